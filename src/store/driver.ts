@@ -6,6 +6,8 @@ export interface Call {
   signal?: AbortSignal;
   /** Called whenever bytes move, so that a deadline can tell a slow transfer from a stalled one. */
   onProgress?: () => void;
+  /** The caller will act on the answer for good, so no backup and no remembered listing may give it. */
+  authoritative?: boolean;
 }
 
 export interface ObjectHeaders {

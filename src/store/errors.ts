@@ -36,14 +36,17 @@ export class StoreError extends Error {
   override readonly name = 'StoreError';
   /** Whether the same call may succeed if it is sent again soon. */
   readonly retryable: boolean;
+  /** An earlier try of the same write went unanswered, so it may have taken effect whatever this error says. */
+  readonly inDoubt: boolean;
 
   constructor(
     readonly kind: StoreErrorKind,
     message: string,
-    options: { retryable?: boolean; cause?: unknown } = {},
+    options: { retryable?: boolean; inDoubt?: boolean; cause?: unknown } = {},
   ) {
     super(message, { cause: options.cause });
     this.retryable = options.retryable ?? RETRYABLE_BY_DEFAULT.has(kind);
+    this.inDoubt = options.inDoubt ?? false;
   }
 }
 

@@ -5,6 +5,7 @@ import { MiB } from '../../support/units.js';
 import { unlessAborted } from '../abort.js';
 import type { Call, Driver } from '../driver.js';
 import { cancelled, isStoreError, StoreError } from '../errors.js';
+import { mayHaveApplied } from '../outcome.js';
 import { forwardTo } from './forward.js';
 
 /** Times are in milliseconds. */
@@ -32,8 +33,17 @@ const FIRST_BACKOFF = 50;
 /** A store that asks us to slow down gets a longer rest than one that merely dropped a request. */
 const FIRST_THROTTLED_BACKOFF = 250;
 const MAX_BACKOFF = 5000;
+const LONGEST_LANDING = 2000;
 /** Timers fire at once when they are given more than this. */
 const MAX_TIMER = 2 ** 31 - 1;
+
+/**
+ * How long after we cut a write off the store may still apply it. No request can be recalled, and no condition fences
+ * one that creates a key, so whatever follows such a write waits this long.
+ */
+export function landingTime(timeout: number): number {
+  return Math.min(LONGEST_LANDING, timeout / 4);
+}
 
 function backoff(failures: number, error: StoreError, timeout: number): number {
   const first = error.kind === 'throttled' ? FIRST_THROTTLED_BACKOFF : FIRST_BACKOFF;
@@ -59,6 +69,7 @@ async function watched<T>(attempt: (call: Call) => Promise<T>, patience: number,
   outer.signal?.addEventListener('abort', abort);
   try {
     return await attempt({
+      authoritative: outer.authoritative,
       signal: controller.signal,
       onProgress() {
         timer.refresh();
@@ -95,7 +106,7 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
         call.onProgress?.();
       };
       try {
-        return await watched(attempt, Math.min(patience, timeLeft()), { signal: call.signal, onProgress });
+        return await watched(attempt, Math.min(patience, timeLeft()), { ...call, onProgress });
       } catch (error) {
         if (!isStoreError(error) || !error.retryable) throw error;
         if (kept() > keptBefore) [idleSince, failures] = [Math.max(moved, started), 0];
@@ -112,6 +123,25 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
         log.debug({ key, failures, reason: error.message }, 'retrying a call to the store');
         await sleep(pause, call.signal);
       }
+    }
+  }
+
+  /** Retries a call that changes what a key holds. Unless it is cancelled, none of its tries lands after it has ended. */
+  async function commit<T>(key: string, call: Call | undefined, attempt: (call: Call) => Promise<T>, hints?: Hints) {
+    let [inDoubt, quietAt] = [false, 0];
+    const noting = (own: Call) =>
+      attempt(own).catch((error: unknown) => {
+        inDoubt ||= mayHaveApplied(error);
+        if (own.signal?.aborted) quietAt = performance.now() + landingTime(timeout);
+        throw error;
+      });
+    try {
+      return await retry(key, call, noting, hints);
+    } catch (error) {
+      if (!inDoubt || !isStoreError(error) || mayHaveApplied(error)) throw error;
+      throw new StoreError(error.kind, error.message, { inDoubt, cause: error });
+    } finally {
+      if (quietAt > performance.now()) await sleep(quietAt - performance.now(), call?.signal);
     }
   }
 
@@ -137,9 +167,9 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
       return retry(object.key, call, resume, { kept: () => received });
     },
 
-    put: (key, body, write, call) => retry(key, call, (attempt) => inner.put(key, body, write, attempt)),
+    put: (key, body, write, call) => commit(key, call, (attempt) => inner.put(key, body, write, attempt)),
     copy: (source, key, write, call) =>
-      retry(key, call, (attempt) => inner.copy(source, key, write, attempt), workOn(source.size)),
+      commit(key, call, (attempt) => inner.copy(source, key, write, attempt), workOn(source.size)),
 
     async delete(deletions, call) {
       const failures = new Map<string, StoreError>();
@@ -152,7 +182,7 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
       };
       const settled = () => deletions.length - pending.length;
       try {
-        await retry(deletions[0]?.key ?? '', call, deletePending, { kept: settled });
+        await commit(deletions[0]?.key ?? '', call, deletePending, { kept: settled });
       } catch (error) {
         if (settled() === 0 || !isStoreError(error)) throw error;
         for (const { key } of pending) failures.set(key, error);
@@ -172,7 +202,7 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
       ),
     completeUpload(upload, parts, write, call) {
       const hints = workOn(parts.reduce((size, part) => size + part.size, 0));
-      return retry(upload.key, call, (attempt) => inner.completeUpload(upload, parts, write, attempt), hints);
+      return commit(upload.key, call, (attempt) => inner.completeUpload(upload, parts, write, attempt), hints);
     },
     abortUpload: (upload, call) => retry(upload.key, call, (attempt) => inner.abortUpload(upload, attempt)),
 

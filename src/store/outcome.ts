@@ -1,0 +1,47 @@
+// No answer means unknown. Code that acknowledges, forgets or deletes on the strength of a request takes its result as
+// one of these unions, so that the compiler makes it handle the third case.
+import type { Call, DescribedObject, Driver } from './driver.js';
+import { isStoreError, type StoreError } from './errors.js';
+
+export interface Unknown {
+  kind: 'unknown';
+  error: Error;
+}
+
+/** `refused` means that the store said no to every try, so nothing has changed. */
+export type WriteOutcome<T> = { kind: 'applied'; value: T } | { kind: 'refused'; error: StoreError } | Unknown;
+
+export type Presence = { kind: 'present'; object: DescribedObject } | { kind: 'absent' } | Unknown;
+
+/** Whether a write that failed with this error may have taken effect all the same. */
+export function mayHaveApplied(error: unknown): boolean {
+  if (!isStoreError(error)) return true;
+  if (error.inDoubt || error.kind === 'timeout' || error.kind === 'unavailable' || error.kind === 'aborted')
+    return true;
+  // Wrappers put errors in their own words, and keep the original as the cause.
+  return isStoreError(error.cause) && mayHaveApplied(error.cause);
+}
+
+export async function outcomeOf<T>(write: Promise<T>): Promise<WriteOutcome<T>> {
+  try {
+    return { kind: 'applied', value: await write };
+  } catch (error) {
+    if (isStoreError(error) && !mayHaveApplied(error)) return { kind: 'refused', error };
+    return { kind: 'unknown', error: error as Error };
+  }
+}
+
+/** What a key holds now, by the word of the store that owns it: no backup and no remembered listing may answer. */
+export async function presenceOf(store: Driver, key: string, call?: Call): Promise<Presence> {
+  try {
+    return { kind: 'present', object: await store.head(key, { ...call, authoritative: true }) };
+  } catch (error) {
+    return isStoreError(error, 'not-found') ? { kind: 'absent' } : { kind: 'unknown', error: error as Error };
+  }
+}
+
+/** For a caller that cannot go on without knowing: the object, undefined if it is absent, or the error. */
+export function known(presence: Presence): DescribedObject | undefined {
+  if (presence.kind === 'unknown') throw presence.error;
+  return presence.kind === 'present' ? presence.object : undefined;
+}
