@@ -145,12 +145,13 @@ export class Catalog {
     while (!lister.done);
   }
 
-  /** Every object below a directory, straight from the store. */
-  async objectsBelow(directory: string): Promise<ObjectInfo[]> {
+  /** Every object below a directory, straight from the store. See `Call` for `authoritative`. */
+  async objectsBelow(directory: string, authoritative = false): Promise<ObjectInfo[]> {
+    const call = { ...this.call, authoritative };
     const pages: ObjectInfo[][] = [];
     let cursor: string | undefined;
     do {
-      const page = await this.store.list({ prefix: directory, recursive: true, cursor }, this.call);
+      const page = await this.store.list({ prefix: directory, recursive: true, cursor }, call);
       pages.push(page.objects);
       cursor = page.cursor;
     } while (cursor);
@@ -173,9 +174,9 @@ export class Catalog {
   }
 
   /** Asks the store what the key holds now. The details are not cached: whether they show is up to the directory. */
-  async refresh(key: string): Promise<DescribedObject | undefined> {
+  async refresh(key: string, authoritative = false): Promise<DescribedObject | undefined> {
     const checked = stamp();
-    const found = await this.head(key);
+    const found = await this.head(key, authoritative);
     const cached = this.entryAt(key);
     const unchanged = cached?.object !== undefined && cached.object.version === found?.version;
     if (!unchanged) this.table.save(...placeOf(key), checked, found && { ...found, details: undefined });
@@ -225,8 +226,8 @@ export class Catalog {
     }
   }
 
-  private head(key: string): Promise<DescribedObject | undefined> {
-    return ifFound(this.store.head(key, this.call));
+  private head(key: string, authoritative = false): Promise<DescribedObject | undefined> {
+    return ifFound(this.store.head(key, { ...this.call, authoritative }));
   }
 
   private listFirstPage(directory: string): Promise<unknown> {
