@@ -1,8 +1,10 @@
 // The descriptor of one connection to the kernel: requests in, replies out.
 import { closeSync, writevSync } from 'node:fs';
 import { constants } from 'node:os';
+import type { NodeId } from '../../vfs/api.js';
+import { noticeOut } from './encode.js';
 import { Request } from './request.js';
-import { readInto, watchReadable } from './libc.js';
+import { readInto, setNonBlocking, watchReadable } from './libc.js';
 import { OUT_HEADER_SIZE, REQUEST_BUFFER_SIZE, writeU64 } from './protocol.js';
 
 const { EAGAIN, EINTR, ENOENT } = constants.errno;
@@ -17,14 +19,17 @@ export class Device {
   #lent = 0;
   readonly #header = Buffer.alloc(OUT_HEADER_SIZE);
   #watch: { close(): void } | undefined;
+  #ended = false;
 
-  constructor(readonly fd: number) {}
+  constructor(readonly fd: number) {
+    setNonBlocking(fd);
+  }
 
   /** `onEnd` is called once, when the kernel has ended the connection. */
   listen(onRequest: (request: Request) => void, onEnd: () => void): void {
     this.#watch = watchReadable(this.fd, () => {
-      for (let count = 0; count < BATCH && this.#watch; count++) {
-        const request = this.#receive();
+      for (let count = 0; count < BATCH && !this.#ended; count++) {
+        const request = this.receive();
         if (request === 'none') return;
         if (request !== 'ended') onRequest(request);
         else {
@@ -35,7 +40,8 @@ export class Device {
     });
   }
 
-  #receive(): Request | 'none' | 'ended' {
+  /** Never waits. */
+  receive(): Request | 'none' | 'ended' {
     const length = readInto(this.fd, this.#buffer);
     if (length > 0) return new Request(this.#buffer, length);
     return length === -EAGAIN || length === -EINTR || length === -ENOENT ? 'none' : 'ended';
@@ -57,12 +63,24 @@ export class Device {
 
   /** False if the kernel no longer waits for the reply. */
   send(unique: number, errno: number, body: readonly Uint8Array[] = []): boolean {
-    if (!this.#watch) return false;
     const parts = [this.#header, ...body];
     const length = parts.reduce((sum, part) => sum + part.length, 0);
     this.#header.writeUInt32LE(length, 0);
     this.#header.writeInt32LE(-errno, 4);
     writeU64(this.#header, 8, unique);
+    return this.#write(parts);
+  }
+
+  /**
+   * Takes effect before the next reply. Unlike other notices, this one waits for no lock that a caller can hold, provided
+   * that a request on the node is unanswered.
+   */
+  invalidateAttributes(node: NodeId): void {
+    this.#write([noticeOut({ kind: 'attributes', node })]);
+  }
+
+  #write(parts: Uint8Array[]): boolean {
+    if (this.#ended) return false;
     try {
       writevSync(this.fd, parts);
       return true;
@@ -81,5 +99,6 @@ export class Device {
   #stopListening(): void {
     this.#watch?.close();
     this.#watch = undefined;
+    this.#ended = true;
   }
 }

@@ -8,6 +8,8 @@ const SOCK_CLOEXEC = 0o2000000;
 const MSG_DONTWAIT = 0x40;
 const MSG_CMSG_CLOEXEC = 0x40000000;
 const F_SETFD = 2;
+const F_GETFL = 3;
+const F_SETFL = 4;
 const FD_CLOEXEC = 1;
 const FUSE_DEV_IOC_CLONE = 0x8004e500;
 /** In a control message, the data follow a size_t and two ints. */
@@ -82,13 +84,17 @@ export function closeOnExec(fd: number): void {
   fcntl(fd, F_SETFD, 'int', FD_CLOEXEC);
 }
 
+export function setNonBlocking(fd: number): void {
+  fcntl(fd, F_SETFL, 'int', fcntl(fd, F_GETFL, 'int', 0) | constants.O_NONBLOCK);
+}
+
 /** The length, or minus the errno. Every batch ends in EAGAIN, for which `fs.readSync` would build an exception. */
 export function readInto(fd: number, buffer: Buffer): number {
   const length = read(fd, buffer, buffer.length);
   return length < 0 ? -koffi.errno() : length;
 }
 
-/** Makes `fd` non-blocking, and calls `listener` on each turn of the event loop in which it is readable or broken. */
+/** Calls `listener` on each turn of the event loop in which `fd` is readable or broken. */
 export function watchReadable(fd: number, listener: () => void): { close(): void } {
   // Koffi calls outside Node's callback scope, where promises would not run until some other event came.
   return koffi.node.poll(fd, { readable: true }, () => setImmediate(listener));

@@ -1,7 +1,7 @@
 // Each request of the kernel as a call of the file system. The offsets are those of its `fuse_*_in` structure.
-import { constants } from 'node:fs';
 import type { Absence, AttributeChanges, Entry, FileSystem, HandleId, NodeId, OpenFlags } from '../../vfs/api.js';
 import type { Errno } from '../../vfs/errors.js';
+import { dropSetId, droppingSetId } from '../set-id.js';
 import {
   fallocateOptions,
   isSystemXattr,
@@ -28,8 +28,7 @@ export type Operations = Partial<Record<Opcode, (request: Request) => Outcome | 
 /** The open files, which are ours to release if the connection ends first. */
 export type OpenFiles = Set<HandleId>;
 
-const S_ISUID = 0o4000;
-const S_ISGID = 0o2000;
+type InvalidateAttributes = (node: NodeId) => void;
 
 const EMPTY: Reply = { body: [] };
 const empty = () => EMPTY;
@@ -42,14 +41,6 @@ function replyOrUndo(body: Uint8Array[], undo: () => void): Reply {
 function entryReply(fs: FileSystem, entry: Entry | Absence): Reply {
   if (entry.node === undefined) return reply(entryOut(entry));
   return replyOrUndo([entryOut(entry)], () => fs.forget(entry.node, 1));
-}
-
-/** The change that a write, a truncation or a new owner makes to a set-id file. */
-async function droppingSetId(fs: FileSystem, node: NodeId): Promise<AttributeChanges | undefined> {
-  const { mode } = (await fs.getattr(node)).stat;
-  const dropped = mode & (mode & constants.S_IXGRP ? S_ISUID | S_ISGID : S_ISUID);
-  if (!dropped || (mode & constants.S_IFMT) === constants.S_IFDIR) return undefined;
-  return { mode: mode & PERMISSIONS & ~dropped };
 }
 
 function attributeChanges(request: Request): AttributeChanges {
@@ -131,7 +122,7 @@ function attributeOperations(fs: FileSystem): Operations {
   };
 }
 
-function fileOperations(fs: FileSystem, files: OpenFiles): Operations {
+function fileOperations(fs: FileSystem, files: OpenFiles, invalidate: InvalidateAttributes): Operations {
   function opened(handle: HandleId, { write }: Pick<OpenFlags, 'write'>): Buffer {
     files.add(handle);
     return openOut(handle, FOPEN.KEEP_CACHE | (write ? 0 : FOPEN.NOFLUSH));
@@ -153,8 +144,8 @@ function fileOperations(fs: FileSystem, files: OpenFiles): Operations {
     },
     async [Opcode.open](request) {
       const flags = openFlags(request.u32(0));
-      const changes = request.u32(4) & OPEN_KILL_SUIDGID ? await droppingSetId(fs, request.node) : undefined;
-      if (changes) await fs.setattr(request.node, changes);
+      // The reply to an open carries no attributes, so the kernel would keep the old mode.
+      if (request.u32(4) & OPEN_KILL_SUIDGID && (await dropSetId(fs, request.node))) invalidate(request.node);
       const handle = await fs.open(request.node, flags);
       return replyOrUndo([opened(handle, flags)], () => release(handle));
     },
@@ -201,11 +192,11 @@ function directoryOperations(fs: FileSystem): Operations {
 }
 
 /** What is missing gets ENOSYS, after which the kernel does the job itself: locks, lseek, poll and copy_file_range. */
-export function operationsOf(fs: FileSystem, files: OpenFiles): Operations {
+export function operationsOf(fs: FileSystem, files: OpenFiles, invalidate: InvalidateAttributes): Operations {
   return {
     ...nameOperations(fs),
     ...attributeOperations(fs),
-    ...fileOperations(fs, files),
+    ...fileOperations(fs, files, invalidate),
     ...directoryOperations(fs),
   };
 }

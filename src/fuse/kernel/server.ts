@@ -28,9 +28,8 @@ export class Server {
     private readonly fs: FileSystem,
     private readonly device: Device,
     private readonly log: Log,
-    init: (request: Request) => Outcome,
   ) {
-    this.#operations = { ...operationsOf(fs, this.#files), [Opcode.init]: init };
+    this.#operations = operationsOf(fs, this.#files, (node) => device.invalidateAttributes(node));
     this.#notices = new Notices(device.fd, log);
     fs.onInvalidate((notice) => this.#notices.add(notice));
     device.listen((request) => this.#dispatch(request), this.#hungUp.resolve);

@@ -29,7 +29,7 @@ export function adaptFuseNapi(Fuse: FuseClass, directory: string, tree: PathFile
 
   const operations = {
     ...sharedOperations(tree, { caller, time: splitTime, maxCount: Number.MAX_SAFE_INTEGER }),
-    open: (path: string, flags: number) => tree.open(path, flags, true),
+    open: (path: string, flags: number) => tree.open(path, flags, { canBypass: true, keepsSetId: caller().uid === 0 }),
     createWithFlags: (path: string, mode: number, flags: number) => tree.create(path, mode, flags, caller()),
     renameWithFlags: (from: string, to: string, flags: number) => tree.rename(from, to, flags),
     utimensWithTimespec: (path: string, atime: Timespec, mtime: Timespec) =>

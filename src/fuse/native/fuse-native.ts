@@ -17,6 +17,8 @@ const CREATE_FLAGS = constants.O_RDWR | constants.O_EXCL;
 
 /** It does not say who is calling. Without allow_other that can only be us. */
 const caller = (): Owner => ({ uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0 });
+/** With allow_other the caller may be anyone, so none counts as root. */
+const OPEN_OPTIONS = { canBypass: false, keepsSetId: false };
 /** Unsigned milliseconds. */
 const time = (nanoseconds: bigint) => Math.max(0, Number(nanoseconds / 1_000_000n));
 
@@ -36,7 +38,7 @@ export function adaptFuseNative(Fuse: FuseClass, directory: string, tree: PathFi
   let warned = false;
   const operations = {
     ...shared,
-    open: async (path: string, flags: number) => (await tree.open(path, flags, false)).fd,
+    open: async (path: string, flags: number) => (await tree.open(path, flags, OPEN_OPTIONS)).fd,
     create: (path: string, mode: number) => tree.create(path, mode, CREATE_FLAGS, caller()),
     rename: (from: string, to: string) => tree.rename(from, to),
     // The binding passes the atime twice, so the mtime that was asked for is unknown.

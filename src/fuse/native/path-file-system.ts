@@ -4,6 +4,7 @@ import type { Log } from '../../support/log.js';
 import type { AttributeChanges, Entry, FileSystem, NodeId, OpenFlags, Owner, Stat } from '../../vfs/api.js';
 import { FsError } from '../../vfs/errors.js';
 import { platform } from '../platform/index.js';
+import { dropSetId } from '../set-id.js';
 import { openFlags, renameOptions, reportFailure } from '../system-calls.js';
 import { HiddenFiles, isHiding } from './hidden-files.js';
 import { OpenFiles } from './open-files.js';
@@ -27,6 +28,13 @@ function flagsFor(flags: number, direct: boolean): OpenFlags {
     // Linux follows a cached synchronous write with an fsync.
     sync: (direct || writesBackPages) && (flags & (constants.O_SYNC | constants.O_DSYNC)) !== 0,
   };
+}
+
+interface OpenOptions {
+  /** The binding can have a file bypass the page cache. */
+  canBypass: boolean;
+  /** The caller may truncate a file and leave its set-id bits. */
+  keepsSetId: boolean;
 }
 
 export class PathFileSystem {
@@ -98,7 +106,11 @@ export class PathFileSystem {
   }
 
   /** Two versions must not share their path's page cache, so the second bypasses it, or else is refused. */
-  async open(path: string, flags: number, canBypass: boolean): Promise<{ fd: number; directIO: boolean }> {
+  async open(
+    path: string,
+    flags: number,
+    { canBypass, keepsSetId }: OpenOptions,
+  ): Promise<{ fd: number; directIO: boolean }> {
     await this.#hidden.settled(path);
     const { node } = await this.#paths.lookup(path);
     // A version that is still being opened must count too, so the opens of one path take turns.
@@ -107,7 +119,10 @@ export class PathFileSystem {
       if (direct && !canBypass) {
         throw new FsError('ESTALE', 'An older version of this file is still open. Close it, or use fuse-napi.');
       }
-      const handle = await this.fs.open(node, flagsFor(flags, direct));
+      const wanted = flagsFor(flags, direct);
+      // With atomic_o_trunc, the kernel sends no change of mode.
+      if (wanted.truncate && !keepsSetId) await dropSetId(this.fs, node);
+      const handle = await this.fs.open(node, wanted);
       return { fd: this.files.add({ path, node, handle, direct }), directIO: direct };
     });
     const turn = opening.catch(() => this.#paths.drop(node));
