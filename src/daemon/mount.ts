@@ -25,6 +25,8 @@ export class Mount {
   private readonly listeners = new Set<(event: VolumeEvent) => void>();
   private readonly patience = new AbortController();
   private conflicts: Conflict[] = [];
+  /** Of the commands that wait for the last report. Each is aborted when its client leaves. */
+  private readonly audience: AbortSignal[] = [];
   private serving = true;
   private detaching: Promise<void> | undefined;
   private closing: Promise<void> | undefined;
@@ -58,7 +60,7 @@ export class Mount {
     this.finished = this.released.promise.then(async () => {
       this.serving = false;
       try {
-        return await this.drain();
+        return await this.drain(() => prepared.foreground || this.audience.some(({ aborted }) => !aborted));
       } finally {
         await this.stopSending().finally(() => prepared.store.close());
       }
@@ -99,8 +101,10 @@ export class Mount {
     return () => void this.listeners.delete(listener);
   }
 
-  sync(): Promise<SyncReport> {
-    return this.serving ? this.drain() : this.finished;
+  sync(client: AbortSignal): Promise<SyncReport> {
+    if (this.serving) return this.drain(() => !client.aborted);
+    this.audience.push(client);
+    return this.finished;
   }
 
   setMemory(bytes: number): void {
@@ -120,7 +124,8 @@ export class Mount {
   }
 
   /** Unmounts first and drains after, so that nothing can be written behind the report's back. */
-  async unmount(): Promise<SyncReport> {
+  async unmount(client: AbortSignal): Promise<SyncReport> {
+    this.audience.push(client);
     await this.release();
     return this.finished;
   }
@@ -147,8 +152,8 @@ export class Mount {
     return (this.closing ??= this.volume.close());
   }
 
-  private async drain(): Promise<SyncReport> {
-    const { unsent, failed } = await this.volume.sync();
+  private async drain(isHeard: () => boolean): Promise<SyncReport> {
+    const { unsent, failed } = await this.volume.sync(isHeard);
     if (this.prepared.settings.readOnly) return { unsent, failed };
     return { unsent: [...unsent, ...(await settleBackups(this.prepared.store, this.patience.signal))], failed };
   }

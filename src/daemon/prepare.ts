@@ -21,6 +21,8 @@ export interface PreparedMount {
   volname: string | undefined;
   store: Store;
   frontEnd: FrontEnd;
+  /** Whoever started the daemon sees its log and its exit code. */
+  foreground: boolean;
   settings: VolumeSettings;
 }
 
@@ -72,10 +74,11 @@ export async function prepareMount(
     urlOf: (key: string) => store.driver.publicUrl?.(key),
     cacheDir: join(roots.cache, name),
     stateDir: join(roots.state, name),
+    mountPoint: directory,
     readOnly: options.readOnly || !store.driver.capabilities.writable,
   };
   for (const path of [settings.cacheDir, settings.stateDir]) await makeOwnDirectory(path);
   const { allowOther, noexec, volname } = options;
   const label = spec.name ? [spec.name, spec.path].filter(Boolean).join(':') : store.label;
-  return { directory, label, allowOther, noexec, volname, store, frontEnd, settings };
+  return { directory, label, allowOther, noexec, volname, store, frontEnd, foreground: options.foreground, settings };
 }

@@ -69,7 +69,7 @@ async function run(plan: MountPlan, prepared: PreparedMount, log: Logger, onRead
     log.info({ source: prepared.store.label, directory }, 'Mounted');
     onReady();
     const report = await mount.finished;
-    logOutcome(report, signals.cutProgramsOff ? unfinishedFiles(stateDir, log) : [], log);
+    logOutcome(report, signals.cutProgramsOff ? unfinishedFiles(stateDir, directory, log) : [], log);
     return signals.cutProgramsOff || report.unsent.length + report.failed.length > 0 ? 1 : 0;
   } finally {
     control.close();

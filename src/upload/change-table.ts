@@ -3,6 +3,7 @@
 //  2. A working copy is sent to one key at a time, since each landing becomes the origin of the next.
 //  3. A directory's marker is deleted after its entries are, and a `keep` is judged after all of them are sent.
 // Nothing else waits. Rule 1 alone could form a cycle, which `wouldFormCycle` lets a rename avoid.
+import assert from 'node:assert';
 import type { ObjectInfo } from '../store/driver.js';
 import { isDirectoryKey, parentOf } from '../store/tree.js';
 import { Change, type Intent } from './change.js';
@@ -38,6 +39,7 @@ export class ChangeTable {
   private readonly occupied = new Groups<string>();
   private readonly sourceOf = new Map<Change, string>();
   private readonly claims = new Map<WorkingCopy, Change>();
+  private readonly spared = new Map<string, string>();
 
   constructor(
     private readonly journal: Journal,
@@ -88,7 +90,8 @@ export class ChangeTable {
     const change = this.changes.get(key) ?? new Change(key, intent, stored);
     this.changes.set(key, change);
     if (key !== '') this.byDirectory.add(parentOf(key), change);
-    change.intent = intent;
+    change.setIntent(intent);
+    change.spared ??= this.spared.get(key);
     this.update(change);
     return change;
   }
@@ -113,6 +116,16 @@ export class ChangeTable {
     this.releaseClaims(change);
     this.journal.remove(change.key);
     change.announce();
+  }
+
+  /** Keeps an object from being deleted, or overwritten by a file that was made while its name looked free. */
+  spare({ key, version }: ObjectInfo): void {
+    this.spared.set(key, version);
+    const change = this.changes.get(key);
+    if (!change) return;
+    change.spared = version;
+    if (change.stored?.version === version) change.stored = null;
+    this.update(change);
   }
 
   claim(copy: WorkingCopy, change: Change): void {
@@ -158,6 +171,24 @@ export class ChangeTable {
       }
     }
     return false;
+  }
+
+  checkInvariants(): void {
+    for (const [key, change] of this.changes) {
+      const { copy } = change;
+      assert(
+        change.key === key && (key === '' || this.byDirectory.get(parentOf(key))?.has(change)),
+        `${key} is indexed`,
+      );
+      if (!copy) continue;
+      assert(copy.key === key && !copy.unlinked && !copy.failure, `the file that is due at ${key} belongs there`);
+      const source = copy.origin?.key;
+      assert(this.sourceOf.get(change) === (source === key ? undefined : source), `the source of ${key} is held back`);
+      copy.checkInvariants();
+    }
+    for (const change of this.claims.values()) {
+      assert(this.changes.get(change.key) === change, `the claim at ${change.key} is of a pending change`);
+    }
   }
 
   private setSource(change: Change, source: string | undefined): void {

@@ -1,4 +1,5 @@
-import type { ObjectInfo } from '../store/driver.js';
+import type { DescribedObject, ObjectInfo } from '../store/driver.js';
+import { isDirectoryKey } from '../store/tree.js';
 import { deferred, type Deferred } from '../support/promises.js';
 import type { Milestone, WorkingCopy, WorkingCopyRecord } from './working-copy.js';
 
@@ -14,6 +15,8 @@ export interface Attempt extends Milestone {
   token: string;
   /** Stands in for the token where a copy kept its source's metadata. */
   contentId?: string;
+  /** Of the object, once it is whole. */
+  size?: number;
   copy: WorkingCopy | undefined;
 }
 
@@ -21,9 +24,18 @@ export interface ChangeRecord {
   intent: Intent['kind'];
   stored: ObjectInfo | null;
   duplicated?: string;
+  spared?: string;
+  /** For a deletion: when it was asked for, and the token of the write that it undoes, if that is known. */
+  deletion?: { at: number; token?: string };
   attempts: (Omit<Attempt, 'copy'> & { copy?: string })[];
   copy?: WorkingCopyRecord;
 }
+
+/** The metadata entry by which a retry knows its own earlier write. */
+export const TOKEN_NAME = 'bucketmount';
+
+/** An older attempt has been looked for many times since, and a long outage must not make a record grow. */
+const ATTEMPTS_KEPT = 8;
 
 /** The difference, at one key, between the bucket and the mount. A later intent replaces an earlier one. */
 export class Change {
@@ -34,11 +46,17 @@ export class Change {
   movedAway = false;
   /** A version at this key whose bytes a rename has copied to another. */
   duplicated: string | undefined;
+  /** A version at this key that a rename failed to copy. It is the only copy, so no conflict may overwrite it. */
+  spared: string | undefined;
   running = false;
+  /** The upload under way. */
+  upload: { copy: WorkingCopy; size: number; cancel: AbortController } | undefined;
   /** The working copies that may be arriving at this key. */
   readonly claimed: WorkingCopy[] = [];
   /** The failures in a row that may yet pass. */
   setbacks = 0;
+  private deletion: ChangeRecord['deletion'];
+  private isReplayed = false;
   private news: Deferred<Error | undefined> | undefined;
 
   constructor(
@@ -57,6 +75,35 @@ export class Change {
     return this.stored !== null && this.stored.version === this.duplicated;
   }
 
+  /** An earlier mount may have done it already, and someone may have stored the same bytes again since. */
+  get isReplayedDeletion(): boolean {
+    return this.isReplayed && this.intent.kind === 'delete' && this.stored !== null && !isDirectoryKey(this.key);
+  }
+
+  /** Whether the object is a later write than the one that a replayed deletion meant. An MD5 version cannot tell. */
+  outlivesDeletion({ modified, details }: DescribedObject): boolean {
+    const { deletion, stored } = this;
+    if (!this.isReplayedDeletion || !deletion || !stored || modified <= deletion.at) return false;
+    if (deletion.token !== undefined) return deletion.token !== details.metadata[TOKEN_NAME];
+    return Math.floor(modified / 1000) !== Math.floor(stored.modified / 1000);
+  }
+
+  setIntent(intent: Intent): void {
+    this.intent = intent;
+    this.isReplayed = false;
+    const token = this.stored?.details?.metadata[TOKEN_NAME];
+    this.deletion = intent.kind === 'delete' ? { at: Date.now(), token } : undefined;
+  }
+
+  addAttempt(attempt: Attempt): void {
+    this.attempts = [...this.attempts.filter((other) => other !== attempt), attempt].slice(-ATTEMPTS_KEPT);
+  }
+
+  restore(record: ChangeRecord): void {
+    ({ duplicated: this.duplicated, spared: this.spared, deletion: this.deletion } = record);
+    this.isReplayed = true;
+  }
+
   /** Resolves when the change next moves on, or with the error that holds it up. */
   nextNews(): Promise<Error | undefined> {
     return (this.news ??= deferred()).promise;
@@ -72,6 +119,8 @@ export class Change {
       intent: this.intent.kind,
       stored: this.stored && { ...this.stored, details: undefined },
       duplicated: this.duplicated,
+      spared: this.spared,
+      deletion: this.deletion,
       attempts: this.attempts.map((attempt) => ({ ...attempt, copy: attempt.copy?.id })),
       copy: this.copy?.toRecord(),
     };

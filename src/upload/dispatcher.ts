@@ -1,5 +1,6 @@
 // Runs the changes that the scheduler lets go, and sorts their failures into those that may pass and those that won't.
-import { isStoreError, type StoreError } from '../store/errors.js';
+import { isStoreError, StoreError } from '../store/errors.js';
+import { mayHaveApplied } from '../store/outcome.js';
 import type { Log } from '../support/log.js';
 import type { ChangeTable } from './change-table.js';
 import type { Change, Intent } from './change.js';
@@ -53,34 +54,40 @@ export class Dispatcher implements Runner {
   }
 
   async runDeletions(changes: Change[]): Promise<void> {
-    const { sender, reconciler } = this.parts;
-    const stored = changes.filter((change) => sender.hasToDelete(change));
-    const request = stored.length > 0 ? sender.delete(stored) : undefined;
+    const { journal, sender, reconciler } = this.parts;
+    const request = journal.sync().then(async () => {
+      const due = changes.filter((change) => change.intent.kind === 'delete');
+      const stored = due.filter((change) => sender.hasToDelete(change));
+      return { due: new Set(due), failures: stored.length > 0 ? await sender.delete(stored) : undefined };
+    });
     await Promise.all(
       changes.map((change) =>
         this.supervise(change, async () => {
-          const error = sender.hasToDelete(change) ? (await request)?.get(change.key) : undefined;
+          const { due, failures } = await request;
+          if (!due.has(change)) return;
+          const error = failures?.get(change.key);
           if (!error) {
             reconciler.deleted(change);
             return;
           }
           if (error.kind !== 'precondition') throw error;
-          const found = await sender.head(change.key);
-          if (found && found.version === change.stored?.version) throw error;
-          reconciler.apply(change, { kind: 'observed', found });
+          const seen = await sender.look(change);
+          if (seen.kind === 'observed' && seen.found && seen.found.version === change.stored?.version) throw error;
+          reconciler.apply(change, seen);
         }),
       ),
     );
   }
 
   private async step(change: Change): Promise<void> {
-    const { table, sender, reconciler, observer, drop } = this.parts;
+    const { table, journal, sender, reconciler, observer, drop } = this.parts;
     const { intent, key } = change;
     if (change.inDoubt) {
-      const found = await sender.head(key);
+      const seen = await sender.look(change);
       change.inDoubt = false;
-      reconciler.apply(change, { kind: 'observed', found });
+      reconciler.apply(change, seen);
     } else if (intent.kind === 'keep') {
+      await journal.sync();
       const marker = await sender.keep(key);
       if (marker) observer.holds(key, (change.stored = marker), true);
       if (change.intent === intent) drop(change);
@@ -88,7 +95,9 @@ export class Dispatcher implements Runner {
       drop(change);
     } else if (intent.kind === 'store') {
       table.claim(intent.copy, change);
-      reconciler.apply(change, await sender.store(change, intent.copy));
+      const outcome = await sender.store(change, intent.copy);
+      reconciler.apply(change, outcome);
+      if (outcome.kind === 'unfinished') throw new StoreError('unavailable', 'the store has not finished writing it');
     }
   }
 
@@ -103,22 +112,23 @@ export class Dispatcher implements Runner {
       this.answeredAt = performance.now();
     } catch (error) {
       if (signal.aborted) return;
-      // A refusal to say what became of an attempt settles nothing.
-      if (isRefusal(error) && !inDoubt) this.refuse(change, intent, error);
+      // A refusal settles nothing if an earlier try may have landed, or if it only refuses to say whether one did.
+      if (isRefusal(error) && !inDoubt && !mayHaveApplied(error)) this.refuse(change, intent, error);
       else setback = error as Error;
     } finally {
       change.running = false;
+      change.upload = undefined;
     }
 
     if (table.get(change.key) === change) {
-      change.inDoubt = setback !== undefined && change.attempts.length > 0;
+      change.inDoubt = setback !== undefined && (inDoubt || change.attempts.length > 0 || intent.kind === 'delete');
       if (!change.inDoubt) table.releaseClaims(change);
       change.setbacks = setback ? change.setbacks + 1 : 0;
       if (setback) this.postpone(change, setback, startedAt);
       else scheduler().wake(change);
       table.update(change);
     }
-    journal.commitSoon();
+    journal.syncSoon();
   }
 
   private refuse(change: Change, refused: Intent, error: StoreError): void {

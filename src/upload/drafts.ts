@@ -4,19 +4,26 @@ import { mapConcurrently } from '../support/concurrency.js';
 import { MiB } from '../support/units.js';
 import type { Buffers } from './buffers.js';
 import { EarlyUpload } from './early-upload.js';
+import type { Failure, Failures } from './failures.js';
 import type { Journal } from './journal.js';
 import type { Layer } from './layer.js';
 import { piecesOf, type Span } from './ranges.js';
-import { rescue } from './rescue.js';
 import type { Sender } from './sender.js';
 import type { Staging } from './staging.js';
 import type { Edits, WorkingCopy } from './working-copy.js';
 
 const DOWNLOAD = { piece: 4 * MiB, parallel: 8 };
 
+/**
+ * Past `after` sealed layers, a flush merges into its own those that are not much larger, up to `largest` bytes each.
+ * An outage then leaves a file a number of layers that is logarithmic in its flushes.
+ */
+const MERGE = { after: 3, ratio: 2, largest: 8 * MiB };
+
 export interface DraftParts {
   staging: Staging;
   journal: Journal;
+  failures: Failures;
   sender: Sender;
   buffers: Buffers;
   stateDir: string;
@@ -34,7 +41,7 @@ export class Drafts {
     try {
       await this.makeRoom(data.length);
       if (copy.failure) throw copy.failure;
-      if (!draft.file.exists) this.journalDraft(copy, draft);
+      if (!draft.file.exists) this.journalLayer(draft, copy.unlinked ? undefined : copy.key);
       await draft.write(offset, data);
     } catch (error) {
       draft.noteFailedWrite([offset, offset + data.length]);
@@ -62,22 +69,26 @@ export class Drafts {
     if (draft?.floor !== 0 || copy.unlinked || draft.ranges.prefixLength <= this.parts.earlyUploadSize) return false;
     if (EarlyUpload.of(draft)?.multipart.key !== copy.key) draft.watcher?.abort();
     const begins = !draft.watcher;
-    draft.watcher ??= this.parts.sender.startEarly(copy, draft, { ...copy.edits, ...edits() });
+    draft.watcher ??= this.parts.sender.startEarly(copy, draft, { ...copy.allEdits, ...edits() });
     EarlyUpload.of(draft)?.advance();
     return begins;
   }
 
-  /** Does the waiting that `seal` needs. */
-  async prepareSeal(copy: WorkingCopy): Promise<void> {
-    if (copy.draft?.hasFailedWrites) {
+  /** Does the waiting that `seal` needs, and returns what to pass to it. */
+  async prepareSeal(copy: WorkingCopy): Promise<Layer[]> {
+    const { draft } = copy;
+    if (!draft) return [];
+    if (draft.hasFailedWrites) {
       throw new StoreError('no-space', `${copy.key}: not uploaded, since a write within it failed`);
     }
-    await copy.draft?.computeChecksum();
+    const absorbed = await this.merge(copy, draft);
+    await draft.computeChecksum();
+    return absorbed;
   }
 
-  seal(copy: WorkingCopy): void {
+  seal(copy: WorkingCopy, absorbed: readonly Layer[]): void {
     this.forgetDraft(copy);
-    copy.seal();
+    copy.seal(absorbed);
   }
 
   /** Keeps the journal's name for a draft in step with a rename or an unlink. */
@@ -90,20 +101,20 @@ export class Drafts {
     copy.discardLayers();
   }
 
-  /** Moves the copy's written bytes to where the user can find them, and returns a sentence that says where. */
-  rescue(copy: WorkingCopy, reason: string): string {
-    const where = this.keepLayers(copy.key, reason, copy.layers);
+  /** Sets aside all that was written to a copy that the bucket will never get. */
+  rescue(copy: WorkingCopy, failure: Failure): void {
     copy.lostWrites = copy.hasLayers;
-    this.discard(copy);
-    return where;
+    this.forgetDraft(copy);
+    this.parts.failures.add({ ...failure, layers: copy.layers });
+    copy.discardLayers();
   }
 
   /** The same for a draft that cannot be sealed. What was flushed before it still goes to the bucket. */
-  rescueDraft(copy: WorkingCopy, reason: string): string {
-    const where = this.keepLayers(copy.key, reason, copy.draft ? [copy.draft] : []);
+  rescueDraft(copy: WorkingCopy, reason: string): void {
+    if (!copy.draft) return;
     this.forgetDraft(copy);
+    this.parts.failures.add({ key: copy.key, error: new StoreError('no-space', reason), layers: [copy.draft] });
     copy.discardDraft();
-    return where;
   }
 
   /** Fetches what only the bucket has of a copy, so that it can outlive its object. Gives up if not `wanted`. */
@@ -116,6 +127,7 @@ export class Drafts {
     await this.makeRoom(spans.reduce((sum, [start, end]) => sum + end - start, 0));
 
     const layer = staging.newLayer(origin.size);
+    this.journalLayer(layer, undefined);
     const pieces = spans.flatMap((span) => [...piecesOf(span, DOWNLOAD.piece)]);
     try {
       await mapConcurrently(pieces, DOWNLOAD.parallel, async ([start, end]) => {
@@ -138,13 +150,22 @@ export class Drafts {
     }
   }
 
-  private keepLayers(key: string, reason: string, layers: readonly Layer[]): string {
-    const files = layers.map((layer) => {
-      const { size, floor, ranges } = layer.toRecord();
-      return { path: layer.file.path, extent: { size, floor, ranges } };
-    });
-    const directory = rescue(this.parts.stateDir, key, reason, files);
-    return directory === undefined ? '' : `. What was written is kept in ${directory}`;
+  private async merge(copy: WorkingCopy, draft: Layer): Promise<Layer[]> {
+    const absorbed: Layer[] = [];
+    if (copy.sealed.length < MERGE.after) return absorbed;
+    using content = copy.sealedContent();
+    try {
+      for (const beneath of content.layers.toReversed()) {
+        const { bytes } = beneath.ranges;
+        const isSmall = bytes <= Math.min(MERGE.ratio * draft.ranges.bytes, MERGE.largest);
+        if (draft.floor === 0 || !isSmall || beneath.watcher || !this.parts.staging.hasRoomFor(bytes)) break;
+        await draft.absorb(beneath);
+        absorbed.push(beneath);
+      }
+    } catch {
+      // The layers that are left are as good unmerged.
+    }
+    return absorbed;
   }
 
   private draftOf(copy: WorkingCopy): Layer {
@@ -156,9 +177,9 @@ export class Drafts {
     return copy.draft;
   }
 
-  private journalDraft(copy: WorkingCopy, draft: Layer): void {
-    if (copy.unlinked) return;
-    this.parts.journal.noteDraft(draft.id, copy.key);
+  /** Before the layer has a file, so that a crash leaves none that the journal cannot account for. */
+  private journalLayer(layer: Layer, key: string | undefined): void {
+    this.parts.journal.noteDraft(layer.id, key);
     this.parts.journal.commit();
   }
 

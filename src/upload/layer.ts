@@ -1,3 +1,4 @@
+import assert from 'node:assert';
 import { crc32 } from 'node:zlib';
 import { MiB } from '../support/units.js';
 import { piecesOf, RangeSet, type Span } from './ranges.js';
@@ -39,7 +40,7 @@ export class Layer {
   constructor(
     readonly file: StagingFile,
     record: LayerRecord,
-    private readonly onUnused: (file: StagingFile) => void,
+    private readonly onUnused: () => void,
   ) {
     ({ id: this.id, size: this.size, floor: this.floor, checksum: this.checksum } = record);
     this.ranges = new RangeSet([...record.ranges]);
@@ -80,6 +81,25 @@ export class Layer {
     this.floor = Math.min(this.floor, size);
   }
 
+  /** Takes in what shows of the layer just beneath, which can then be dropped. The file reads the same throughout. */
+  async absorb(beneath: Layer): Promise<void> {
+    const shown = beneath.ranges.spans.flatMap(([start, end]) => [
+      ...this.ranges.split(start, Math.min(end, this.floor)),
+    ]);
+    for (const [start, end] of shown.flatMap(({ span, inside }) => (inside ? [] : [...piecesOf(span, MiB)]))) {
+      const bytes = Buffer.allocUnsafe(end - start);
+      await beneath.file.read(start, bytes.length, [bytes]);
+      await this.write(start, bytes);
+    }
+    this.floor = Math.min(this.floor, beneath.floor);
+  }
+
+  checkInvariants(): void {
+    assert(this.holders > 0, 'a layer in use is held');
+    assert(this.floor <= this.size && this.ranges.end <= this.size, "a layer lies within its file's size");
+    assert(this.file.exists || this.ranges.end === 0, 'written bytes have a staging file');
+  }
+
   async computeChecksum(): Promise<void> {
     this.checksum ??= await this.readChecksum();
   }
@@ -97,7 +117,7 @@ export class Layer {
   }
 
   release(): void {
-    if (--this.holders === 0) this.onUnused(this.file);
+    if (--this.holders === 0) this.onUnused();
   }
 
   /** For the layer's owner, who has no more use for it. */

@@ -1,5 +1,6 @@
+import { setMaxListeners } from 'node:events';
 import type { Call, Driver, MultipartUpload, ObjectInfo, UploadedPart, WriteOptions } from '../store/driver.js';
-import { StoreError } from '../store/errors.js';
+import { cancelled, StoreError } from '../store/errors.js';
 import { allFinished, ignore } from '../support/promises.js';
 import { Semaphore } from '../support/semaphore.js';
 import type { Buffers } from './buffers.js';
@@ -15,6 +16,8 @@ export interface TransferContext {
   buffers: Buffers;
   call: Call;
   uploads: OpenUploads;
+  /** The content is no longer wanted. */
+  cancel?: AbortSignal;
 }
 
 interface SentPart {
@@ -32,6 +35,12 @@ export class Multipart {
   /** The first failure, which spares the parts queued behind it a timeout each. */
   private failure: Error | undefined;
   private ended = false;
+  /** Stops the parts. The completion is never cut off, since that would leave its outcome unknown. */
+  private readonly stopping = new AbortController();
+  private readonly stop = () => {
+    this.context.call.signal?.removeEventListener('abort', this.stop);
+    this.stopping.abort();
+  };
 
   constructor(
     private readonly context: TransferContext,
@@ -40,10 +49,13 @@ export class Multipart {
   ) {
     this.upload = options.then(async (resolved) => {
       const upload = await context.store.beginUpload(key, resolved, context.call);
-      context.uploads.opened(upload);
+      await context.uploads.opened(upload);
       return upload;
     });
     this.upload.catch(ignore);
+    setMaxListeners(0, this.stopping.signal);
+    if (context.call.signal?.aborted) this.stop();
+    context.call.signal?.addEventListener('abort', this.stop);
   }
 
   /** Whether the store took the request to begin. */
@@ -72,9 +84,40 @@ export class Multipart {
     for (const part of this.parts) part.spoilt ||= part.span[0] < end && start < part.span[1];
   }
 
-  async finish(content: Payload, plan: readonly PlannedPart[], options: WriteOptions): Promise<ObjectInfo> {
+  /** `cancel` gives the upload up, unless all its parts are sent already. */
+  async finish(
+    content: Payload,
+    plan: readonly PlannedPart[],
+    options: WriteOptions,
+    cancel?: AbortSignal,
+  ): Promise<ObjectInfo> {
     const { store, call, uploads } = this.context;
     const upload = await this.upload;
+    const abort = () => this.abort();
+    if (cancel?.aborted) abort();
+    cancel?.addEventListener('abort', abort);
+    const parts = await this.sendMissing(content, plan).finally(() => cancel?.removeEventListener('abort', abort));
+    if (this.ended) throw this.givenUp();
+    const object = await store.completeUpload(upload, parts, options, call);
+    this.ended = true;
+    this.stop();
+    uploads.closed(upload);
+    return object;
+  }
+
+  abort(): void {
+    if (this.ended) return;
+    this.ended = true;
+    this.stop();
+    const quiet = Promise.allSettled(this.parts.map((part) => part.result));
+    this.context.uploads.abandon(quiet.then(() => this.upload).catch(ignore));
+  }
+
+  private givenUp(): StoreError {
+    return new StoreError('no-upload', `the upload of ${this.key} was given up`);
+  }
+
+  private async sendMissing(content: Payload, plan: readonly PlannedPart[]): Promise<UploadedPart[]> {
     this.failure = undefined;
     const parts = await allFinished(
       plan.map(async (planned, index) => {
@@ -86,17 +129,7 @@ export class Multipart {
       }),
     );
     await Promise.allSettled(this.parts.map((part) => part.result));
-    const object = await store.completeUpload(upload, parts, options, call);
-    this.ended = true;
-    uploads.closed(upload);
-    return object;
-  }
-
-  abort(): void {
-    if (this.ended) return;
-    this.ended = true;
-    const quiet = Promise.allSettled(this.parts.map((part) => part.result));
-    this.context.uploads.abandon(quiet.then(() => this.upload).catch(ignore));
+    return parts;
   }
 
   private send(index: number, planned: PlannedPart, content: Payload): Promise<UploadedPart> {
@@ -105,8 +138,9 @@ export class Multipart {
       try {
         return await this.transfer(index + 1, planned, content);
       } catch (error) {
-        this.failure ??= error as Error;
-        throw error;
+        const failure = this.ended ? this.givenUp() : (error as Error);
+        this.failure ??= failure;
+        throw failure;
       }
     });
     this.parts[index] = { span: planned.span, result, spoilt: false };
@@ -114,14 +148,16 @@ export class Multipart {
   }
 
   private async transfer(number: number, { span, copied }: PlannedPart, content: Payload): Promise<UploadedPart> {
-    const { store, buffers, call } = this.context;
+    const { store, buffers } = this.context;
+    const call = { ...this.context.call, signal: this.stopping.signal };
     const upload = await this.upload;
-    if (this.ended) throw new StoreError('no-upload', `the upload of ${this.key} was given up`);
+    if (this.ended) throw this.givenUp();
     const range = { offset: span[0], length: span[1] - span[0] };
     if (copied && content.origin) return store.copyPart(upload, number, content.origin, range, call);
 
     const scratch = await buffers.borrow(range.length);
     try {
+      if (call.signal.aborted) throw cancelled();
       await content.fill(span, scratch.chunks, buffers);
       return await store.putPart(upload, number, scratch.chunks, call);
     } finally {

@@ -1,8 +1,8 @@
 // Every change to the bucket passes through here: into the journal first, then to the store. The two write modes differ
 // only in how long `acknowledge` waits.
 import { setMaxListeners } from 'node:events';
-import path from 'node:path';
 import type { Driver, ObjectInfo } from '../store/driver.js';
+import { landingTime } from '../store/layers/retry.js';
 import { isDirectoryKey } from '../store/tree.js';
 import type { Log } from '../support/log.js';
 import type { Buffers } from './buffers.js';
@@ -11,7 +11,7 @@ import type { Change, Intent } from './change.js';
 import { Dispatcher } from './dispatcher.js';
 import { Drafts } from './drafts.js';
 import { Failures } from './failures.js';
-import type { ClaimedJournal } from './journal-choice.js';
+import { abandonedJournals, type ClaimedJournal } from './journal-choice.js';
 import type { Journal } from './journal.js';
 import { OpenUploads } from './open-uploads.js';
 import { basePartSize } from './part-plan.js';
@@ -51,7 +51,8 @@ export class Outbox {
   private readonly uploads: OpenUploads;
   private readonly reconciler: Reconciler;
   private readonly scheduler: Scheduler;
-  private readonly failures = new Failures();
+  private readonly sender: Sender;
+  private readonly failures: Failures;
   private readonly stopping = new AbortController();
 
   constructor(private readonly options: OutboxOptions) {
@@ -59,17 +60,20 @@ export class Outbox {
     const { signal } = this.stopping;
     setMaxListeners(0, signal);
     const table = (this.table = new ChangeTable(journal, (change) => this.scheduler.wake(change)));
-    const staging = (this.staging = new Staging(path.join(journal.directory, 'staging'), () =>
-      journal.commitTogether(),
-    ));
+    const staging = (this.staging = new Staging(journal));
+    const failures = (this.failures = new Failures(journal, staging, stateDir, log));
     const uploads = (this.uploads = new OpenUploads(store, journal, { signal }, log));
     this.journal = journal;
 
-    const sender = new Sender({ store, buffers, uploads, call: { signal } }, options.compose, (change, attempt) => {
-      if (!change.attempts.includes(attempt)) change.attempts.push(attempt);
-      journal.put(change);
-      return journal.commitTogether();
-    });
+    const sender = (this.sender = new Sender(
+      { store, buffers, uploads, call: { signal } },
+      options.compose,
+      (change, attempt) => {
+        change.addAttempt(attempt);
+        journal.put(change);
+        return journal.sync();
+      },
+    ));
     const drop = (change: Change) => {
       this.scheduler.cancel(change);
       table.remove(change);
@@ -80,34 +84,37 @@ export class Outbox {
       {
         drop,
         send: (change) => this.scheduler.hurry(change),
-        rescue: (copy, reason) => this.drafts.rescue(copy, reason),
-        report: (change, copy, error) => {
-          log.error(error.message);
-          this.failures.add({ change, copy, error });
-        },
+        report: (failure, lost) => (lost ? this.drafts.rescue(lost, failure) : failures.add(failure)),
       },
       options.onConflict,
     ));
     const scheduler = () => this.scheduler;
     const dispatcher = new Dispatcher({ table, journal, sender, reconciler, observer, scheduler, drop, log, signal });
     this.scheduler = new Scheduler(dispatcher, store.capabilities.maxDeleteBatch);
-    this.receipts = new Receipts(table, this.scheduler, this.failures, options.timeout);
+    this.receipts = new Receipts(table, this.scheduler, failures, journal, options.timeout);
     const earlyUploadSize = basePartSize(store.capabilities.multipart);
     const sendSomething = () => this.sendSomething();
-    this.drafts = new Drafts({ staging, journal, sender, buffers, stateDir, earlyUploadSize, sendSomething });
+    this.drafts = new Drafts({ staging, journal, failures, sender, buffers, stateDir, earlyUploadSize, sendSomething });
   }
 
   /** Takes up what the journal holds, and starts sending. */
   async start(): Promise<void> {
-    const { table, staging, reconciler, uploads } = this;
-    await recover({ ...this.options, table, staging, reconciler, uploads });
+    const { table, staging, sender, reconciler, failures, uploads, options } = this;
+    await recover({ ...options, table, staging, sender, reconciler, failures, uploads });
     for (const change of table.all()) this.scheduler.wake(change);
-    this.scheduler.start();
+    // A request that the last mount left on the wire must land before anything that follows it.
+    const wasSending = options.contents.changes.some(
+      ({ record }) => record.intent !== 'store' || record.attempts.length > 0,
+    );
+    this.scheduler.start(wasSending ? landingTime(options.timeout) : 0);
   }
 
   /** Queues the copy's sealed bytes and its edits. `replaced` is the object of another file that it takes over from. */
   store(copy: WorkingCopy, urgency: Urgency, replaced: ObjectInfo | null = null): Ticket {
     copy.revision++;
+    // Only a much smaller version cancels an upload, or a file that is always being rewritten would never be stored.
+    const upload = this.table.claimOn(copy)?.upload;
+    if (upload && copy.size < upload.size / 2) upload.cancel.abort();
     this.queue(copy.key, { kind: 'store', copy }, copy.origin?.key === copy.key ? copy.origin : replaced, urgency);
     return copy;
   }
@@ -119,6 +126,14 @@ export class Outbox {
     return change;
   }
 
+  /** The file has lost its last name, so what is left of its upload is not sent. */
+  unlinked(copy: WorkingCopy): void {
+    copy.unlinked = true;
+    this.table.claimOn(copy)?.upload?.cancel.abort();
+    if (copy.openHandles > 0) this.drafts.renamed(copy);
+    else this.drafts.discard(copy);
+  }
+
   keep(directory: string): void {
     if (!this.table.get(directory)?.copy) this.queue(directory, { kind: 'keep' }, null, 'trailing');
   }
@@ -126,6 +141,11 @@ export class Outbox {
   /** Makes what was just queued survive a crash. False if the journal could not take it. */
   commit(): boolean {
     return this.journal.commit();
+  }
+
+  /** Returns once the changes would survive a kill: in the journal or, if that cannot be written, in the bucket. */
+  async secure(tickets: readonly Ticket[]): Promise<void> {
+    if (!this.commit()) await this.receipts.confirm(tickets);
   }
 
   /** Returns once the changes are as safe as the write mode promises. */
@@ -145,16 +165,29 @@ export class Outbox {
   }
 
   /** Waits for all that is pending now. Returns what is still unsent, and the failures that no caller has heard of. */
-  async drain(): Promise<Record<'unsent' | 'failed', { key: string; error: Error }[]>> {
-    const unsent: { key: string; error: Error }[] = [];
+  async drain(isHeard: () => boolean): Promise<Record<'unsent' | 'failed', { key: string; reason: string }[]>> {
+    const unsent: { key: string; reason: string }[] = [];
     const tickets = this.table.all().map(ticketOf);
     await Promise.all(
       tickets.map((ticket) =>
-        this.receipts.wait(ticket).catch((error: unknown) => unsent.push({ key: ticket.key, error: error as Error })),
+        this.receipts
+          .wait(ticket)
+          .catch((error: unknown) => unsent.push({ key: ticket.key, reason: (error as Error).message })),
       ),
     );
     if (unsent.length === 0) await this.uploads.finishAborts();
-    return { unsent, failed: this.failures.take(() => true).map(({ change, error }) => ({ key: change.key, error })) };
+    await this.journal.sync();
+    for (const { directory, mountPoint, keys } of abandonedJournals(this.options.stateDir, this.options.number)) {
+      const reason = `it waits in ${directory}, which the mount at ${mountPoint ?? 'another directory'} left: mount that again`;
+      for (const key of keys) unsent.push({ key, reason });
+    }
+    const failed = await this.failures.report(isHeard);
+    this.journal.syncSoon();
+    return { unsent, failed };
+  }
+
+  checkInvariants(): void {
+    this.table.checkInvariants();
   }
 
   /** `lastSeals` may still queue changes, which the journal keeps for the next mount. */

@@ -4,6 +4,7 @@ import { allFinished } from '../support/promises.js';
 import type { ChangeTable } from './change-table.js';
 import { Change } from './change.js';
 import type { Failure, Failures } from './failures.js';
+import type { Journal } from './journal.js';
 import type { Scheduler } from './scheduler.js';
 import type { WorkingCopy } from './working-copy.js';
 
@@ -21,6 +22,7 @@ export class Receipts {
     private readonly table: ChangeTable,
     private readonly scheduler: Scheduler,
     private readonly failures: Failures,
+    private readonly journal: Journal,
     private readonly timeout: number,
   ) {}
 
@@ -29,8 +31,11 @@ export class Receipts {
     const waited = await Promise.allSettled(tickets.map((ticket) => this.wait(ticket)));
     const own = new Set<Ticket | undefined>(tickets);
     const failures = this.failures.take(
-      (failure) => own.has(failure.copy) || own.has(failure.change) || (alsoConcerned?.(failure) ?? false),
+      (failure) =>
+        failure.tickets?.some((ticket) => ticket && own.has(ticket)) === true || alsoConcerned?.(failure) === true,
     );
+    // After a kill, a finished change that the journal still had would be sent again, though others may have deleted it.
+    this.journal.commit();
     // A rename's source that someone else deleted matters less than whatever else went wrong.
     const worst = failures.find(({ error }) => error.kind !== 'not-found');
     if (worst) throw worst.error;
@@ -40,7 +45,7 @@ export class Receipts {
 
   /** The caller has heard of the copy's failure by other means. */
   told(copy: WorkingCopy): void {
-    this.failures.take((failure) => failure.copy === copy);
+    this.failures.take((failure) => failure.tickets?.includes(copy) === true);
   }
 
   /** Waits until the changes are no longer pending, whatever became of them. */

@@ -6,8 +6,9 @@ import { isDirectoryKey, MAX_NAME_BYTES, nameOf, parentOf } from '../store/tree.
 import { sameBytes } from '../store/versions.js';
 import type { ChangeTable } from './change-table.js';
 import type { Attempt, Change } from './change.js';
+import type { Failure } from './failures.js';
 import { timeStamp } from './rescue.js';
-import { wrote, type Outcome } from './sender.js';
+import { type Outcome } from './sender.js';
 import type { WorkingCopy } from './working-copy.js';
 
 /** What the bucket has confirmed. Only files have events. */
@@ -30,9 +31,8 @@ export interface Consequences {
   send(change: Change): void;
   /** Ends a change that is done, or that will never be. */
   drop(change: Change): void;
-  report(change: Change, copy: WorkingCopy | undefined, error: StoreError): void;
-  /** Saves the copy's written bytes on the local disk, and returns a sentence that says where. */
-  rescue(copy: WorkingCopy, reason: string): string;
+  /** `lost` is a file whose written bytes must be set aside. */
+  report(failure: Failure, lost?: WorkingCopy): void;
 }
 
 function conflictKey(key: string): string {
@@ -55,7 +55,12 @@ export class Reconciler {
   apply(change: Change, outcome: Outcome): void {
     switch (outcome.kind) {
       case 'landed': {
+        if (outcome.isSource && outcome.attempt.copy) this.spareOrigin(outcome.attempt.copy.origin, change.key, false);
         this.landed(change, outcome.attempt, outcome.object);
+        return;
+      }
+      case 'unfinished': {
+        this.unfinished(change, outcome.found);
         return;
       }
       case 'observed': {
@@ -84,19 +89,24 @@ export class Reconciler {
   /** The store has said no for good. The mount goes back to showing what the bucket holds. */
   refuse(change: Change, error: StoreError): void {
     const { copy, key, stored } = change;
-    let reason = `${key || '/'}: ${error.message}`;
+    const failure = new StoreError(error.kind, `${key || '/'}: ${error.message}`, { cause: error });
     if (copy) {
-      reason += this.then.rescue(copy, reason);
-      this.spareOrigin(copy, error.kind !== 'source-changed' && error.kind !== 'not-found');
+      copy.failure = failure;
+      this.spareOrigin(copy.origin, key, error.kind !== 'source-changed' && error.kind !== 'not-found');
     } else if (stored) {
       this.observer.holds(key, stored, false);
     }
     this.counts[error.kind === 'precondition' ? 'conflicts' : 'refusals']++;
-    const failure = new StoreError(error.kind, reason, { cause: error });
-    if (copy) copy.failure = failure;
-    this.then.report(change, copy, failure);
     this.then.drop(change);
+    this.then.report({ key, error: failure, tickets: [change, copy] }, copy);
     this.observer.reverted(key);
+  }
+
+  /** The next try replaces what this one left, unless it has become whole by then. */
+  private unfinished(change: Change, found: ObjectInfo): void {
+    const { copy, key } = change;
+    change.stored = found;
+    if (copy?.origin?.key === key && !copy.needsOrigin) copy.loseOrigin();
   }
 
   private landed(change: Change, attempt: Attempt, object: ObjectInfo): void {
@@ -131,17 +141,12 @@ export class Reconciler {
   }
 
   private observed(change: Change, found: DescribedObject | undefined): void {
-    const attempt = wrote(change, found);
-    if (found && attempt) {
-      this.landed(change, attempt, found);
-      return;
-    }
     const { key, copy } = change;
     const stored = (change.stored = copy?.origin?.key === key ? copy.origin : change.stored);
-    if (found?.version === stored?.version) return;
-
+    const isRewritten = found !== undefined && change.outlivesDeletion(found);
+    if (found?.version === stored?.version && !isRewritten) return;
     this.observer.holds(key, found, false);
-    const harmless = isDirectoryKey(key) || (found && stored && sameBytes(found, stored));
+    const harmless = isDirectoryKey(key) || (found && stored && sameBytes(found, stored) && !isRewritten);
     if (harmless) this.accept(change, found);
     else if (copy) this.contested(change, copy, found);
     else if (!found || !stored) change.stored = null;
@@ -170,7 +175,7 @@ export class Reconciler {
       return;
     }
     const nothingToLose = !found || (found.size === 0 && copy.size === 0);
-    if (nothingToLose || this.onConflict === 'overwrite') {
+    if (nothingToLose || (this.onConflict === 'overwrite' && found.version !== change.spared)) {
       this.accept(change, found);
       return;
     }
@@ -180,8 +185,8 @@ export class Reconciler {
     copy.key = conflictKey(change.key);
     this.then.send(this.table.set(copy.key, { kind: 'store', copy }, null));
     const message = `${change.key}: someone else changed it first, so this version is kept as ${copy.key}`;
-    this.then.report(change, copy, new StoreError('precondition', message));
     this.then.drop(change);
+    this.then.report({ key: change.key, error: new StoreError('precondition', message), tickets: [change, copy] });
     this.observer.reverted(change.key);
     this.counts.conflicts++;
     this.observer.event({ kind: 'conflict', path: change.key, keptAs: copy.key });
@@ -211,13 +216,9 @@ export class Reconciler {
   }
 
   /** A file that was not copied must not be deleted from its old key, nor overwritten there in silence. */
-  private spareOrigin({ origin, key }: WorkingCopy, stillThere: boolean): void {
+  private spareOrigin(origin: ObjectInfo | undefined, key: string, stillThere: boolean): void {
     if (!origin || origin.key === key) return;
-    const source = this.table.get(origin.key);
-    if (source?.stored?.version === origin.version) {
-      source.stored = null;
-      this.table.update(source);
-    }
+    this.table.spare(origin);
     if (stillThere) this.observer.holds(origin.key, origin, false);
     this.observer.reverted(origin.key);
   }

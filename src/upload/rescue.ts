@@ -1,13 +1,24 @@
 // Bytes that will never reach the bucket are moved, not deleted, to where the user can find them.
+import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { nameOf } from '../store/tree.js';
+import { nameOf } from '../config/table.js';
 import type { Span } from './ranges.js';
+import type { Staging } from './staging.js';
 
 export interface RescuedLayer {
-  path: string;
+  /** Its name in the staging directory. */
+  id: string;
   /** Unknown for writes that were never flushed. */
   extent?: { size: number; floor: number; ranges: readonly Span[] };
+}
+
+/** A move of staging files to `recovered/`, as the journal records it before it begins. */
+export interface Rescue {
+  /** The new directory's name. */
+  name: string;
+  /** The oldest first. */
+  layers: RescuedLayer[];
 }
 
 /** A time as it may appear in a file's name on any system. */
@@ -15,24 +26,38 @@ export function timeStamp(): string {
   return new Date().toISOString().replace(/[-:.]/g, '');
 }
 
-export function newRescueDirectory(stateDir: string): string {
-  const parent = path.join(stateDir, 'recovered');
-  fs.mkdirSync(parent, { recursive: true, mode: 0o700 });
-  return fs.mkdtempSync(path.join(parent, `${timeStamp()}-`));
+export function newRescueName(): string {
+  return `${timeStamp()}-${randomBytes(3).toString('hex')}`;
 }
 
-/** Keeps the layers, the oldest first, beside a note. Returns their directory, or undefined if they hold nothing. */
-export function rescue(stateDir: string, key: string, reason: string, layers: RescuedLayer[]): string | undefined {
-  const present = layers.filter((layer) => fs.existsSync(layer.path));
-  if (present.length === 0) return undefined;
-  const directory = newRescueDirectory(stateDir);
-  const files = present.map((layer, index) => {
-    const file = path.join(String(index + 1), nameOf(key));
-    fs.mkdirSync(path.join(directory, String(index + 1)));
-    fs.renameSync(layer.path, path.join(directory, file));
-    if (layer.extent) fs.truncateSync(path.join(directory, file), layer.extent.size);
-    return { file, ...layer.extent };
-  });
-  fs.writeFileSync(path.join(directory, 'note.json'), `${JSON.stringify({ path: key, reason, files })}\n`);
-  return directory;
+export function rescueDirectory(stateDir: string, name: string): string {
+  return path.join(stateDir, 'recovered', name);
+}
+
+/**
+ * Moves the layers beside a note, and returns the paths that must be synced for that to survive a power cut. After a
+ * failure or a crash it can be called again, and does what is left.
+ */
+export function carryOut(
+  { name, layers }: Rescue,
+  note: { path: string; reason: string },
+  stateDir: string,
+  staging: Staging,
+): string[] {
+  if (!layers.some(({ id }) => fs.existsSync(staging.pathOf(id)))) return [];
+  const directory = rescueDirectory(stateDir, name);
+  const fileOf = (index: number) => path.join(String(index + 1), nameOf(note.path));
+  const files = layers.map(({ extent }, index) => ({ file: fileOf(index), ...extent }));
+  const written = [path.join(directory, 'note.json'), directory, path.dirname(directory)];
+  fs.mkdirSync(directory, { recursive: true, mode: 0o700 });
+  fs.writeFileSync(path.join(directory, 'note.json'), `${JSON.stringify({ ...note, files })}\n`);
+  for (const [index, { id, extent }] of layers.entries()) {
+    const [from, to] = [staging.pathOf(id), path.join(directory, fileOf(index))];
+    if (!fs.existsSync(from)) continue;
+    fs.mkdirSync(path.dirname(to), { recursive: true });
+    if (extent) fs.truncateSync(from, extent.size);
+    fs.renameSync(from, to);
+    written.push(to, path.dirname(to));
+  }
+  return written;
 }

@@ -25,6 +25,7 @@ export class Scheduler {
   private readonly runs = new Set<Promise<void>>();
   private readonly batches = new Set<Promise<void>>();
   private readonly maxBatches: number;
+  private starting: NodeJS.Timeout | undefined;
   private load = 0;
   private pumpPending = false;
   private state: 'waiting' | 'started' | 'stopped' = 'waiting';
@@ -37,9 +38,13 @@ export class Scheduler {
     this.maxBatches = Math.min(PARALLEL_CHANGES, Math.max(MIN_PARALLEL_BATCHES, wanted));
   }
 
-  start(): void {
-    this.state = 'started';
-    this.pumpSoon();
+  start(delay: number): void {
+    const begin = () => {
+      this.state = 'started';
+      this.pumpSoon();
+    };
+    if (delay > 0) this.starting = setTimeout(begin, delay);
+    else begin();
   }
 
   /** The changes that are due, and lack only a free turn. */
@@ -77,6 +82,7 @@ export class Scheduler {
   /** Starts nothing more, and waits for what is running. */
   async stop(): Promise<void> {
     this.state = 'stopped';
+    clearTimeout(this.starting);
     for (const change of [...this.delayed.keys(), ...this.queued()]) this.cancel(change);
     await Promise.all([...this.runs, ...this.batches]);
   }

@@ -2,11 +2,13 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { DescribedObject, ObjectDetails, ObjectInfo, WriteOptions } from '../store/driver.js';
-import { ifFound, isStoreError, type StoreError } from '../store/errors.js';
-import { isDirectoryKey, nameOf } from '../store/tree.js';
+import { isStoreError, StoreError } from '../store/errors.js';
 import { hasEntries } from '../store/listing.js';
+import { known, presenceOf } from '../store/outcome.js';
+import { mayBeSameObject, proveCopy, type CopyClaim } from '../store/proof.js';
+import { isDirectoryKey, nameOf } from '../store/tree.js';
 import { shareContentId } from '../store/versions.js';
-import type { Attempt, Change } from './change.js';
+import { TOKEN_NAME, type Attempt, type Change } from './change.js';
 import type { Content } from './content.js';
 import { EarlyUpload } from './early-upload.js';
 import type { Layer } from './layer.js';
@@ -14,9 +16,6 @@ import type { TransferContext } from './multipart.js';
 import { basePartSize, streamedParts } from './part-plan.js';
 import { transfer } from './transfer.js';
 import type { Edits, WorkingCopy } from './working-copy.js';
-
-/** The metadata entry by which a retry knows its own earlier write. */
-export const TOKEN_NAME = 'bucketmount';
 
 /** The headers and metadata for an object about to be written. `origin` has its details as they are now. */
 export type ComposeDetails = (write: {
@@ -27,7 +26,10 @@ export type ComposeDetails = (write: {
 }) => ObjectDetails;
 
 export type Outcome =
-  | { kind: 'landed'; attempt: Attempt; object: ObjectInfo }
+  /** With `isSource`, the key is only another spelling of the one that the file was renamed from. */
+  | { kind: 'landed'; attempt: Attempt; object: ObjectInfo; isSource?: boolean }
+  /** A write of ours has taken the key, and is not whole: a copy that is pending, or that failed. */
+  | { kind: 'unfinished'; found: ObjectInfo }
   /** What the key holds, after a refusal or a doubt. */
   | { kind: 'observed'; found: DescribedObject | undefined }
   /** What is now at the key that a renamed file comes from. */
@@ -39,23 +41,26 @@ export class Sender {
   constructor(
     private readonly context: TransferContext,
     private readonly compose: ComposeDetails,
-    /** Resolves once the attempt is in the journal. */
+    /** Resolves once the attempt would survive a power cut. */
     private readonly onAttempt: (change: Change, attempt: Attempt) => Promise<void>,
   ) {}
 
-  head(key: string): Promise<DescribedObject | undefined> {
-    return ifFound(this.context.store.head(key, this.context.call));
+  /** Finds out what became of the change's attempts. Throws if the store does not say. */
+  async look(change: Change): Promise<Outcome> {
+    return this.recognise(change, await this.head(change.key));
   }
 
   async store(change: Change, copy: WorkingCopy): Promise<Outcome> {
     const { revision } = copy;
     try {
-      return await (this.isPlainMove(copy) ? this.move(change, copy) : this.write(change, copy));
+      return await (this.isPlainMove(change, copy) ? this.move(change, copy) : this.write(change, copy));
     } catch (error) {
       if (!isStoreError(error, 'precondition', 'not-found', 'source-changed', 'no-upload')) throw error;
       // Any of these may be a retry that met its own write, so the key is looked at first.
-      const found = await this.head(change.key);
-      if (found?.version !== change.stored?.version || wrote(change, found)) return { kind: 'observed', found };
+      const seen = await this.look(change).catch((cause: unknown) => {
+        throw isStoreError(cause) ? new StoreError(cause.kind, cause.message, { inDoubt: true, cause }) : cause;
+      });
+      if (seen.kind !== 'observed' || seen.found?.version !== change.stored?.version) return seen;
       if (change.copy !== copy || copy.revision !== revision) return { kind: 'superseded' };
       const { origin } = copy;
       if (origin && origin.key !== change.key) {
@@ -91,7 +96,7 @@ export class Sender {
   /** Returns the marker that it wrote, if the directory needed one. */
   async keep(key: string): Promise<ObjectInfo | undefined> {
     const { store, call } = this.context;
-    if (await hasEntries(store, key, call)) return undefined;
+    if (await hasEntries(store, key, { ...call, authoritative: true })) return undefined;
     const options = this.optionsFor(key, undefined, {}, true);
     try {
       return { ...(await store.put(key, [], { ...options, expect: null }, call)), details: options.details };
@@ -101,16 +106,55 @@ export class Sender {
     }
   }
 
+  private async head(key: string): Promise<DescribedObject | undefined> {
+    return known(await presenceOf(this.context.store, key, this.context.call));
+  }
+
+  private async recognise(change: Change, found: DescribedObject | undefined): Promise<Outcome> {
+    const attempt = found && attemptBehind(change, found);
+    if (!attempt) return { kind: 'observed', found };
+    return this.confirm(change, attempt, found, attempt.contentId === undefined ? 'mark' : 'content');
+  }
+
+  /** A landing lets the staged bytes go, and the source of a rename be deleted, so it needs proof. */
+  private async confirm(
+    change: Change,
+    attempt: Attempt,
+    object: ObjectInfo,
+    tie: CopyClaim['origin'],
+  ): Promise<Outcome> {
+    const { store, call } = this.context;
+    const { size = object.size, token } = attempt;
+    const source = attempt.copy?.origin;
+    if (!source || source.key === change.key) {
+      return object.size === size ? { kind: 'landed', attempt, object } : { kind: 'unfinished', found: object };
+    }
+    const mark = { name: TOKEN_NAME, value: token };
+    const replaced = change.stored?.version ?? null;
+    const proof = await proveCopy({ store, source, copy: object, size, origin: tie, mark, replaced }, call);
+    switch (proof.kind) {
+      case 'proven':
+      case 'same-object':
+        return { kind: 'landed', attempt, object, isSource: proof.kind === 'same-object' };
+      case 'disproven':
+        return { kind: 'unfinished', found: object };
+      case 'unknown':
+        throw new StoreError('unavailable', proof.error.message, { cause: proof.error });
+    }
+  }
+
   /** A small file that moves with its directory needs no new details, and its bytes identify the copy. */
-  private isPlainMove({ key, origin, sealed, hasEdits }: WorkingCopy): boolean {
+  private isPlainMove({ stored }: Change, { key, origin, sealed, hasEdits }: WorkingCopy): boolean {
     if (origin?.contentId === undefined || sealed.length > 0 || hasEdits || isDirectoryKey(key)) return false;
+    // Only a token tells a copy from a source that has two spellings.
+    if (mayBeSameObject(origin, stored?.version ?? null)) return false;
     return origin.size <= basePartSize(this.context.store.capabilities.multipart) && nameOf(origin.key) === nameOf(key);
   }
 
   private async move(change: Change, copy: WorkingCopy): Promise<Outcome> {
     const { origin, revision } = copy;
     if (!origin) return { kind: 'superseded' };
-    const attempt = { token: randomUUID(), contentId: origin.contentId, copy, revision };
+    const attempt = { token: randomUUID(), contentId: origin.contentId, size: origin.size, copy, revision };
     await this.onAttempt(change, attempt);
     const options = {
       expect: change.stored?.version ?? null,
@@ -118,7 +162,12 @@ export class Sender {
       preserved: change.isPreserved,
     };
     const object = await this.context.store.copy(origin, change.key, options, this.context.call);
-    return { kind: 'landed', attempt, object: { ...object, modified: origin.modified, details: copy.origin?.details } };
+    return this.confirm(
+      change,
+      attempt,
+      { ...object, modified: origin.modified, details: copy.origin?.details },
+      'reply',
+    );
   }
 
   private async write(change: Change, copy: WorkingCopy): Promise<Outcome> {
@@ -126,14 +175,15 @@ export class Sender {
     const { origin } = copy;
     const current = origin && (await this.head(origin.key));
     if (origin && current?.version !== origin.version) {
-      return origin.key === change.key
-        ? { kind: 'observed', found: current }
-        : { kind: 'origin-moved', copy, found: current };
+      if (origin.key !== change.key) return { kind: 'origin-moved', copy, found: current };
+      return this.recognise(change, current);
     }
     if (change.copy !== copy) return { kind: 'superseded' };
 
     using content = copy.sealedContent();
-    const milestone = { copy, revision: copy.revision, topLayer: content.layers.at(-1)?.id };
+    const milestone = { copy, revision: copy.revision, topLayer: content.layers.at(-1)?.id, size: content.size };
+    const cancel = new AbortController();
+    change.upload = { copy, size: content.size, cancel };
     const options = this.optionsFor(change.key, current, copy.edits, content.layers.length > 0);
     options.expect = change.stored?.version ?? null;
     options.preserved = change.isPreserved || (content.layers.length === 0 && origin?.key === change.key);
@@ -146,8 +196,8 @@ export class Sender {
     const attempt = repeated ?? { ...milestone, token: randomUUID() };
     const signed = withToken(options, attempt.token);
     await this.onAttempt(change, attempt);
-    const object = await transfer(this.context, change.key, content, signed);
-    return { kind: 'landed', attempt, object: { ...object, details: signed.details } };
+    const object = await transfer({ ...this.context, cancel: cancel.signal }, change.key, content, signed);
+    return this.confirm(change, attempt, { ...object, details: signed.details }, 'reply');
   }
 
   /** Completes the upload that began while the content was written, if there is one and it still fits. */
@@ -178,8 +228,8 @@ export class Sender {
     };
     await this.onAttempt(change, attempt);
     try {
-      const object = await early.multipart.finish(content, plan, options);
-      return { kind: 'landed', attempt, object: { ...object, details } };
+      const object = await early.multipart.finish(content, plan, options, change.upload?.cancel.signal);
+      return await this.confirm(change, attempt, { ...object, details }, 'reply');
     } catch (error) {
       // After an outage the parts that were sent are still good.
       if (!isStoreError(error, 'timeout', 'unauthenticated')) early.abort();
@@ -198,8 +248,7 @@ function withToken(options: WriteOptions, token: string): WriteOptions {
 }
 
 /** The attempt of ours that made this object, if any did. */
-export function wrote(change: Change, found: DescribedObject | undefined): Attempt | undefined {
-  if (!found) return undefined;
+function attemptBehind(change: Change, found: DescribedObject): Attempt | undefined {
   const isNew = found.version !== change.stored?.version;
   return change.attempts.find(({ token, contentId }) =>
     contentId === undefined

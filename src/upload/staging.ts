@@ -4,22 +4,29 @@ import path from 'node:path';
 import { leavesReserve } from '../support/disk.js';
 import { ignore } from '../support/promises.js';
 import { MiB } from '../support/units.js';
+import type { Journal } from './journal.js';
 import { Layer, type LayerRecord } from './layer.js';
 import { StagingFile } from './staging-file.js';
 
 /** Kept free for the journal, which shares the disk and must be able to record that staged bytes have left. */
 const RESERVE = { bytes: 64 * MiB, share: 0.1 };
 
+const directoryIn = (journalDirectory: string) => path.join(journalDirectory, 'staging');
+
+/** The ids of the layers that have a file beside this journal. */
+export function stagedIn(journalDirectory: string): string[] {
+  const directory = directoryIn(journalDirectory);
+  return fs.existsSync(directory) ? fs.readdirSync(directory) : [];
+}
+
 /** The directory that holds written bytes until the bucket has them. */
 export class Staging {
+  private readonly directory: string;
   private readonly removals = new Set<Promise<void>>();
 
-  constructor(
-    private readonly directory: string,
-    /** A file may go only once the journal on disk no longer refers to it. */
-    private readonly beforeRemoval: () => Promise<void>,
-  ) {
-    fs.mkdirSync(directory, { recursive: true, mode: 0o700 });
+  constructor(private readonly journal: Journal) {
+    this.directory = directoryIn(journal.directory);
+    fs.mkdirSync(this.directory, { recursive: true, mode: 0o700 });
   }
 
   /** A layer that changes nothing yet in a file of this size. */
@@ -41,26 +48,21 @@ export class Staging {
 
   /** Waits for the files that are on their way out. False if there were none. */
   async finishRemovals(): Promise<boolean> {
+    // The journal lets go of a file when it commits the end of its record.
+    this.journal.commit();
     return (await Promise.all(this.removals)).length > 0;
   }
 
-  /** Removes the files that a crash left with nothing referring to them. */
-  removeAllBut(ids: ReadonlySet<string>): void {
-    for (const id of fs.readdirSync(this.directory)) {
-      if (!ids.has(id)) fs.rmSync(this.pathOf(id), { force: true });
-    }
+  /** The journal accounts for the file until it is gone, so that a crash leaves none of unknown origin. */
+  remove(id: string): void {
+    const removal = fs.promises
+      .rm(this.pathOf(id), { force: true })
+      .then(() => this.journal.forgetLayer(id), ignore)
+      .finally(() => this.removals.delete(removal));
+    this.removals.add(removal);
   }
 
   private layerOf(record: LayerRecord, exists: boolean): Layer {
-    return new Layer(new StagingFile(this.pathOf(record.id), exists), record, (file) => this.remove(file));
-  }
-
-  private remove(file: StagingFile): void {
-    if (!file.exists) return;
-    const removal = this.beforeRemoval()
-      .then(() => fs.promises.unlink(file.path))
-      .catch(ignore)
-      .finally(() => this.removals.delete(removal));
-    this.removals.add(removal);
+    return new Layer(new StagingFile(this.pathOf(record.id), exists), record, () => this.remove(record.id));
   }
 }

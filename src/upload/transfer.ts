@@ -1,6 +1,6 @@
 // Puts content at a key by the cheapest means: a copy in the bucket, one PUT, or parts.
 import type { ObjectInfo, WriteOptions } from '../store/driver.js';
-import { isStoreError } from '../store/errors.js';
+import { isStoreError, StoreError } from '../store/errors.js';
 import type { Payload } from './content.js';
 import { Multipart, type TransferContext } from './multipart.js';
 import { basePartSize, planParts, type PlannedPart } from './part-plan.js';
@@ -10,6 +10,7 @@ async function putWhole(context: TransferContext, key: string, content: Payload,
   const scratch = await buffers.borrow(content.size);
   try {
     await content.fill([0, content.size], scratch.chunks, buffers);
+    if (context.cancel?.aborted) throw new StoreError('no-upload', `the upload of ${key} was given up`);
     const object = await store.put(key, scratch.chunks, options, call);
     scratch.keepAs(object);
     return object;
@@ -28,7 +29,7 @@ async function putParts(
 ) {
   const multipart = new Multipart(context, key, Promise.resolve(options));
   try {
-    return await multipart.finish(content, plan, options);
+    return await multipart.finish(content, plan, options, context.cancel);
   } finally {
     multipart.abort();
   }

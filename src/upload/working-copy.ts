@@ -1,7 +1,8 @@
+import assert from 'node:assert';
 import { randomUUID } from 'node:crypto';
 import type { ObjectInfo } from '../store/driver.js';
 import { Content } from './content.js';
-import type { Layer, LayerRecord } from './layer.js';
+import type { Layer } from './layer.js';
 
 /** Metadata entries to set, or to remove (`null`). */
 export type Edits = Readonly<Record<string, string | null>>;
@@ -11,7 +12,8 @@ export interface WorkingCopyRecord {
   revision: number;
   origin?: ObjectInfo;
   edits: Edits;
-  layers: LayerRecord[];
+  /** Their ids, the oldest first. */
+  layers: string[];
 }
 
 /** How much of a working copy one upload carried. */
@@ -38,7 +40,10 @@ export class WorkingCopy {
   sealed = NO_LAYERS;
   /** Writes since the last flush. */
   draft: Layer | undefined;
+  /** Those that are due to the bucket. */
   edits = NO_EDITS;
+  /** Those made since the draft began. They wait for it: on the old bytes, a new mtime would make them look current. */
+  private draftEdits = NO_EDITS;
   /** Counts the changes that are due to the bucket. */
   revision = 0;
   storedRevision = 0;
@@ -77,7 +82,12 @@ export class WorkingCopy {
 
   get metadata(): Readonly<Record<string, string>> | undefined {
     const stored = this.origin?.details?.metadata;
-    return this.edits === NO_EDITS ? stored : applyEdits(stored, this.edits);
+    const { allEdits } = this;
+    return allEdits === NO_EDITS ? stored : applyEdits(stored, allEdits);
+  }
+
+  get allEdits(): Edits {
+    return this.draftEdits === NO_EDITS ? this.edits : { ...this.edits, ...this.draftEdits };
   }
 
   get hasEdits(): boolean {
@@ -112,12 +122,17 @@ export class WorkingCopy {
   }
 
   edit(edits: Edits): void {
-    this.edits = { ...this.edits, ...edits };
+    if (this.draft) this.draftEdits = { ...this.draftEdits, ...edits };
+    else this.edits = { ...this.edits, ...edits };
   }
 
-  seal(): void {
+  /** `absorbed` are the layers whose bytes the draft has taken in. */
+  seal(absorbed: readonly Layer[]): void {
     if (!this.draft) return;
-    if (this.draft.floor === 0) this.dropSealed(this.sealed.length);
+    const hidden = this.draft.floor === 0 ? this.sealed : this.sealed.filter((layer) => absorbed.includes(layer));
+    for (const layer of hidden) layer.discard();
+    this.sealed = this.sealed.filter((layer) => !hidden.includes(layer));
+    [this.edits, this.draftEdits] = [this.allEdits, NO_EDITS];
     this.draft.file.unpin();
     this.sealed = [...this.sealed, this.draft];
     this.draft = undefined;
@@ -142,6 +157,7 @@ export class WorkingCopy {
     this.draft?.file.unpin();
     this.draft?.discard();
     this.draft = undefined;
+    this.draftEdits = NO_EDITS;
   }
 
   discardLayers(): void {
@@ -151,7 +167,18 @@ export class WorkingCopy {
 
   toRecord(): WorkingCopyRecord {
     const { id, revision, origin, edits } = this;
-    return { id, revision, origin, edits, layers: this.sealed.map((layer) => layer.toRecord()) };
+    return { id, revision, origin, edits, layers: this.sealed.map((layer) => layer.id) };
+  }
+
+  checkInvariants(): void {
+    const { key, layers } = this;
+    assert(this.storedRevision <= this.revision, `no more of ${key} is stored than was queued`);
+    assert(this.draft !== undefined || this.draftEdits === NO_EDITS, `the unflushed edits of ${key} have a draft`);
+    for (const layer of layers) layer.checkInvariants();
+    assert(
+      this.origin !== undefined || this.unlinked || this.failure !== undefined || !this.needsOrigin,
+      `every byte of ${key} is somewhere`,
+    );
   }
 
   private dropSealed(count: number): void {

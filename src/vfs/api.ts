@@ -141,8 +141,11 @@ export interface FileSystem {
   open(node: NodeId, flags: OpenFlags): Promise<HandleId>;
   /** Short only at the end of the file. */
   read(handle: HandleId, offset: number, length: number): Promise<Loan>;
-  /** Writes all of `data`, which is borrowed until the promise settles. */
-  write(handle: HandleId, offset: number, data: Uint8Array): Promise<void>;
+  /**
+   * Writes all of `data`, which is borrowed until the promise settles. The kernel writes a mapped page through any of
+   * the file's handles, so a write `fromPageCache` counts as one by each of them.
+   */
+  write(handle: HandleId, offset: number, data: Uint8Array, options?: { fromPageCache?: boolean }): Promise<void>;
   fallocate(
     handle: HandleId,
     offset: number,

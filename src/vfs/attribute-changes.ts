@@ -1,10 +1,10 @@
 // chmod, chown, utimens and xattrs. Each is an edit of the object's metadata, which may trail the call.
 import { randomUUID } from 'node:crypto';
-import { TOKEN_NAME } from '../upload/sender.js';
+import { TOKEN_NAME } from '../upload/change.js';
 import type { Edits } from '../upload/working-copy.js';
 import type { AttributeChanges } from './api.js';
 import type { Context } from './context.js';
-import { FsError } from './errors.js';
+import { FsError, quietly } from './errors.js';
 import type { Marks } from './marks.js';
 import { PERMISSIONS } from './mode.js';
 import type { Node } from './node.js';
@@ -46,7 +46,7 @@ export class AttributeEditor {
       node.writtenAt = undefined;
       this.stats.noteMtimeSet(node);
     }
-    this.apply(node, Object.fromEntries(given.map(([name, value]) => [name, String(value)])));
+    await this.apply(node, Object.fromEntries(given.map(([name, value]) => [name, String(value)])));
   }
 
   async getXattr(node: Node, name: string): Promise<Uint8Array> {
@@ -65,7 +65,7 @@ export class AttributeEditor {
   async setXattr(node: Node, name: string, value: Uint8Array | undefined, only?: 'create' | 'replace'): Promise<void> {
     if (isFact(name)) {
       if (node.isDirectory) throw new FsError('EPERM', `${name} is for files only`);
-      this.apply(node, editFact(name, value), { marks: false });
+      await this.apply(node, editFact(name, value), { marks: false });
       return;
     }
     this.xattrsOf(node, name);
@@ -78,12 +78,12 @@ export class AttributeEditor {
     else xattrs.delete(name);
 
     const edits = encodeXattrs(xattrs);
-    const { key, origin, edits: earlier } = node.copy;
+    const { key, origin, allEdits: earlier } = node.copy;
     if (value && this.marks.canHaveMarker(node)) {
       const all = { ...earlier, ...edits, ...ROOM_TO_KEEP };
       this.context.store.validate(key, composeDetails({ key, origin, edits: all, newBytes: false }));
     }
-    this.apply(node, edits);
+    await this.apply(node, edits);
   }
 
   private xattrsOf(node: Node, name: string): Map<string, Uint8Array> {
@@ -105,17 +105,16 @@ export class AttributeEditor {
     if (copy.origin === origin && found?.version === origin.version) copy.origin = found;
   }
 
-  private apply(node: Node, edits: Edits, { marks } = { marks: true }): void {
+  private async apply(node: Node, edits: Edits, { marks } = { marks: true }): Promise<void> {
     if (node.isDirectory) this.marks.update(node);
     const { copy } = node;
     if (!node.isLinked && !copy.unlinked && !copy.draft) throw new FsError('ESTALE');
     copy.edit({ ...edits, ...changedNow() });
     node.needsMark ||= marks;
-    // Edits wait for unflushed bytes: on the old ones, a new mtime would make a stale file look current.
+
     if (copy.draft || !node.isLinked || !this.marks.canHaveMarker(node)) return;
-    this.context.outbox.store(copy, 'trailing');
-    this.marks.markFor(node);
-    this.context.outbox.commit();
+    const { outbox } = this.context;
+    await quietly(outbox.secure([outbox.store(copy, 'trailing'), ...this.marks.markFor(node)]));
   }
 }
 

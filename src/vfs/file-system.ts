@@ -1,7 +1,7 @@
 // The calls of `FileSystem`, each handed to the part that owns it. This level turns ids into nodes and keeps them alive.
 import type { ReadAhead } from '../cache/read-ahead.js';
 import type { Action } from '../config/policy-options.js';
-import { parentOf, MAX_NAME_BYTES } from '../store/tree.js';
+import { MAX_NAME_BYTES, parentOf } from '../store/tree.js';
 import { KiB } from '../support/units.js';
 import { ticketOf } from '../upload/receipts.js';
 import type * as api from './api.js';
@@ -182,8 +182,8 @@ export class BucketFileSystem implements api.FileSystem {
     return this.files.read(handle, offset, length);
   }
 
-  write(handle: api.HandleId, offset: number, data: Uint8Array): Promise<void> {
-    return this.files.write(handle, offset, data);
+  write(handle: api.HandleId, offset: number, data: Uint8Array, options?: { fromPageCache?: boolean }) {
+    return this.files.write(handle, offset, data, options?.fromPageCache ?? false);
   }
 
   fallocate(handle: api.HandleId, offset: number, length: number, options: { keepSize: boolean; zero: boolean }) {
@@ -218,7 +218,7 @@ export class BucketFileSystem implements api.FileSystem {
     await this.files.finishReleases();
     const { key } = this.directories.get(handle).node;
     const pending = table.within(key).concat(table.get(key) ?? []);
-    await quietly(receipts.confirm(pending.map(ticketOf), ({ change }) => parentOf(change.key) === key));
+    await quietly(receipts.confirm(pending.map(ticketOf), (failure) => parentOf(failure.key) === key));
   }
 
   releasedir(handle: api.HandleId): void {

@@ -1,3 +1,4 @@
+import assert from 'node:assert';
 import { ROOT_INO, type InodeNumbers } from '../cache/inode-numbers.js';
 import type { MemoryShares } from '../cache/memory.js';
 import { WorkingCopy } from '../upload/working-copy.js';
@@ -108,6 +109,18 @@ export class NodeTable {
 
   invalidate(invalidation: Invalidation): void {
     for (const listener of this.listeners) listener(invalidation);
+  }
+
+  checkInvariants(): void {
+    for (const node of this.nodes.values()) {
+      const { parent, name, key, copy } = node;
+      assert(node === this.root || node.references >= Math.max(1, node.children?.size ?? 0), `${key} is referenced`);
+      if (!parent) continue;
+      assert(parent.children?.get(name) === node && this.nodes.get(parent.id) === parent, `${key} is in its parent`);
+      assert(key === parent.key + name + (node.isDirectory ? '/' : ''), `${key} is the key of its path`);
+      assert(!copy.unlinked, `${key} has a name only while it is linked`);
+      copy.checkInvariants();
+    }
   }
 
   /** The kernel forgets inodes only when its own memory is short, unless it is asked to. */

@@ -28,7 +28,7 @@ export async function readFact({ catalog, settings }: Context, copy: WorkingCopy
   if (!header && !['etag', 'version', 'storage-class', 'tier'].includes(fact)) return undefined;
   const origin = copy.origin && (await catalog.refresh(copy.origin.key));
   if (header && isStored()) return origin?.details.headers[header];
-  if (header) return composeDetails({ key: copy.key, origin, edits: copy.edits, newBytes: false }).headers[header];
+  if (header) return composeDetails({ key: copy.key, origin, edits: copy.allEdits, newBytes: false }).headers[header];
   if (!origin || !isStored()) return undefined;
   if (fact === 'storage-class') return origin.storageClass ?? 'STANDARD';
   return fact === 'tier' ? tierOf(origin.version) : untagged(origin.version);

@@ -20,7 +20,7 @@ interface FileHandle {
 
 export class OpenFiles {
   private readonly handles = new Handles<FileHandle>();
-  private readonly writers = new Map<Node, number>();
+  private readonly writers = new Map<Node, Set<FileHandle>>();
   private readonly releases = new Set<Promise<void>>();
 
   constructor(
@@ -55,8 +55,9 @@ export class OpenFiles {
   /** A handle on a file that was just made. */
   add(node: Node, flags: OpenFlags): HandleId {
     node.copy.openHandles++;
-    if (flags.write) this.writers.set(node, (this.writers.get(node) ?? 0) + 1);
-    return this.handles.add({ node: node.retain(), flags, reader: this.readAhead.newReader(), wrote: false });
+    const handle = { node: node.retain(), flags, reader: this.readAhead.newReader(), wrote: false };
+    if (flags.write) this.writers.set(node, (this.writers.get(node) ?? new Set<FileHandle>()).add(handle));
+    return this.handles.add(handle);
   }
 
   async read(id: HandleId, offset: number, length: number): Promise<Loan> {
@@ -66,10 +67,10 @@ export class OpenFiles {
     return loan;
   }
 
-  async write(id: HandleId, offset: number, data: Uint8Array): Promise<void> {
+  async write(id: HandleId, offset: number, data: Uint8Array, fromPageCache: boolean): Promise<void> {
     const handle = this.writable(id);
-    await this.writing.write(handle.node, handle.flags.append ? 'end' : offset, data);
-    handle.wrote = true;
+    await this.writing.write(handle.node, handle.flags.append && !fromPageCache ? 'end' : offset, data);
+    for (const writer of (fromPageCache && this.writers.get(handle.node)) || [handle]) writer.wrote = true;
     this.context.tally.bytesWritten += data.length;
     if (handle.flags.sync) await this.fsync(id);
   }
@@ -112,7 +113,7 @@ export class OpenFiles {
     try {
       const tickets = await this.writing.seal(node, 'soon');
       outbox.commit();
-      await quietly(outbox.receipts.confirm(tickets, ({ change }) => change.key === node.key));
+      await quietly(outbox.receipts.confirm(tickets, ({ key }) => key === node.key));
       this.requireSuccess(node);
     } catch (error) {
       outbox.receipts.told(node.copy);
@@ -125,18 +126,18 @@ export class OpenFiles {
   release(id: HandleId): void {
     const handle = this.handles.remove(id);
     if (!handle) return;
-    const { node, flags, reader, wrote } = handle;
+    const { node, reader, wrote } = handle;
     reader.close();
     node.copy.openHandles--;
-    const writers = (this.writers.get(node) ?? 0) - Number(flags.write);
-    if (writers > 0) this.writers.set(node, writers);
-    else this.writers.delete(node);
+    const writers = this.writers.get(node);
+    writers?.delete(handle);
+    if (writers?.size === 0) this.writers.delete(node);
 
     if (!node.copy.hasLayers) {
       node[Symbol.dispose]();
       return;
     }
-    const task = this.settleDraft(node, wrote, writers > 0).finally(() => {
+    const task = this.settleDraft(node, wrote, this.writers.has(node)).finally(() => {
       this.releases.delete(task);
       node[Symbol.dispose]();
     });
@@ -150,14 +151,13 @@ export class OpenFiles {
 
   /** What is left unflushed came through a mapping after the close, or is a file that nobody wrote to. */
   private async settleDraft(node: Node, wrote: boolean, othersWrite: boolean): Promise<void> {
-    const { outbox, contentLocks, nodes, log } = this.context;
+    const { outbox, contentLocks, nodes } = this.context;
     const { copy } = node;
     try {
       if (copy.draft && (wrote || !othersWrite)) await this.writing.seal(node, wrote ? 'soon' : 'trailing');
     } catch (error) {
       if (!copy.failure && !othersWrite) {
-        const reason = reasonOf(error) ?? `${copy.key}: not uploaded`;
-        log.error(reason + outbox.drafts.rescueDraft(copy, reason));
+        outbox.drafts.rescueDraft(copy, reasonOf(error) ?? `${copy.key}: not uploaded`);
         nodes.expel(node);
       }
     }

@@ -65,10 +65,7 @@ export class Removal {
   /** Takes a node out of the tree for good. */
   retire(node: Node): void {
     const { nodes, outbox } = this.context;
-    const { copy } = node;
-    copy.unlinked = true;
-    if (copy.openHandles > 0) outbox.drafts.renamed(copy);
-    else outbox.drafts.discard(copy);
+    outbox.unlinked(node.copy);
     nodes.numbers.retire(node.ino);
     nodes.detach(node);
   }

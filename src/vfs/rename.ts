@@ -134,8 +134,8 @@ export class Renamer {
     const { table, receipts, drafts } = context.outbox;
     const { source, target, to } = move;
     const { copy } = source;
-    // Replacing a file by one that the journal has never seen would lose both in a crash. ext4 flushes here too.
-    if (source.unborn && target) await writing.seal(source, 'soon');
+    // Replacing a file by one with unflushed writes would lose both versions in a crash. ext4 flushes here too.
+    if (copy.draft && target) await writing.seal(source, 'soon');
 
     const obstacle = () => {
       const key = to.parent.key + to.name;

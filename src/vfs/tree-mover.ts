@@ -1,6 +1,6 @@
 // Moves everything below one prefix to another: stored objects, pending changes, and the nodes in use.
-import { FOLDER_SUFFIX, hasFolderSuffix } from '../cache/markers.js';
 import { stamp } from '../cache/clock.js';
+import { FOLDER_SUFFIX, hasFolderSuffix } from '../cache/markers.js';
 import type { ObjectInfo } from '../store/driver.js';
 import { checkMove } from '../store/guard.js';
 import { directoryOf } from '../store/keys.js';
@@ -37,7 +37,9 @@ export class TreeMover {
     const watch = { prefix, changed: new Map() as Objects };
     this.watches.add(watch);
     try {
-      const listed = (await this.context.catalog.objectsBelow(prefix)).filter(({ key }) => !watch.changed.has(key));
+      const listed = (await this.context.catalog.objectsBelow(prefix, true)).filter(
+        ({ key }) => !watch.changed.has(key),
+      );
       return use([...listed, ...[...watch.changed.values()].filter((object) => object !== undefined)]);
     } finally {
       this.watches.delete(watch);

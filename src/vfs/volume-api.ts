@@ -7,6 +7,8 @@ export interface VolumeSettings {
   /** This source's own directories, made with mode 0700 if missing. Several mounts may name the same ones. */
   cacheDir: string;
   stateDir: string;
+  /** After a crash, a mount takes the journal that was left at the same place before any other. */
+  mountPoint?: string;
   readOnly: boolean;
   writeBack: boolean;
   uid: number;
@@ -72,8 +74,13 @@ export type { WarmProgress };
 export interface Volume {
   readonly fs: FileSystem;
   backlog(): Backlog;
-  /** Waits until each change that is pending now is in the bucket, has failed, or has outlasted the timeout. */
-  sync(): Promise<SyncReport>;
+  /**
+   * Waits until each change that is pending now is in the bucket, has failed, or has outlasted the timeout. A failure
+   * is reported until a report of it `isHeard`, by this mount or a later one.
+   */
+  sync(isHeard?: () => boolean): Promise<SyncReport>;
+  /** Throws if the state contradicts itself. For tests, between calls. */
+  checkInvariants(): void;
   counters(): Counters;
   onEvent(listener: (event: VolumeEvent) => void): void;
   /**

@@ -35,15 +35,15 @@ function revert(nodes: NodeTable, key: string): void {
   else if (parent) nodes.invalidate({ kind: 'entry', parent: parent.id, name: nameOf(key) });
 }
 
-function problemsOf(failures: { key: string; error: Error }[]): Problem[] {
-  return failures.map(({ key, error }) => ({ path: key, reason: error.message.replace(`${key}: `, '') }));
+function problemsOf(failures: { key: string; reason: string }[]): Problem[] {
+  return failures.map(({ key, reason }) => ({ path: key, reason: reason.replace(`${key}: `, '') }));
 }
 
 export async function openVolume(store: Driver, given: VolumeSettings, log: Log): Promise<Volume> {
   store.guard?.takeOver();
   const settings = { ...given, readOnly: given.readOnly || !store.capabilities.writable };
   const { stateDir, writeBack, onConflict, timeout } = settings;
-  const claimed = claimJournal(stateDir, settings.readOnly, log);
+  const claimed = claimJournal(settings, log);
   // The journal's lock covers the caches of the same number.
   const cachePath = (name: string) => path.join(settings.cacheDir, `${name}-${claimed.number}`);
   const database = new CacheDatabase(`${cachePath('metadata')}.db`, ENTRY_SCHEMA + INODE_SCHEMA, log);
@@ -86,9 +86,13 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
   return {
     fs,
     backlog: () => outbox.backlog(),
-    async sync() {
+    checkInvariants() {
+      outbox.checkInvariants();
+      nodes.checkInvariants();
+    },
+    async sync(isHeard = () => true) {
       await fs.files.finishReleases();
-      const { unsent, failed } = await outbox.drain();
+      const { unsent, failed } = await outbox.drain(isHeard);
       return { unsent: problemsOf(unsent), failed: problemsOf(failed) };
     },
     counters: () => ({

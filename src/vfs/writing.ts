@@ -1,5 +1,6 @@
 // Writes gather in a file's draft. A flush seals the draft, which makes it a version that the bucket is owed.
 import { MiB } from '../support/units.js';
+import type { Layer } from '../upload/layer.js';
 import type { Urgency } from '../upload/outbox.js';
 import type { Ticket } from '../upload/receipts.js';
 import type { Context } from './context.js';
@@ -53,12 +54,12 @@ export class Writing {
     const { copy } = node;
     const { outbox, contentLocks } = this.context;
     return contentLocks.run([copy], async () => {
-      if (copy.draft && !copy.unlinked) await this.prepare(node);
+      const absorbed = copy.draft && !copy.unlinked ? await this.prepare(node) : [];
       if (copy.failure) throw copy.failure;
       if (copy.unlinked) return [];
       if (copy.draft) {
         this.stampTime(node);
-        outbox.drafts.seal(copy);
+        outbox.drafts.seal(copy, absorbed);
         node.unborn = false;
         outbox.store(copy, urgency);
       }
@@ -66,14 +67,15 @@ export class Writing {
     });
   }
 
-  private async prepare(node: Node): Promise<void> {
+  private async prepare(node: Node): Promise<Layer[]> {
     const { copy } = node;
     const { drafts, table, receipts } = this.context.outbox;
-    await drafts.prepareSeal(copy);
+    const absorbed = await drafts.prepareSeal(copy);
     // A file that has lost its name to another version must meet that version in the bucket, not replace its upload.
     for (let rival; !node.isLinked && (rival = table.get(copy.key)) && rival.copy !== copy;) {
       await receipts.settle([rival]);
     }
+    return absorbed;
   }
 
   private stampTime(node: Node): void {

@@ -32,7 +32,11 @@ export class Address {
   }
 
   writeRecord(record: MountRecord): void {
-    writeFileSync(this.record, JSON.stringify(record), { mode: 0o600 });
+    try {
+      writeFileSync(this.record, JSON.stringify(record), { mode: 0o600 });
+    } catch {
+      // A mount on a full disk must still start and drain. Its socket works without the record.
+    }
   }
 
   clear(): void {

@@ -35,8 +35,8 @@ function pathOf({ command, path }: Request): string {
 }
 
 const ANSWERS: { [C in Command]: (mount: Mount, exchange: Exchange<Progress[C]>) => Promise<Results[C]> } = {
-  sync: (mount, exchange) => draining(mount, mount.sync(), exchange),
-  unmount: (mount, exchange) => draining(mount, mount.unmount(), exchange),
+  sync: (mount, exchange) => draining(mount, mount.sync(exchange.signal), exchange),
+  unmount: (mount, exchange) => draining(mount, mount.unmount(exchange.signal), exchange),
   status: (mount) => Promise.resolve(mount.status()),
   source: (_, { plan }) => Promise.resolve(plan),
 

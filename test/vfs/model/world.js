@@ -17,6 +17,7 @@ export class World {
   tree = new Tree();
   handles = [];
   history = [];
+  unflushed = 0;
 
   /** `store` is the bucket itself, and `client` reaches it through faults. */
   constructor(store, client, random, clock) {
@@ -77,7 +78,11 @@ export class World {
 
   async sync() {
     this.history.push('sync');
-    expect(await this.client.sync()).toEqual({ unsent: [], failed: [] });
+    const { unsent, failed } = await this.client.sync();
+    expect(unsent).toEqual([]);
+    expect(failed.filter(({ reason }) => !reason.includes('unflushed writes'))).toEqual([]);
+    expect(failed.length, 'files that crashes left unflushed').toBe(this.unflushed);
+    this.unflushed = 0;
     await expectBucket(this.store, this.tree);
   }
 
@@ -208,7 +213,7 @@ const STEPS = {
       const onModel = () => {
         const replaced = this.tree.rename(from, to);
         const node = this.tree.find(to);
-        if (replaced && node.type === 'file' && !node.flushed) flush(node);
+        if (replaced && node.type === 'file' && node.dirty) flush(node);
       };
       await this.both(`rename ${from} -> ${to}`, onModel, () => client.rename(from, to));
     },
@@ -259,6 +264,7 @@ const STEPS = {
     async function (client) {
       this.history.push('crash');
       await client.restart();
+      this.unflushed += client.logged.splice(0).filter((line) => line.includes('unflushed writes')).length;
       this.handles = [];
       for (const [path, node] of [...this.tree.walk()].filter(([, { dirty }]) => dirty)) {
         if (!node.flushed) this.tree.remove(path, false);
