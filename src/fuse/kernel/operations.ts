@@ -13,7 +13,7 @@ import {
   xattrCondition,
 } from '../system-calls.js';
 import { attrOut, direntSize, direntsOut, entryOut, openOut, sizeOut, statfsOut } from './encode.js';
-import { FATTR, FOPEN, Opcode, OPEN_KILL_SUIDGID } from './protocol.js';
+import { FATTR, FOPEN, Opcode, OPEN_KILL_SUIDGID, WRITE_CACHE } from './protocol.js';
 import type { Request } from './request.js';
 
 export interface Reply {
@@ -155,7 +155,8 @@ function fileOperations(fs: FileSystem, files: OpenFiles, invalidate: Invalidate
     },
     async [Opcode.write](request) {
       const size = request.u32(16);
-      await fs.write(request.u64(0), request.u64(8), request.bytes(40, size));
+      const fromPageCache = (request.u32(20) & WRITE_CACHE) !== 0;
+      await fs.write(request.u64(0), request.u64(8), request.bytes(40, size), { fromPageCache });
       return reply(sizeOut(size));
     },
     [Opcode.fallocate]: (request) =>

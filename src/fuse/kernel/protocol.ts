@@ -74,6 +74,7 @@ export const FATTR = {
 
 export const FOPEN = { KEEP_CACHE: 1 << 1, NOFLUSH: 1 << 5 };
 export const OPEN_KILL_SUIDGID = 1;
+export const WRITE_CACHE = 1;
 export const NOTIFY = { INVAL_INODE: 2, INVAL_ENTRY: 3 };
 
 const TWO_TO_32 = 2 ** 32;

@@ -16,7 +16,7 @@ export interface Fuse {
   mount(done: (error?: Error | null) => void): void;
   unmount(done: (error?: Error | null) => void): void;
   /** Only in fuse-napi, and only in a handler and in the work that it starts. */
-  context?(): (Owner & { pid: number }) | null;
+  context?(): (Owner & { pid: number; fileInfo: { writepage: boolean } | null }) | null;
   /** The argument for libfuse. Neither binding has a setting for every option that we need. */
   _fuseOptions(): string;
 }

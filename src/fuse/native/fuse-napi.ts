@@ -22,13 +22,15 @@ export function adaptFuseNapi(Fuse: FuseClass, directory: string, tree: PathFile
     return { uid: context.uid, gid: context.gid };
   }
 
+  const fromPageCache = () => fuse.context?.()?.fileInfo?.writepage ?? false;
+
   function timeChange(field: 'atime' | 'mtime', { seconds, nanoseconds }: Timespec): AttributeChanges {
     if (nanoseconds === Fuse.UTIME_OMIT) return {};
     return { [field]: nanoseconds === Fuse.UTIME_NOW ? 'now' : BigInt(seconds) * NANOSECONDS + BigInt(nanoseconds) };
   }
 
   const operations = {
-    ...sharedOperations(tree, { caller, time: splitTime, maxCount: Number.MAX_SAFE_INTEGER }),
+    ...sharedOperations(tree, { caller, fromPageCache, time: splitTime, maxCount: Number.MAX_SAFE_INTEGER }),
     open: (path: string, flags: number) => tree.open(path, flags, { canBypass: true, keepsSetId: caller().uid === 0 }),
     createWithFlags: (path: string, mode: number, flags: number) => tree.create(path, mode, flags, caller()),
     renameWithFlags: (from: string, to: string, flags: number) => tree.rename(from, to, flags),

@@ -34,7 +34,7 @@ function copyXattr(value: Buffer, room: Buffer): number {
 }
 
 export function adaptFuseNative(Fuse: FuseClass, directory: string, tree: PathFileSystem, log: Log): Adapter {
-  const shared = sharedOperations(tree, { caller, time, maxCount: 2 ** 32 - 1 });
+  const shared = sharedOperations(tree, { caller, fromPageCache: () => false, time, maxCount: 2 ** 32 - 1 });
   let warned = false;
   const operations = {
     ...shared,

@@ -22,6 +22,8 @@ export type Operations = Record<string, (...args: never[]) => unknown>;
 /** How a binding differs from the other. */
 export interface Dialect {
   caller(): Owner;
+  /** Whether the write in progress comes from the kernel's page cache, on a handle that the kernel chose. */
+  fromPageCache(): boolean;
   time(nanoseconds: bigint): unknown;
   /** The largest count of blocks or files that it can pass on. */
   maxCount: number;
@@ -84,7 +86,8 @@ export function sharedOperations(tree: PathFileSystem, dialect: Dialect) {
       return filled;
     },
     async write(_path: string, fd: number, buffer: Buffer, length: number, offset: Int64) {
-      await fs.write(files.get(fd).handle, Number(offset), buffer.subarray(0, length));
+      const fromPageCache = dialect.fromPageCache();
+      await fs.write(files.get(fd).handle, Number(offset), buffer.subarray(0, length), { fromPageCache });
       return length;
     },
     flush: (_path: string, fd: number) => fs.flush(files.get(fd).handle),
