@@ -5,7 +5,7 @@ import type { DescribedObject, Driver, ObjectInfo } from '../store/driver.js';
 import { ifFound, isStoreError } from '../store/errors.js';
 import { nameOf, parentOf } from '../store/tree.js';
 import { compareKeys, directoryOf } from '../store/keys.js';
-import { hasEntries } from '../store/listing.js';
+import { firstEntry, hasEntries } from '../store/listing.js';
 import { ignore, SharedCalls } from '../support/promises.js';
 import { stamp, type Stamp } from './clock.js';
 import type { Entry, EntryTable } from './entry-table.js';
@@ -104,10 +104,11 @@ export class Catalog {
   /** Learns about a name. One listing answers for all its siblings too, unless the directory is too large for that. */
   async fetch(directory: string, name: string, since: Stamp): Promise<void> {
     if (this.ttl > 0 && !this.table.listing(directory)?.large) {
-      await this.listFirstPage(directory);
-      return;
+      const partial = await this.listFirstPage(directory);
+      if (!partial || this.peek(directory, name, since)) return;
+    } else if (this.ttl > 0) {
+      this.listMore(directory, since);
     }
-    if (this.ttl > 0) this.listMore(directory, since);
     await this.fetches.run(`probe ${directory}${name}`, () => this.probe(directory, name));
   }
 
@@ -128,8 +129,8 @@ export class Catalog {
     return (this.table.listing(directory)?.completed ?? 0) >= since;
   }
 
-  /** The names of a directory's entries, a page at a time. `peek` then has each. */
-  async *entryNames(directory: string, since: Stamp): AsyncGenerator<string[], void> {
+  /** The names of a directory's entries, a page at a time. `peek` then has each. Unless `whole`, a backup may omit some. */
+  async *entryNames(directory: string, since: Stamp, whole = false): AsyncGenerator<string[], void> {
     await this.fetches.current(`list ${directory}`)?.catch(ignore);
     let last = '';
     for (;;) {
@@ -143,6 +144,9 @@ export class Catalog {
     const lister = new Lister(this.store, this.table, directory, this.call);
     do yield (await lister.next(true)).filter((name) => compareKeys(name, last) > 0);
     while (!lister.done);
+    if (!whole || !lister.partial) return;
+    const again = new Lister(this.store, this.table, directory, { ...this.call, authoritative: true });
+    while (!again.done) yield await again.next(true);
   }
 
   /** Every object below a directory, straight from the store. See `Call` for `authoritative`. */
@@ -230,11 +234,13 @@ export class Catalog {
     return ifFound(this.store.head(key, { ...this.call, authoritative }));
   }
 
+  /** Resolves to whether the page was partial. */
   private listFirstPage(directory: string): Promise<unknown> {
     return this.fetches.run(`list ${directory}`, async () => {
       const lister = new Lister(this.store, this.table, directory, this.call);
       await lister.next(false);
       if (!lister.done) this.unfinished.set(directory, { lister, pages: 1 });
+      return lister.partial;
     });
   }
 
@@ -257,14 +263,19 @@ export class Catalog {
     const checked = stamp();
     const key = directory + name;
     const oldMarker = this.table.get(directory, name + FOLDER_SUFFIX)?.present;
-    const [file, isDirectory] = await Promise.all([
-      this.head(key),
-      hasEntries(this.store, `${key}/`, this.call),
+    const looking = this.head(key);
+    looking.catch(ignore);
+    const [below] = await Promise.all([
+      firstEntry(this.store, `${key}/`, this.call),
       oldMarker && this.describe(key + FOLDER_SUFFIX),
     ]);
+    // What a stand-in shows to exist is answer enough. To learn that the other form is absent would wait for the owner.
+    if (below.partial && below.found) return this.table.save(directory, `${name}/`, checked, true);
+    const file = await looking;
+    const isDirectory = below.partial && !file ? await hasEntries(this.store, `${key}/`, this.call) : below.found;
     this.table.batch(() => {
       this.table.save(directory, name, checked, file && { ...file, details: undefined });
-      this.table.save(directory, `${name}/`, checked, isDirectory || undefined);
+      if (!below.partial || !file) this.table.save(directory, `${name}/`, checked, isDirectory || undefined);
     });
   }
 }

@@ -135,8 +135,10 @@ export class EntryTable {
     return listing && { completed: listing.completed, large: listing.large === 1 };
   }
 
-  markLarge(directory: string): void {
-    this.db.run('INSERT INTO listings VALUES (?, 0, 1) ON CONFLICT DO UPDATE SET large = 1', directory);
+  /** Notes the size of a directory whose listing is not whole. */
+  noteSize(directory: string, large: boolean): void {
+    const sql = 'INSERT INTO listings VALUES (?, 0, ?) ON CONFLICT DO UPDATE SET large = max(large, excluded.large)';
+    this.db.run(sql, directory, Number(large));
   }
 
   /** A listing that began at this time has ended: whatever it did not mention is gone. */

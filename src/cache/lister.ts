@@ -13,6 +13,8 @@ interface Listed {
 export class Lister {
   readonly began = stamp();
   done = false;
+  /** Some page came from a stand-in, so the pass shows no name to be absent. */
+  partial = false;
   private readonly epoch: number;
   private pages = 0;
   private cursor: string | undefined;
@@ -36,6 +38,7 @@ export class Lister {
     const { page, checked } = await request;
     this.cursor = page.cursor;
     this.done = !page.cursor;
+    this.partial ||= page.partial === true;
     this.pages++;
     if (eager && !this.done) {
       this.upcoming = this.request();
@@ -80,7 +83,7 @@ export class Lister {
     if ((table.listing(directory)?.completed ?? 0) > began) return;
     for (const { name, checked, found } of entries) table.save(directory, name, checked, found);
     if (table.epoch !== this.epoch) return;
-    if (this.done) table.completeListing(directory, began, this.pages > 1);
-    else if (this.pages === 1) table.markLarge(directory);
+    if (this.done && !this.partial) table.completeListing(directory, began, this.pages > 1);
+    else if (this.pages === 1) table.noteSize(directory, !this.done);
   }
 }

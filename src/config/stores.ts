@@ -34,6 +34,7 @@ function poolOf(members: StoreSpec[], { weights, strategy }: Keys): Pick<PoolSpe
   if (weights && weights.length !== members.length) {
     throw new UserError(`weights must have one number for each of the ${members.length} members`);
   }
+  if (weights?.every((weight) => weight === 0)) throw new UserError('weights must have a number above 0');
   if (weights && strategy && strategy !== 'weighted-random') {
     throw new UserError(`weights go with the strategy weighted-random, not with ${strategy}`);
   }

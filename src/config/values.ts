@@ -101,8 +101,8 @@ export const numericId: ValueKind<number> = {
 
 export const weight: ValueKind<number> = {
   placeholder: 'NUMBER',
-  read: (text) => (BARE_NUMBER.test(text) && Number(text) > 0 ? Number(text) : undefined),
-  advice: () => 'use a number above 0',
+  read: (text) => (BARE_NUMBER.test(text) ? Number(text) : undefined),
+  advice: () => 'use a number, 0 or more',
 };
 
 export const permissions: ValueKind<number> = {

@@ -68,6 +68,8 @@ export interface ListPage {
   /** Whole prefixes, each ending in `/`. */
   prefixes: string[];
   cursor?: string;
+  /** A stand-in such as a backup gave it, so a key that it lacks may exist. Never set for an authoritative call. */
+  partial?: boolean;
 }
 
 /** A range of at least one byte that lies within the object. */
@@ -92,6 +94,8 @@ export interface WriteOptions {
   storageClass?: string;
   /** The bytes that this replaces live on, here or at another key, so a trash need not keep them. */
   preserved?: boolean;
+  /** The version that an upload's parts will be copied from. A store of several members begins it on that one's. */
+  near?: string;
 }
 
 /** Without `details`, a copy takes those of its source. */

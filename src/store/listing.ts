@@ -1,12 +1,24 @@
 import type { Call, Driver } from './driver.js';
 
-/** Whether any key starts with the prefix. An empty page proves nothing while it has a cursor. */
-export async function hasEntries(store: Driver, prefix: string, call?: Call): Promise<boolean> {
+/** Whether the listing shows a key that starts with the prefix. An empty page proves nothing while it has a cursor. */
+export async function firstEntry(
+  store: Driver,
+  prefix: string,
+  call?: Call,
+): Promise<{ found: boolean; partial: boolean }> {
   let cursor: string | undefined;
+  let partial = false;
   do {
     const page = await store.list({ prefix, limit: 1, cursor }, call);
-    if (page.objects.length + page.prefixes.length > 0) return true;
+    partial ||= page.partial === true;
+    if (page.objects.length + page.prefixes.length > 0) return { found: true, partial };
     cursor = page.cursor;
   } while (cursor);
-  return false;
+  return { found: false, partial };
+}
+
+/** Whether any key starts with the prefix. Only the store that owns the prefix may say no. */
+export async function hasEntries(store: Driver, prefix: string, call?: Call): Promise<boolean> {
+  const { found, partial } = await firstEntry(store, prefix, call);
+  return found || (partial && (await firstEntry(store, prefix, { ...call, authoritative: true })).found);
 }

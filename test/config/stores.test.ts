@@ -99,6 +99,7 @@ describe('a source', () => {
     [pool('p', ['q']) + pool('q', ['r']) + pool('r', ['q']), 'q is a member of itself: q > r > q'],
     [pool('p', []), '[stores.p]: members is empty'],
     [pool('p', ['mem://'], 'weights = [1, 2]'), 'weights must have one number for each'],
+    [pool('p', ['mem://'], 'weights = [0]'), 'weights must have a number above 0'],
     [pool('p', ['mem://'], 'weights = [1]\nstrategy = "round-robin"'), 'weights go with'],
     ['[stores.p]\nurl = "bucket"', '[stores.p]: url: give a URL'],
     ['[stores.p]\nurl = "s3://b?regoin=x"', 'did you mean region?'],

@@ -6,6 +6,7 @@ import { unlessAborted } from '../abort.js';
 import type { Call, Driver } from '../driver.js';
 import { cancelled, isStoreError, StoreError } from '../errors.js';
 import { mayHaveApplied } from '../outcome.js';
+import { inDoubt } from './doubt.js';
 import { forwardTo } from './forward.js';
 
 /** Times are in milliseconds. */
@@ -128,18 +129,17 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
 
   /** Retries a call that changes what a key holds. Unless it is cancelled, none of its tries lands after it has ended. */
   async function commit<T>(key: string, call: Call | undefined, attempt: (call: Call) => Promise<T>, hints?: Hints) {
-    let [inDoubt, quietAt] = [false, 0];
+    let [unanswered, quietAt] = [false, 0];
     const noting = (own: Call) =>
       attempt(own).catch((error: unknown) => {
-        inDoubt ||= mayHaveApplied(error);
+        unanswered ||= mayHaveApplied(error);
         if (own.signal?.aborted) quietAt = performance.now() + landingTime(timeout);
         throw error;
       });
     try {
       return await retry(key, call, noting, hints);
     } catch (error) {
-      if (!inDoubt || !isStoreError(error) || mayHaveApplied(error)) throw error;
-      throw new StoreError(error.kind, error.message, { inDoubt, cause: error });
+      throw unanswered ? inDoubt(error) : error;
     } finally {
       if (quietAt > performance.now()) await sleep(quietAt - performance.now(), call?.signal);
     }
@@ -174,9 +174,11 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
     async delete(deletions, call) {
       const failures = new Map<string, StoreError>();
       let pending = deletions;
+      let tries = 0;
       const deletePending = async (attempt: Call) => {
+        const isRepeat = tries++ > 0;
         const failed = await inner.delete(pending, attempt);
-        for (const [key, error] of failed) if (!error.retryable) failures.set(key, error);
+        for (const [key, error] of failed) if (!error.retryable) failures.set(key, isRepeat ? inDoubt(error) : error);
         pending = pending.filter(({ key }) => failed.get(key)?.retryable);
         for (const error of failed.values()) if (error.retryable) throw error;
       };

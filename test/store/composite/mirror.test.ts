@@ -151,7 +151,8 @@ describe('while the primary is down', () => {
     expect((await listAll(driver, { prefix: '' })).objects.map(brief)).toEqual(before);
     expect(brief(await driver.head('a'))).toEqual(before[0]);
     expectSameBytes(await readRange(driver, before[0]), files.a);
-    expect(await kindOf(driver.head('missing'))).toBe('not-found');
+    primary.down = true;
+    expect(await kindOf(driver.head('missing'))).toBe('timeout');
 
     primary.down = false;
     await expect.poll(isPrimaryDown, { timeout: 20_000 }).toBe(false);
@@ -184,9 +185,10 @@ describe('while the primary is down', () => {
         'timeout',
       ]);
     }
-    expect(await kindOf(driver.head('deleted'))).toBe('not-found');
-    expect(await kindOf(put(driver, 'same', 'refused'))).toBe('timeout');
+    expect(await kindOf(driver.head('deleted'))).toBe('timeout');
     expect(await text(driver, 'same')).toBe('same');
+    expect(await kindOf(put(driver, 'same', 'unanswered'))).toBe('timeout');
+    expect(await kindOf(driver.head('same'))).toBe('timeout');
   });
 
   test('a version that another machine wrote is not read from an older copy', async () => {

@@ -10,7 +10,7 @@ import { bucket, justBefore, tiersOf } from './stores.js';
 
 const COLD = { opaque: true, multipart: { minPartSize: 1, maxPartSize: 4 } };
 /** A mover that stalls is caught by the clock, so a race needs the real wait, with room for a loaded machine. */
-const PATIENT = { overlap: 1000, wait: (time) => sleep(time + 10) };
+const PATIENT = { overlap: 1000, timeout: 1000, wait: (time) => sleep(time + 10) };
 const newTiers = (own, coldShape = COLD) => tiersOf(bucket(), bucket(coldShape), own);
 const text = async (store, key) => String(await contents(store, key));
 const where = async ({ hot, cold }) => ({ hot: await hot.files(), cold: await cold.files() });

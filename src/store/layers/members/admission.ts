@@ -1,6 +1,6 @@
 // A member checks only its own limits, so a name that suits the one that takes the write may not suit the others.
 import type { Call, Driver } from '../../driver.js';
-import { ifFound } from '../../errors.js';
+import { known, presenceOf } from '../../outcome.js';
 import { isDirectoryKey } from '../../tree.js';
 import { forwardTo } from '../forward.js';
 import { canHold } from './member.js';
@@ -9,7 +9,7 @@ import { canHold } from './member.js';
 export function withNewNamesChecked(store: Driver): Driver {
   async function admit<T>(key: string, call: Call | undefined, write: () => Promise<T>): Promise<T> {
     const fits = isDirectoryKey(key) || canHold(store, key);
-    if (!fits && !(await ifFound(store.head(key, call)))) store.validate(key);
+    if (!fits && !known(await presenceOf(store, key, call))) store.validate(key);
     return write();
   }
 

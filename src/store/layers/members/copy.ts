@@ -1,19 +1,27 @@
-// Copies an object of any size from one store to another, through a little memory.
+// Copies an object of any size: inside a store where that can, and else through a little memory.
 import { createHash } from 'node:crypto';
 import { mapConcurrently } from '../../../support/concurrency.js';
 import { ignore } from '../../../support/promises.js';
 import { Semaphore } from '../../../support/semaphore.js';
 import { MiB } from '../../../support/units.js';
-import type { ByteRange, Call, Driver, ObjectInfo, ObjectRef, WriteOptions } from '../../driver.js';
+import type {
+  ByteRange,
+  Call,
+  Driver,
+  MultipartUpload,
+  ObjectInfo,
+  ObjectRef,
+  UploadedPart,
+  WriteOptions,
+} from '../../driver.js';
 import { ifFound, isStoreError } from '../../errors.js';
 import { sourceChanged } from '../../expectation.js';
+import { withGrace } from '../doubt.js';
 
 const PART_SIZE = 8 * MiB;
 const PARALLEL_PARTS = 4;
-/** In milliseconds. The caller may have been cancelled, and the store may be down. */
-const ABORT_PATIENCE = 5000;
-/** For all the copies of a process. A copy holds it only while it reads and writes one part, so none waits on another. */
-const memory = new Semaphore(PARALLEL_PARTS * PART_SIZE);
+const COPIED_PART_SIZE = 256 * MiB;
+const PARALLEL_COPIED_PARTS = 8;
 
 /** The MD5 of each range of an object, in order. */
 type Digests = { range: ByteRange; md5: Buffer }[];
@@ -25,8 +33,8 @@ export interface Copy {
 
 const md5Of = (bytes: Uint8Array) => createHash('md5').update(bytes).digest();
 
-function rangesFor(size: number, { capabilities: { multipart } }: Driver): ByteRange[] {
-  const usual = Math.min(Math.max(PART_SIZE, multipart.minPartSize), multipart.maxPartSize);
+function rangesFor(size: number, partSize: number, { capabilities: { multipart } }: Driver): ByteRange[] {
+  const usual = Math.min(Math.max(partSize, multipart.minPartSize), multipart.maxPartSize);
   const step = Math.max(usual, Math.ceil(size / multipart.maxParts));
   return Array.from({ length: Math.ceil(size / step) }, (_, index) => ({
     offset: index * step,
@@ -50,51 +58,78 @@ async function download(from: Driver, source: ObjectRef, range: ByteRange, call?
   return bytes;
 }
 
-/** Passes the bytes through this process, and notes their digests. */
-export async function relay(
-  from: Driver,
-  source: ObjectRef,
-  to: Driver,
+/** An upload is aborted however it fails. Its beginning outlives a cancellation, since only the reply names it. */
+async function inParts(
+  store: Driver,
   key: string,
   options: WriteOptions,
+  send: (upload: MultipartUpload) => Promise<UploadedPart[]>,
   call?: Call,
-): Promise<Copy> {
-  const sent: Digests = [];
-  const carry = <T>(range: ByteRange, index: number, send: (bytes: Buffer) => Promise<T>) =>
-    memory.run(async () => {
-      const bytes = await download(from, source, range, call);
-      sent[index] = { range, md5: md5Of(bytes) };
-      return send(bytes);
-    }, range.length);
-
-  const ranges = rangesFor(source.size, to);
-  if (ranges.length <= 1) {
-    const whole = { offset: 0, length: source.size };
-    return { object: await carry(whole, 0, (bytes) => to.put(key, [bytes], options, call)), sent };
-  }
-  const upload = await to.beginUpload(key, options, call);
+): Promise<ObjectInfo> {
+  const upload = await withGrace(call, (own) => store.beginUpload(key, options, own));
   try {
-    const parts = await mapConcurrently([...ranges.entries()], PARALLEL_PARTS, ([index, range]) =>
-      carry(range, index, (bytes) => to.putPart(upload, index + 1, [bytes], call)),
-    );
-    return { object: await to.completeUpload(upload, parts, options, call), sent };
+    return await store.completeUpload(upload, await send(upload), options, call);
   } catch (error) {
-    await to.abortUpload(upload, { signal: AbortSignal.timeout(ABORT_PATIENCE) }).catch(ignore);
+    await withGrace(call, (own) => store.abortUpload(upload, own)).catch(ignore);
     throw error;
   }
 }
 
-/** By the store's own copy where it can make one. */
-export async function copyBetween(
-  from: Driver,
-  source: ObjectRef,
-  to: Driver,
-  key: string,
-  options: WriteOptions,
-  call?: Call,
-): Promise<ObjectInfo> {
-  if (from === to && source.size <= to.capabilities.maxCopySize) return to.copy(source, key, options, call);
-  return (await relay(from, source, to, key, options, call)).object;
+export class Copier {
+  /** A copy holds it only while it reads and writes one part, so none waits on another. */
+  private readonly memory = new Semaphore(PARALLEL_PARTS * PART_SIZE);
+
+  /** Passes the bytes through this process, and notes their digests. `beforeCommit` runs before the last request. */
+  async relay(
+    from: Driver,
+    source: ObjectRef,
+    to: Driver,
+    key: string,
+    options: WriteOptions,
+    call?: Call,
+    beforeCommit?: () => Promise<void>,
+  ): Promise<Copy> {
+    const sent: Digests = [];
+    const carry = <T>(range: ByteRange, index: number, send: (bytes: Buffer) => Promise<T>) =>
+      this.memory.run(async () => {
+        const bytes = await download(from, source, range, call);
+        sent[index] = { range, md5: md5Of(bytes) };
+        return send(bytes);
+      }, range.length);
+    const ranges = rangesFor(source.size, PART_SIZE, to);
+    const putWhole = async (bytes: Buffer) => {
+      await beforeCommit?.();
+      return to.put(key, [bytes], options, call);
+    };
+    const putParts = async (upload: MultipartUpload) => {
+      const parts = await mapConcurrently([...ranges.entries()], PARALLEL_PARTS, ([index, range]) =>
+        carry(range, index, (bytes) => to.putPart(upload, index + 1, [bytes], call)),
+      );
+      await beforeCommit?.();
+      return parts;
+    };
+    const whole = { offset: 0, length: source.size };
+    const object = await (ranges.length > 1 ? inParts(to, key, options, putParts, call) : carry(whole, 0, putWhole));
+    return { object, sent };
+  }
+
+  /** By the store's own copy where it can make one, in parts if need be. */
+  async within(store: Driver, source: ObjectRef, key: string, options: WriteOptions, call?: Call): Promise<ObjectInfo> {
+    if (source.size <= store.capabilities.maxCopySize) return store.copy(source, key, options, call);
+    const near = { ...options, near: source.version };
+    const copyParts = (upload: MultipartUpload) =>
+      mapConcurrently(
+        [...rangesFor(source.size, COPIED_PART_SIZE, store).entries()],
+        PARALLEL_COPIED_PARTS,
+        ([index, range]) => store.copyPart(upload, index + 1, source, range, call),
+      );
+    try {
+      return await inParts(store, key, near, copyParts, call);
+    } catch (error) {
+      if (!isStoreError(error, 'unsupported')) throw error;
+      return (await this.relay(store, source, store, key, near, call)).object;
+    }
+  }
 }
 
 /** Whether the store's own name for the bytes is an MD5 of what was sent, in one of the forms that stores use. */

@@ -34,6 +34,7 @@ export class ListingWindow {
   answeredAt = this.openedAt;
   /** Every key up to this one has been seen. */
   reach: string | undefined;
+  partial = false;
   private readonly pages: Page[] = [];
 
   /** `start` is the member's cursor for the first of the pages. */
@@ -56,9 +57,10 @@ export class ListingWindow {
     while (!this.ended && (this.reach === undefined || !isAfter(this.reach, after))) {
       this.discardUpTo(after);
       const cursor = this.pages.at(-1)?.next ?? this.start;
-      const { objects, prefixes, cursor: next } = await driver.list({ ...request, cursor }, call);
+      const { objects, prefixes, cursor: next, partial } = await driver.list({ ...request, cursor }, call);
       const entries = [...objects.map((object) => ({ key: object.key, object })), ...prefixes.map((key) => ({ key }))];
       this.pages.push({ entries, next });
+      this.partial ||= partial === true;
       this.answeredAt = performance.now();
       for (const last of [objects.at(-1)?.key, prefixes.at(-1)]) {
         const reach = last === undefined ? undefined : reachOf(last, driver.capabilities);

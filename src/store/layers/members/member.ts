@@ -45,8 +45,11 @@ export function withTag(inner: Driver, tag: string): Driver {
   const outward = <T extends ObjectInfo>(object: T): T => ({ ...object, version: tag + object.version });
   const inward = (object: ObjectRef) => ({ ...object, version: bare(object.version) });
   const own = ({ key, id }: MultipartUpload) => ({ key, id: bare(id) });
-  const expecting = <T extends CopyOptions>(options: T): T =>
-    options.expect ? { ...options, expect: bare(options.expect) } : options;
+  const expecting = <T extends CopyOptions>(options: T): T => ({
+    ...options,
+    expect: options.expect && bare(options.expect),
+    near: options.near?.startsWith(tag) ? bare(options.near) : undefined,
+  });
 
   return {
     ...forwardTo(inner),

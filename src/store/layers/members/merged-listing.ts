@@ -25,14 +25,16 @@ export interface Row {
 export interface RowPage {
   rows: Row[];
   cursor?: string;
+  partial?: boolean;
 }
 
 export function pageOf(
-  { rows, cursor }: RowPage,
+  { rows, cursor, partial }: RowPage,
   winnerOf: (copies: ObjectInfo[]) => ObjectInfo | undefined,
 ): ListPage {
   const objects = rows.flatMap(({ copies }) => (copies.length > 1 ? (winnerOf(copies) ?? []) : copies));
-  return { objects, prefixes: rows.filter(({ copies }) => copies.length === 0).map(({ key }) => key), cursor };
+  const prefixes = rows.filter(({ copies }) => copies.length === 0).map(({ key }) => key);
+  return { objects, prefixes, cursor, ...(partial && { partial }) };
 }
 
 function rowsOf(windows: ListingWindow[], after: string | undefined, upTo: string | undefined): Row[] {
@@ -61,7 +63,7 @@ export class MergedListing {
   async page(sources: readonly ListingSource[], request: ListRequest, call?: Call): Promise<RowPage> {
     const { after, cursors }: Position = request.cursor ? (JSON.parse(request.cursor) as Position) : { cursors: {} };
     const afresh = (source: ListingSource) => new ListingWindow(source, cursors[source.tag]);
-    const kept = this.take(request);
+    const kept = this.take(request, call);
     const windows = await allFinished(
       sources.map((source) =>
         (kept.find((window) => window.source.tag === source.tag) ?? afresh(source)).fill(request, after, call),
@@ -77,30 +79,31 @@ export class MergedListing {
     const all = rowsOf(windows, after, upTo);
     const rows = all.slice(0, request.limit);
     const last = rows.length < all.length ? rows.at(-1)?.key : upTo;
-    return last === undefined ? { rows } : { rows, cursor: this.keep(request, windows, last) };
+    const cursor = last === undefined ? undefined : this.keep(request, windows, last, call);
+    return { rows, cursor, partial: windows.some(({ partial }) => partial) };
   }
 
-  private take(request: ListRequest): ListingWindow[] {
+  private take(request: ListRequest, call?: Call): ListingWindow[] {
     if (!request.cursor) return [];
-    const name = nameOf(request);
+    const name = nameOf(request, call);
     const windows = this.kept.get(name) ?? [];
     this.kept.delete(name);
     const oldest = Math.max(this.changedAt, performance.now() - KEPT_FOR);
     return windows.filter(({ openedAt }) => openedAt > oldest);
   }
 
-  private keep(request: ListRequest, windows: ListingWindow[], after: string): string {
+  private keep(request: ListRequest, windows: ListingWindow[], after: string, call?: Call): string {
     for (const window of windows) window.discardUpTo(after);
     const position: Position = {
       after,
       cursors: Object.fromEntries(windows.map(({ source, start }) => [source.tag, start])),
     };
     const cursor = JSON.stringify(position);
-    this.kept.set(nameOf({ ...request, cursor }), windows);
+    this.kept.set(nameOf({ ...request, cursor }, call), windows);
     return cursor;
   }
 }
 
-function nameOf({ prefix, recursive, startAfter, cursor }: ListRequest): string {
-  return JSON.stringify([prefix, recursive, startAfter, cursor]);
+function nameOf({ prefix, recursive, startAfter, cursor }: ListRequest, call?: Call): string {
+  return JSON.stringify([prefix, recursive, startAfter, cursor, call?.authoritative === true]);
 }

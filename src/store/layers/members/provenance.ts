@@ -2,6 +2,7 @@
 // it was made from, so that any machine can tell a moved file from a changed one. docs/stores.md gives the format.
 import { createHash, randomBytes } from 'node:crypto';
 import type { DescribedObject, ObjectDetails, ObjectInfo } from '../../driver.js';
+import type { WriteMark } from '../../proof.js';
 
 const FORMAT = '1';
 /** Enough for a file that has been to the cold store and back, within the 2 KB of metadata that S3 allows. */
@@ -75,6 +76,11 @@ export class Provenance {
   /** Tells one copy from any other of the same source. */
   nonceOf({ metadata }: ObjectDetails): string | undefined {
     return metadata[this.entry]?.split(' ')[2];
+  }
+
+  /** The entry of stamped details, which no other write carries. */
+  markOf({ metadata }: ObjectDetails): WriteMark {
+    return { name: this.entry, value: metadata[this.entry] ?? '' };
   }
 
   /** Undefined unless the object is a copy that nobody has rewritten. */

@@ -5,15 +5,18 @@ import type { Call, CopyOptions, Driver, MultipartUpload, ObjectDetails, ObjectI
 import { ifFound, isStoreError, StoreError } from '../../errors.js';
 import { requireExpected, sourceChanged } from '../../expectation.js';
 import { cannotSign } from '../../links.js';
+import { mayHaveApplied } from '../../outcome.js';
 import { isDirectoryKey } from '../../tree.js';
 import { sameBytes } from '../../versions.js';
+import { inDoubt } from '../doubt.js';
 import { Aliases } from './aliases.js';
-import { relay } from './copy.js';
+import { Copier } from './copy.js';
 import { Forwardings, ResumableRead } from './following.js';
-import { type Arrival, byRank, firstWins, holdingOf, type Layout, locate, memberFor } from './layout.js';
+import { type Arrival, byRank, firstWins, type Layout, locate, memberFor } from './layout.js';
 import { headIfAny, type Member } from './member.js';
 import { MergedListing, pageOf } from './merged-listing.js';
 import { removeEverywhere } from './removal.js';
+import { Succession } from './succession.js';
 
 /** A file can be moved again while a reader looks for it, though hardly twice. */
 const MAX_FOLLOWS = 3;
@@ -26,6 +29,8 @@ export function createUnion(layout: Layout, log: Log): Driver {
   const { provenance } = layout;
   const listing = new MergedListing(layout.overlap);
   const forwardings = new Forwardings();
+  const copier = new Copier();
+  const succession = new Succession(layout, log);
   const aliases = layout.overlap < Infinity ? new Aliases() : undefined;
   /** Some members take an upload's details at its end, though the union may have promised those of its beginning. */
   const firstDetails = new LRUCache<string, ObjectDetails>({ max: 10_000 });
@@ -47,57 +52,58 @@ export function createUnion(layout: Layout, log: Log): Driver {
     return member;
   }
 
-  /** The version that each member holds, the winner's first. */
-  async function versionsOf(key: string, expect: CopyOptions['expect'], call?: Call): Promise<Map<Member, string>> {
-    const [first] = layout.members;
-    // Nothing outranks that member, so its own condition says all there is to know.
-    if (first && firstWins(layout, key) && expect?.startsWith(first.tag)) return new Map([[first, expect]]);
-    const holdings = await locate(layout, key, 'winner', call);
-    requireExpected(key, expect, holdings[0]?.object.version);
-    return new Map(holdings.map(({ member, object }) => [member, object.version]));
-  }
+  /** A pool takes new names while a member is down, on the word of its last listing. Nothing else rests on that. */
+  const forNewName = (call?: Call): Call => ({ ...call, authoritative: layout.winner === 'first' });
 
-  /** The new version outranks the old, so one that cannot be deleted is only waste. */
-  async function retire(member: Member, key: string, version: string, { preserved }: CopyOptions, call?: Call) {
-    try {
-      const failure = (await member.driver.delete([{ key, version, preserved }], call)).get(key);
-      if (failure) throw failure;
-    } catch (error) {
-      if (!isStoreError(error)) throw error;
-      log.warn(`${key}: an older copy is left on ${member.name}, hidden: ${error.message}`);
+  /** The copies that a write is about to replace, the winner first. */
+  async function holdingsFor(key: string, expect: CopyOptions['expect'], host: Member | undefined, call?: Call) {
+    const wanted = host && host !== layout.members[0] ? 'all' : 'winner';
+    const first = typeof expect === 'string' ? { ...call, authoritative: true } : forNewName(call);
+    let holdings = await locate(layout, key, wanted, first);
+    if (expect === undefined && holdings.length > 0 && !first.authoritative) {
+      holdings = await locate(layout, key, wanted, { ...call, authoritative: true });
     }
+    requireExpected(key, expect, holdings[0]?.object.version);
+    await layout.distinctness.require(holdings, call);
+    return holdings;
   }
 
-  /**
-   * Two machines may create one name on different members, and neither member can know. Each looks afterwards, so at
-   * least one sees the other, and withdraws.
-   */
-  async function requireOnlyCopy(home: Member, { key, version }: ObjectInfo, tried: Set<Member>, call?: Call) {
-    const others = layout.members.filter((member) => !tried.has(member));
-    const rivals = await Promise.all(others.map((member) => holdingOf(member, key, call)));
-    if (rivals.flat().length === 0) return;
-    await home.driver.delete([{ key, version, preserved: true }], call);
-    throw new StoreError('precondition', `"${key}" was created by another writer at the same time`);
-  }
-
-  async function commit(arrival: Arrival, options: CopyOptions, write: Write, call?: Call, host?: Member) {
+  async function commit(arrival: Arrival, options: CopyOptions, send: Write, call?: Call, host?: Member) {
     const { key } = arrival;
-    const versions = await versionsOf(key, options.expect, call);
-    const [holder, replaced] = [...versions][0] ?? [];
-    const tried = new Set<Member>();
-    const writeTo = async (member: Member, driver: Driver) => {
-      tried.add(member);
-      const expect = options.expect === undefined ? undefined : (versions.get(member) ?? null);
-      return { member, object: await write(member, driver, expect) };
-    };
+    const [first] = layout.members;
+    const unanswered = new Set<Member>();
     try {
+      // Nothing outranks that member, so its own condition says all there is to know.
+      if (first && firstWins(layout, key) && options.expect?.startsWith(first.tag) && (host ?? first) === first) {
+        return show(await send(first, first.driver, options.expect));
+      }
+      const before = await holdingsFor(key, options.expect, host, call);
+      const write = { key, options, before, unanswered };
+      const isFile = !isDirectoryKey(key);
+      const looks = before.length > 0 ? { ...call, authoritative: true } : forNewName(call);
+      const writeTo = async (member: Member, driver: Driver) => {
+        const held = before.find((holding) => holding.member === member)?.object.version ?? null;
+        try {
+          return { member, object: await send(member, driver, options.expect === undefined ? undefined : held) };
+        } catch (error) {
+          if (!mayHaveApplied(error)) throw error;
+          unanswered.add(member);
+          if (isFile && isStoreError(error, 'precondition', 'no-upload')) {
+            await succession.confirmIfLanded(write, member, looks);
+          }
+          throw error;
+        }
+      };
+      const holder = before[0]?.member;
       const { member, object } = await (host
         ? writeTo(host, host.driver)
         : layout.place({ ...arrival, holder }, writeTo));
-      if (isDirectoryKey(key)) return show(object);
-      if (holder && replaced && holder !== member) await retire(holder, key, replaced, options, call);
-      if (options.expect === null && !firstWins(layout, key)) await requireOnlyCopy(member, object, tried, call);
+      // From here on, any failure leaves the write in doubt.
+      unanswered.add(member);
+      if (isFile) await succession.confirm(write, member, object, looks);
       return show(object);
+    } catch (error) {
+      throw unanswered.size > 0 ? inDoubt(error) : error;
     } finally {
       listing.noteChange();
     }
@@ -111,12 +117,12 @@ export function createUnion(layout: Layout, log: Log): Driver {
     options: CopyOptions,
     call?: Call,
   ) {
-    const found = await headIfAny(from.driver, source.key, call);
+    const found = await headIfAny(from.driver, source.key, { ...call, authoritative: true });
     if (found?.version !== source.version) throw sourceChanged(source);
     const original = provenance.present(found);
     const plain = options.details ?? original.details;
     const details = isDirectoryKey(key) ? plain : provenance.stamp(plain, original, key);
-    const { object } = await relay(
+    const { object } = await copier.relay(
       from.driver,
       source,
       to,
@@ -127,9 +133,9 @@ export function createUnion(layout: Layout, log: Log): Driver {
     return { ...object, details };
   }
 
-  /** A storage class is one provider's word, so it is kept only where the version that it replaces has it. */
+  /** A storage class is one provider's word, so it is kept only on the member of the version that had it. */
   function optionsOn<T extends CopyOptions>(member: Member, options: T, expect: CopyOptions['expect']): T {
-    const storageClass = options.expect?.startsWith(member.tag) ? options.storageClass : undefined;
+    const storageClass = (options.near ?? options.expect)?.startsWith(member.tag) ? options.storageClass : undefined;
     const details = options.details && provenance.hide(options.details);
     return { ...options, details, expect, storageClass };
   }
@@ -183,8 +189,11 @@ export function createUnion(layout: Layout, log: Log): Driver {
     delete: (deletions, call) => removeEverywhere(layout, deletions, call).finally(() => listing.noteChange()),
 
     async beginUpload(key, options, call) {
-      const [winner] = layout.winner === 'first' ? [] : await locate(layout, key, 'winner', call);
-      const upload = await layout.place({ key, details: options.details, holder: winner?.member }, (member, driver) =>
+      const source = options.near === undefined ? undefined : memberFor(layout, options.near);
+      const isPlaced = layout.winner === 'first' && !source;
+      const [winner] = isPlaced ? [] : await locate(layout, key, 'winner', forNewName(call));
+      const arrival = { key, details: options.details, holder: winner?.member, source };
+      const upload = await layout.place(arrival, (member, driver) =>
         driver.beginUpload(key, optionsOn(member, options, undefined), call),
       );
       if (!layout.capabilities.multipart.detailsAtCompletion) firstDetails.set(upload.id, options.details);

@@ -50,7 +50,11 @@ export async function* compare(pair: Pair, path: string, call?: Call): AsyncGene
   const isWithin = (key: string) => isDirectoryKey(path) || key === path || key.startsWith(`${path}/`);
   let cursor: string | undefined;
   do {
-    const page = await listing.page(sources, { prefix: path, recursive: true, cursor }, call);
+    const page = await listing.page(
+      sources,
+      { prefix: path, recursive: true, cursor },
+      { ...call, authoritative: true },
+    );
     const keys = page.rows.map(({ key }) => key).filter((key) => isWithin(key) && !key.startsWith(LOCKS_PREFIX));
     const verdicts = await mapConcurrently(keys, PARALLEL_KEYS, (key) => judge(pair, key, call));
     yield* keys.flatMap((key, index) => (verdicts[index] ? { key, verdict: verdicts[index] } : []));

@@ -1,5 +1,5 @@
-// Pays off the arrears. For each key it gives the backup what the primary holds now, so neither the order of writes
-// nor doing a key twice matters.
+// Pays off the arrears. For each key it gives the backup what the primary holds now, so doing a key twice is
+// harmless, and the order matters only between the two names of a renamed file.
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { mapConcurrently } from '../../../support/concurrency.js';
@@ -12,7 +12,10 @@ import type { StoreBacklog } from '../../store.js';
 import { isDirectoryKey } from '../../tree.js';
 import { deleteFrom } from '../members/removal.js';
 import type { LayerSettings } from '../members/settings.js';
+import { ancestorsOf } from '../policy/pages.js';
+import { landingTime } from '../retry.js';
 import type { Arrears, Debt } from './arrears.js';
+import { type Standing, standingOf } from './holds.js';
 import type { Pair } from './pair.js';
 
 const BATCH = 256;
@@ -61,6 +64,28 @@ export class Courier {
   }
 
   backlog(): StoreBacklog {
+    try {
+      return this.readBacklog();
+    } catch (error) {
+      return { changes: 1, unsent: [{ key: '', reason: this.unreadable(error) }] };
+    }
+  }
+
+  async settle(signal?: AbortSignal): Promise<void> {
+    try {
+      await this.catchUp(signal);
+    } catch (error) {
+      throw isStoreError(error) ? error : new StoreError('unavailable', this.unreadable(error), { cause: error });
+    }
+  }
+
+  async close(): Promise<void> {
+    this.closing.abort();
+    await this.running;
+    clearTimeout(this.timer);
+  }
+
+  private readBacklog(): StoreBacklog {
     const keys = new Set(this.arrears.due(0, Infinity, KEYS_SHOWN).map(({ key }) => key));
     const reasonFor = (key: string) => (this.refusals.get(key) ?? this.setback)?.error.message ?? 'not copied yet';
     return {
@@ -72,10 +97,15 @@ export class Courier {
     };
   }
 
-  async settle(signal?: AbortSignal): Promise<void> {
+  private unreadable(error: unknown): string {
+    return `the record of what the backup of ${this.settings.name} lacks cannot be used: ${String(error)}`;
+  }
+
+  private async catchUp(signal?: AbortSignal): Promise<void> {
     const { arrears, refusals } = this;
-    const [began, goal] = [performance.now(), arrears.newestId()];
-    arrears.adoptOrphans();
+    const goal = arrears.newestId();
+    await unlessAborted(() => this.adoptOrphans(), signal);
+    const began = performance.now();
     refusals.clear();
     if (arrears.due(0, goal, 1).length > 0) this.wake();
     for (let left; (left = arrears.due(0, goal, refusals.size + BATCH)).length > 0;) {
@@ -92,10 +122,12 @@ export class Courier {
     }
   }
 
-  async close(): Promise<void> {
-    this.closing.abort();
-    await this.running;
-    clearTimeout(this.timer);
+  /** Their requests may still be on the way, and a look before they land would find nothing to copy. */
+  private async adoptOrphans(): Promise<void> {
+    const orphans = this.arrears.orphans();
+    if (orphans.length === 0) return;
+    await unlessAborted(() => sleep(landingTime(this.settings.timeout)), this.closing.signal);
+    this.arrears.finish(orphans, () => 'unknown');
   }
 
   private failure(cause: Error | undefined): StoreError {
@@ -111,7 +143,7 @@ export class Courier {
     const since = performance.now();
     let [paid, isResting] = [0, false];
     try {
-      arrears.adoptOrphans();
+      await this.adoptOrphans();
       const goal = arrears.newestId();
       for (let after = 0, debts; (debts = arrears.due(after, goal, BATCH)).length > 0;) {
         after = debts.at(-1)?.id ?? goal;
@@ -121,7 +153,7 @@ export class Courier {
       if (this.setback) settings.log.info(`The backup of ${settings.name} is catching up`);
       this.setback = undefined;
       const left = arrears.due(0, Infinity, refusals.size + BATCH);
-      isResting = left.every(({ key }) => refusals.has(key));
+      isResting = left.every(({ key }) => refusals.has(key)) && arrears.orphans().length === 0;
       if (left.length === 0) refusals.clear();
     } catch (error) {
       if (this.closing.signal.aborted) return undefined;
@@ -133,33 +165,96 @@ export class Courier {
     return paid > 0 ? 0 : Math.min(BACKOFF.first * 2 ** (this.fruitlessPasses - 1), BACKOFF.longest);
   }
 
-  /** Copies go before deletions, so that the backup has a renamed file under one name or the other. */
+  private standingOf(key: string): Standing {
+    return standingOf(key, (waiter) => this.arrears.heirsOf(waiter));
+  }
+
+  /** Takes the keys in rounds, since each that is paid off may free another. Gives how many were. */
   private async pay(debts: Debt[]): Promise<number> {
-    const { pair, call } = this;
+    let paid = 0;
+    for (let keys = [...new Set(debts.map(({ key }) => key))]; ;) {
+      const groups = new Map<string, string[]>();
+      const held = new Map<string, string>();
+      for (const key of keys) {
+        const standing = this.standingOf(key);
+        if (standing.kind === 'held') held.set(key, standing.by);
+        else groups.set(standing.group.sort()[0] ?? key, standing.group);
+      }
+      // A real directory cannot go before the files in it.
+      const above = new Set(this.pair.backup.capabilities.realDirectories ? [...held.keys()].flatMap(ancestorsOf) : []);
+      const last = [...groups].filter(([key]) => above.has(key)).map(([key]) => key);
+      if (last.length < groups.size) for (const key of last) groups.delete(key);
+      if (groups.size === 0) {
+        await mapConcurrently([...held], PARALLEL_KEYS, ([key, heir]) => this.hold(key, heir));
+        return paid;
+      }
+      paid += await this.payGroups([...groups.values()]);
+      keys = [...held.keys(), ...last.filter((key) => !groups.has(key))];
+    }
+  }
+
+  /** A key whose heir is refused waits as long. Meanwhile the backup can be given it, if that replaces nothing. */
+  private async hold(key: string, heir: string): Promise<void> {
+    const refusal = this.refusals.get(heir);
+    this.refusals.delete(key);
+    if (!refusal) return;
+    const { kind, message } = refusal.error;
+    this.refusals.set(key, { ...refusal, error: new StoreError(kind, `it waits for "${heir}": ${message}`) });
+    try {
+      const { original, replica } = await this.pair.look(key, this.call);
+      if (original && !replica) await this.pair.replicate(original, replica, this.call);
+    } catch (error) {
+      this.noteFailure(key, error);
+    }
+  }
+
+  private async payGroups(groups: string[][]): Promise<number> {
+    // Only what was due before the look is answered by it.
+    const debts = groups.map((group) => group.flatMap((key) => this.arrears.dueAt(key)));
     const done = new Set<string>();
     const deletions: Deletion[] = [];
+    let paid: Debt[];
     try {
-      await mapConcurrently([...new Set(debts.map(({ key }) => key))], PARALLEL_KEYS, async (key) => {
+      await mapConcurrently(groups, PARALLEL_KEYS, async (group) => {
         try {
-          const { original, replica } = await pair.look(key, call);
-          if (original) await pair.replicate(original, replica, call);
-          if (!original && replica) deletions.push({ key, version: isDirectoryKey(key) ? undefined : replica.version });
-          else done.add(key);
-          call.onProgress?.();
+          deletions.push(...(await this.copy(group, done)));
         } catch (error) {
-          this.noteFailure(key, error);
+          for (const key of group) this.noteFailure(key, error);
         }
       });
       // A real directory goes only when it is empty.
       const markers = deletions.filter(({ key }) => isDirectoryKey(key)).sort((a, b) => compareKeys(b.key, a.key));
       const files = deletions.filter(({ key }) => !isDirectoryKey(key));
-      const groups = pair.backup.capabilities.realDirectories ? [files, ...markers.map((one) => [one])] : [deletions];
-      for (const group of groups) await this.delete(group, done);
+      const batches = this.pair.backup.capabilities.realDirectories
+        ? [files, ...markers.map((one) => [one])]
+        : [deletions];
+      for (const batch of batches) await this.delete(batch, done);
     } finally {
+      paid = debts.flat().filter(({ key }) => done.has(key));
       for (const key of done) this.refusals.delete(key);
-      if (done.size > 0) this.arrears.clear(debts.filter(({ key }) => done.has(key)));
+      if (paid.length > 0) this.arrears.clear(paid);
     }
-    return done.size;
+    return paid.length;
+  }
+
+  /** Gives the backup the group's objects, and then the deletions that may follow. */
+  private async copy(group: string[], done: Set<string>): Promise<Deletion[]> {
+    const { pair, call } = this;
+    const found = await mapConcurrently(group, PARALLEL_KEYS, async (key) => ({
+      key,
+      ...(await pair.look(key, call)),
+    }));
+    // A rename is noted before it is made, so any that the look has seen is in the record by now.
+    if (group.some((key) => this.arrears.heirsOf(key).some((heir) => !group.includes(heir)))) return [];
+    // New names go first, since they replace nothing.
+    for (const { original, replica } of found.sort((a, b) => Number(Boolean(a.replica)) - Number(Boolean(b.replica)))) {
+      if (original) await pair.replicate(original, replica, call);
+    }
+    call.onProgress?.();
+    for (const { key, original, replica } of found) if (original || !replica) done.add(key);
+    return found.flatMap(({ key, original, replica }) =>
+      !original && replica ? { key, version: isDirectoryKey(key) ? undefined : replica.version } : [],
+    );
   }
 
   private async delete(deletions: Deletion[], done: Set<string>): Promise<void> {

@@ -1,7 +1,9 @@
 // A primary store, and a backup that follows it. Writes need the primary; reads go to the backup while it is down.
+import { LRUCache } from 'lru-cache';
 import type { Call, Driver, ObjectInfo } from '../../driver.js';
 import { isStoreError, StoreError } from '../../errors.js';
 import { cannotSign } from '../../links.js';
+import { mayHaveApplied } from '../../outcome.js';
 import type { StoreBacklog } from '../../store.js';
 import { forwardTo } from '../forward.js';
 import { withNewNamesChecked } from '../members/admission.js';
@@ -10,11 +12,13 @@ import { Health, impatient, isOutageError } from '../members/health.js';
 import { MergedListing, pageOf } from '../members/merged-listing.js';
 import { Provenance } from '../members/provenance.js';
 import type { LayerSettings, NamedDriver } from '../members/settings.js';
-import { Arrears, type Outcome } from './arrears.js';
+import { Arrears, type Debt, type Intent, type Outcome } from './arrears.js';
 import { compare, type Finding } from './comparison.js';
 import { Courier } from './courier.js';
 import { Pair } from './pair.js';
 import { BACKUP_TAG, StandIn } from './stand-in.js';
+
+const REMEMBERED_COPIES = 100_000;
 
 export interface Mirror {
   driver: Driver;
@@ -36,16 +40,25 @@ export function createMirror(
   const { log, patience, directory } = settings;
   const [primary, backup] = [stores.primary.driver, stores.backup.driver];
   const provenance = new Provenance(settings.height);
-  const pair = new Pair(primary, backup, provenance);
+  const pair = new Pair(settings.name, stores, provenance);
   const arrears = new Arrears(directory);
   const courier = new Courier(pair, arrears, settings);
   const health = new Health(stores.primary.name, primary, patience, log);
   // Both members' listings go through one merge, so that a cursor from either leads on in the other.
   const listing = new MergedListing();
   const standIn = new StandIn(pair, impatient(backup, patience, log), arrears, listing);
+  /** The key that each upload copies parts from. */
+  const partSources = new Map<string, string>();
+  /** The keys whose copies the record was told of. To forget one only makes it wait for more heirs. */
+  const copied = new LRUCache<string, true>({ max: REMEMBERED_COPIES });
 
   /** What the backup cannot answer waits for the primary after all, which may only be slow. */
-  async function serve<T>(onPrimary: (store: Driver) => Promise<T>, onBackup: () => Promise<T>): Promise<T> {
+  async function serve<T>(
+    onPrimary: (store: Driver) => Promise<T>,
+    onBackup: () => Promise<T>,
+    call?: Call,
+  ): Promise<T> {
+    if (call?.authoritative) return health.watch(onPrimary(primary));
     const lastTurn = performance.now() + settings.timeout / 2;
     for (;;) {
       try {
@@ -57,41 +70,61 @@ export function createMirror(
       try {
         return await onBackup();
       } catch (error) {
-        if (!isStoreError(error) || error.kind === 'aborted') throw error;
-        log.debug({ reason: error.message }, 'the backup cannot stand in for the primary');
+        if (isStoreError(error, 'aborted')) throw error;
+        log.debug({ reason: String(error) }, 'the backup cannot stand in for the primary');
         // One stall must not leave the caller with a primary that is down.
-        const stalled = error.kind === 'timeout' && performance.now() - asked > patience / 2;
+        const stalled = isStoreError(error, 'timeout') && performance.now() - asked > patience / 2;
         if (!stalled || performance.now() > lastTurn) return health.watch(onPrimary(primary));
       }
     }
   }
 
+  function finish(debts: Debt[], outcomeOf: (key: string) => Outcome | 'refused'): void {
+    try {
+      arrears.finish(debts, outcomeOf);
+    } catch (error) {
+      log.warn(`${directory}: ${String(error)}. The backup gets ${debts[0]?.key ?? ''} once that can be written`);
+      arrears.giveUp(debts);
+    }
+  }
+
+  const outcomeAfter = (error: unknown) => (mayHaveApplied(error) ? 'unknown' : 'refused');
+
   async function record<T>(
-    keys: string[],
+    intents: Intent[],
     write: () => Promise<T>,
-    outcomeOf: (result: T, key: string) => Outcome | undefined,
+    outcomeOf: (result: T, key: string) => Outcome | 'refused',
   ) {
-    const debts = await arrears.note(keys).catch((error: unknown) => {
+    const debts = await arrears.note(intents).catch((error: unknown) => {
       throw new StoreError('unavailable', `cannot record a change in ${directory}: ${String(error)}`, { cause: error });
     });
-    let landed: { result: T } | undefined;
+    listing.noteChange();
     try {
-      landed = { result: await write() };
-      return landed.result;
+      const result = await write();
+      finish(debts, (key) => outcomeOf(result, key));
+      return result;
+    } catch (error) {
+      // A write that was cancelled may yet land.
+      if (isStoreError(error, 'aborted')) arrears.giveUp(debts);
+      else finish(debts, () => outcomeAfter(error));
+      throw error;
     } finally {
       listing.noteChange();
-      try {
-        arrears.finish(debts, (key) => landed && outcomeOf(landed.result, key));
-      } catch (error) {
-        log.error(`${directory}: ${String(error)}. The backup gets ${keys[0] ?? ''} only after the next mount`);
-      }
       courier.wake();
     }
   }
 
-  const stored = (key: string, write: () => Promise<ObjectInfo>) =>
+  /** A file that is renamed and changed at once is sent as new bytes, and only `preserved` shows that it had an old name. */
+  function intentFor(key: string, { preserved }: { preserved?: boolean }, source?: string): Intent {
+    if (source === key) return { key };
+    const wasCopied = copied.delete(key);
+    if (source !== undefined) copied.set(source, true);
+    return { key, source, hasUnknownHeir: preserved === true && !wasCopied };
+  }
+
+  const stored = (intent: Intent, write: () => Promise<ObjectInfo>) =>
     record(
-      [key],
+      [intent],
       () => health.watch(write()),
       (object) => object,
     );
@@ -111,6 +144,7 @@ export function createMirror(
       const found = await serve(
         (store) => store.head(key, call),
         () => standIn.head(key, call),
+        call,
       );
       if (!found) throw new StoreError('not-found', `"${key}" does not exist`);
       // The primary has such entries if it used to be the backup.
@@ -121,6 +155,7 @@ export function createMirror(
       const page = await serve(
         async (driver) => pageOf(await listing.page([{ tag: 'primary', driver }], request, call), ([only]) => only),
         () => standIn.list(request, call),
+        call,
       );
       return { ...page, objects: page.objects.map((object) => provenance.present(object)) };
     },
@@ -128,21 +163,34 @@ export function createMirror(
     read(object, range, sink, call) {
       const read = new ResumableRead(range, sink, call);
       const onBackup = () => standIn.read(object, read, call);
-      if (!object.version.startsWith(BACKUP_TAG)) return serve((store) => read.from(store, object), onBackup);
+      if (!object.version.startsWith(BACKUP_TAG)) return serve((store) => read.from(store, object), onBackup, call);
       // Only the backup has this version. Once the primary is back, the caller is to look the file up again.
-      if (health.isDown()) return onBackup();
+      if (health.isDown() && !call?.authoritative) return onBackup();
       return Promise.reject(new StoreError('precondition', `"${object.key}" was opened on the backup`));
     },
 
-    put: (key, body, options, call) => stored(key, () => primary.put(key, body, options, call)),
-    copy: (source, key, options, call) => stored(key, () => primary.copy(source, key, options, call)),
-    completeUpload: (upload, parts, options, call) =>
-      stored(upload.key, () => primary.completeUpload(upload, parts, options, call)),
+    put: (key, body, options, call) => stored(intentFor(key, options), () => primary.put(key, body, options, call)),
+    copy: (source, key, options, call) =>
+      stored(intentFor(key, options, source.key), () => primary.copy(source, key, options, call)),
+    copyPart(upload, number, source, range, call) {
+      partSources.set(upload.id, source.key);
+      return primary.copyPart(upload, number, source, range, call);
+    },
+    async completeUpload(upload, parts, options, call) {
+      const intent = intentFor(upload.key, options, partSources.get(upload.id));
+      const object = await stored(intent, () => primary.completeUpload(upload, parts, options, call));
+      partSources.delete(upload.id);
+      return object;
+    },
+    abortUpload(upload, call) {
+      partSources.delete(upload.id);
+      return primary.abortUpload(upload, call);
+    },
     delete: (deletions, call) =>
       record(
-        deletions.map(({ key }) => key),
+        deletions.map((deletion) => intentFor(deletion.key, deletion)),
         () => health.watch(primary.delete(deletions, call)),
-        (failures, key) => (failures.has(key) ? undefined : 'deleted'),
+        (failures, key) => (failures.has(key) ? outcomeAfter(failures.get(key)) : 'deleted'),
       ),
 
     async sign(key, link, call) {
@@ -160,13 +208,20 @@ export function createMirror(
   return {
     driver: withNewNamesChecked(driver),
     isPrimaryDown: () => health.isDown(),
-    resume: () => courier.wake(),
+    resume() {
+      try {
+        arrears.reserve();
+      } catch (error) {
+        log.warn(`${directory}: no room is set aside for the record: ${String(error)}`);
+      }
+      courier.wake();
+    },
     backlog: () => courier.backlog(),
     settle: (signal) => courier.settle(signal),
     compare: (path, call) => compare(pair, path, call),
     repair: (keys) =>
       record(
-        [...keys],
+        keys.map((key) => ({ key })),
         () => Promise.resolve(),
         () => 'unknown',
       ),

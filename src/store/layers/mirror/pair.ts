@@ -1,11 +1,14 @@
 // One key on the primary and on the backup: how the two compare, and how the backup is made to follow.
 import { isDeepStrictEqual } from 'node:util';
 import type { Call, DescribedObject, Driver, ObjectDetails, ObjectInfo } from '../../driver.js';
+import { requireProof } from '../../proof.js';
 import { isDirectoryKey } from '../../tree.js';
 import { sameBytes } from '../../versions.js';
-import { copyBetween } from '../members/copy.js';
+import { Copier } from '../members/copy.js';
+import { Distinctness } from '../members/distinctness.js';
 import { headIfAny } from '../members/member.js';
 import { comparable, keepingTime, type Provenance, withoutEntry } from '../members/provenance.js';
+import type { NamedDriver } from '../members/settings.js';
 
 /** Not `contentType` where the primary has none, since stores fill in their own, nor `expires`, which Azure lacks. */
 const HEADERS = ['contentEncoding', 'contentLanguage', 'contentDisposition', 'cacheControl'] as const;
@@ -17,16 +20,37 @@ export interface Copies {
 }
 
 export class Pair {
+  readonly primary: Driver;
+  readonly backup: Driver;
+  private readonly copier = new Copier();
+  private readonly distinctness: Distinctness;
+
   constructor(
-    readonly primary: Driver,
-    readonly backup: Driver,
+    name: string,
+    private readonly stores: Record<'primary' | 'backup', NamedDriver>,
     readonly provenance: Provenance,
-  ) {}
+  ) {
+    this.primary = stores.primary.driver;
+    this.backup = stores.backup.driver;
+    this.distinctness = new Distinctness(name);
+  }
 
   /** The backup first: a write that expects what it held then cannot undo the work of anyone who looked later. */
-  async look(key: string, call?: Call): Promise<Copies> {
+  async look(key: string, outer?: Call): Promise<Copies> {
+    const call = { ...outer, authoritative: true };
     const replica = await headIfAny(this.backup, key, call);
-    return { replica, original: await headIfAny(this.primary, key, call) };
+    const original = await headIfAny(this.primary, key, call);
+    if (replica && original) {
+      const { primary, backup } = this.stores;
+      await this.distinctness.require(
+        [
+          { member: backup, object: replica },
+          { member: primary, object: original },
+        ],
+        call,
+      );
+    }
+    return { replica, original };
   }
 
   /** Whether the replica is shown to have the original's bytes. If not, it still may. */
@@ -53,9 +77,13 @@ export class Pair {
       replica && (isDirectoryKey(key) || this.provenance.originOf(replica)?.version === original.version);
     if (isCurrent && hasBytes && this.hasDetailsOf(replica, original)) return;
 
+    const { primary, backup, copier } = this;
     const options = { details: this.detailsFor(original), expect: replica?.version ?? null };
-    if (hasBytes) await copyBetween(this.backup, replica, this.backup, key, { ...options, preserved: true }, call);
-    else await copyBetween(this.primary, original, this.backup, key, options, call);
+    const copy = hasBytes
+      ? await copier.within(backup, replica, key, { ...options, preserved: true }, call)
+      : (await copier.relay(primary, original, backup, key, options, call)).object;
+    // The old name of a renamed file goes on the strength of this. `look` has shown the two to be different objects.
+    await requireProof({ store: primary, source: original, copy, origin: 'reply', replaced: null }, call);
   }
 
   /** A marker's time would be taken for the directory's own. */

@@ -1,9 +1,11 @@
 // The backup in the primary's place. It shows each replica under the version and time of its original, so that a
-// caller sees no change, and it refuses whatever the arrears show to be stale.
+// caller sees no change, and it refuses whatever the arrears show to be stale. It never shows a name to be absent.
 import { mapConcurrently } from '../../../support/concurrency.js';
 import type { Call, DescribedObject, Driver, ListPage, ListRequest, ObjectInfo, ObjectRef } from '../../driver.js';
 import { StoreError } from '../../errors.js';
 import { compareKeys } from '../../keys.js';
+import { firstEntry } from '../../listing.js';
+import { isDirectoryKey } from '../../tree.js';
 import { Forwardings, type ResumableRead } from '../members/following.js';
 import type { ListingSource } from '../members/listing-window.js';
 import { headIfAny } from '../members/member.js';
@@ -36,20 +38,19 @@ export class StandIn {
     ];
   }
 
-  /** Undefined if there is no such file. */
+  /** Undefined only for the marker of a directory that the backup has, which decides no more than its attributes. */
   async head(key: string, call?: Call): Promise<DescribedObject | undefined> {
-    const outcome = this.arrears.outcomeAt(key);
-    if (outcome === 'deleted') return undefined;
-    if (outcome) throw stale(key);
+    if (this.arrears.outcomeAt(key)) throw stale(key);
     const replica = await headIfAny(this.backup, key, call);
-    return replica && this.asOriginal(replica);
+    if (replica) return this.asOriginal(replica);
+    if (key === '' || (isDirectoryKey(key) && (await firstEntry(this.backup, key, call)).found)) return undefined;
+    throw new StoreError('unavailable', `the backup has no copy of "${key}"`);
   }
 
-  /** A file that the backup lacks is listed all the same: to read it is an error, but it has not gone. */
+  /** A file that the backup is known to lack is listed all the same: to read it is an error, but it has not gone. */
   async list(request: ListRequest, call?: Call): Promise<ListPage> {
     const page = pageOf(await this.listing.page(this.sources, request, call), ([newest]) => newest);
-    const outcomes = this.arrears.outcomesBelow(request.prefix);
-    return { ...page, objects: page.objects.filter(({ key }) => outcomes.get(key) !== 'deleted') };
+    return { ...page, partial: true };
   }
 
   async read(object: ObjectRef, read: ResumableRead, call?: Call): Promise<void> {
@@ -82,11 +83,14 @@ export class StandIn {
   }
 
   private async listReplicas(request: ListRequest, call?: Call): Promise<ListPage> {
+    // Before the listing, since a key may be paid off while an older page is on its way.
+    const owed = this.arrears.outcomesBelow(request.prefix);
     const page = await this.backup.list(request, call);
-    const objects = await mapConcurrently(page.objects, PARALLEL_HEADS, async (listed) =>
+    const current = page.objects.filter(({ key }) => !owed.has(key));
+    const objects = await mapConcurrently(current, PARALLEL_HEADS, async (listed) =>
       this.asOriginal(listed.details ? listed : ((await headIfAny(this.backup, listed.key, call)) ?? listed)),
     );
-    return { ...page, objects };
+    return { ...page, objects, prefixes: page.prefixes.filter((prefix) => owed.get(prefix) !== 'deleted') };
   }
 
   private listOwed({ prefix, recursive, startAfter }: ListRequest): ListPage {

@@ -9,7 +9,7 @@ import { Leases } from './leases.js';
 import { Limits, withRates, withSizeLimit } from './limits.js';
 import { withReservedHidden } from './reserved.js';
 import { Rules, withRules, type Authorize } from './rules.js';
-import { withTrash } from './trash-layer.js';
+import { createStamps, withTrash } from './trash-layer.js';
 import type { Trash } from './trash-view.js';
 import { StoredTrash } from './trash.js';
 
@@ -50,9 +50,10 @@ export function withPolicy(
   // The trash's own requests count against the rates. Those of a lease do not, or a rename could starve its renewals.
   const paced = withRates(inner, limits);
   const leases = new Leases(inner, log);
-  const trash = new StoredTrash(paced, rules);
+  const stamp = createStamps();
+  const trash = new StoredTrash(paced, rules, stamp);
   const expiry = new Expiry(trash, log);
-  const kept = withSizeLimit(withTrash(paced, retention), limits, () => takenOver);
+  const kept = withSizeLimit(withTrash(paced, retention, stamp), limits, () => takenOver);
   const ruled = withRules(kept, rules, () => takenOver, log);
 
   const guard: Guard = {

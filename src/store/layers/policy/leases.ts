@@ -94,7 +94,7 @@ export class Leases {
   /** The time of the lease that we just wrote stands for the present, so only the store's own clock counts. */
   private async rivalFor(trees: string[], ownKey: string): Promise<LeaseHolder | undefined> {
     const objects: ObjectInfo[] = [];
-    for await (const page of pagesBelow(this.store, LOCKS_PREFIX)) objects.push(...page);
+    for await (const page of pagesBelow(this.store, LOCKS_PREFIX, { authoritative: true })) objects.push(...page);
     const now = objects.find(({ key }) => key === ownKey)?.modified ?? Date.now();
     const others = await this.read(objects.filter(({ key }) => !key.startsWith(this.ownPrefix)));
     const dead = others.filter(({ holder }) => holder.expires <= now);

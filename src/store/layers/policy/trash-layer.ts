@@ -1,11 +1,16 @@
 // Copies a file to the trash before it is deleted or replaced. The copy comes first and is never taken back, so a crash
 // or a lost reply can leave one too many, and never one too few.
 import { Semaphore } from '../../../support/semaphore.js';
-import type { Call, CopyOptions, Deletion, DescribedObject, Driver, ObjectDetails } from '../../driver.js';
-import { ifFound, isStoreError, StoreError } from '../../errors.js';
+import type { Call, CopyOptions, Deletion, DescribedObject, Driver } from '../../driver.js';
+import { isStoreError, StoreError } from '../../errors.js';
+import { unmet } from '../../expectation.js';
+import { known, presenceOf } from '../../outcome.js';
+import { requireProof } from '../../proof.js';
 import { isDirectoryKey } from '../../tree.js';
+import { shareContentId } from '../../versions.js';
 import { forwardTo } from '../forward.js';
-import { duplicate } from './duplicate.js';
+import { Copier } from '../members/copy.js';
+import { keepingTime } from '../members/provenance.js';
 import { isReserved } from './reserved.js';
 import { trashKeyOf } from './trash-format.js';
 
@@ -13,36 +18,31 @@ const PARALLEL_COPIES = 32;
 /** How often a file may change between the look at it and its copy before we give up. */
 const MOST_ATTEMPTS = 4;
 
-let lastStamp = 0;
-
-/** Never the same twice, so that the newest copy is known even of a file that changes within a millisecond. */
-function stamp(): number {
-  return (lastStamp = Math.max(Date.now(), lastStamp + 1));
-}
-
-/** A copy gets a new time from the store, so a file that records none takes its own along. */
-function detailsToKeep({ details, modified }: DescribedObject): ObjectDetails {
-  if (Object.keys(details.metadata).some((name) => name.endsWith('mtime'))) return details;
-  return { ...details, metadata: { ...details.metadata, mtime: String(Math.floor(modified / 1000)) } };
+/** Never gives the same time twice, so that the newest copy is known even of a file that changes within a millisecond. */
+export function createStamps(): () => number {
+  let last = 0;
+  return () => (last = Math.max(Date.now(), last + 1));
 }
 
 /** `retention` is in milliseconds, and 0 while the trash is off. */
-export function withTrash(inner: Driver, retention: () => number, root = ''): Driver {
+export function withTrash(inner: Driver, retention: () => number, stamp: () => number, root = ''): Driver {
+  const copier = new Copier();
   const turns = new Semaphore(PARALLEL_COPIES);
   const exempt = (key: string, preserved = false) =>
     retention() === 0 || preserved || isDirectoryKey(key) || isReserved(key);
 
-  /** Keeps what the key holds if it is `wanted`, and returns it. */
+  /** Keeps what the key holds if it is `wanted`. */
   async function keep(key: string, wanted: (found: DescribedObject) => boolean, call?: Call) {
     const keptFor = retention();
     for (let attempt = 1; ; attempt++) {
-      const found = await ifFound(inner.head(key, call));
-      if (!found || !wanted(found)) return undefined;
+      const found = known(await presenceOf(inner, key, call));
+      if (!found || !wanted(found)) return { found, isKept: false };
       try {
-        const options = { details: detailsToKeep(found), storageClass: found.storageClass };
-        await duplicate(inner, found, trashKeyOf(root, found, stamp(), keptFor), options, call);
+        const options = { details: keepingTime(found), storageClass: found.storageClass };
+        const copy = await copier.within(inner, found, trashKeyOf(root, found, stamp(), keptFor), options, call);
+        await requireProof({ store: inner, source: found, copy, origin: 'reply', replaced: null }, call);
         call?.onProgress?.();
-        return found;
+        return { found, isKept: true };
       } catch (error) {
         if (!isStoreError(error)) throw error;
         if (error.kind === 'source-changed' && attempt < MOST_ATTEMPTS) continue;
@@ -58,8 +58,9 @@ export function withTrash(inner: Driver, retention: () => number, root = ''): Dr
     const { expect, preserved } = options;
     if (expect === null || exempt(key, preserved)) return options;
     // Many programs make a file empty and then fill it, which loses nothing.
-    const kept = await keep(key, ({ size, version }) => size > 0 && version === (expect ?? version), call);
-    return kept ? { ...options, preserved: true } : options;
+    const { isKept } = await keep(key, ({ size, version }) => size > 0 && version === (expect ?? version), call);
+    // Without a condition, the write may replace a later version than the one that was kept.
+    return isKept && expect !== undefined ? { ...options, preserved: true } : options;
   }
 
   async function deleteKept(deletions: readonly Deletion[], call?: Call): Promise<Map<string, StoreError>> {
@@ -68,9 +69,14 @@ export function withTrash(inner: Driver, retention: () => number, root = ''): Dr
       const { key, version, preserved, permanent } = deletion;
       if (permanent || exempt(key, preserved)) return [deletion];
       try {
-        const kept = await turns.run(() => keep(key, (found) => found.version === (version ?? found.version), call));
-        // Only the version that was kept may go. If none was, the store says what is wrong with the one asked for.
-        if (kept) return [{ key, version: kept.version, preserved: true }];
+        // A file that has only moved between members has its old version among its content ids.
+        const isMeant = (found: DescribedObject) =>
+          found.version === (version ?? found.version) || shareContentId(version, found.contentId);
+        const { found, isKept } = await turns.run(() => keep(key, isMeant, call));
+        // Only the version that was kept may go.
+        if (found && isKept) return [{ key, version: found.version, preserved: true }];
+        const refusal = found && unmet(key, version, found.version);
+        if (refusal) throw refusal;
         return version === undefined ? [] : [deletion];
       } catch (error) {
         if (!isStoreError(error) || error.kind === 'aborted') throw error;

@@ -5,8 +5,9 @@ import type { Call, DescribedObject, Driver } from '../../driver.js';
 import { ifFound, isStoreError, StoreError } from '../../errors.js';
 import { compareKeys } from '../../keys.js';
 import { hasEntries } from '../../listing.js';
+import { requireProof } from '../../proof.js';
 import { isDirectoryKey, parentOf } from '../../tree.js';
-import { duplicate } from './duplicate.js';
+import { Copier } from '../members/copy.js';
 import { hiddenView } from './hidden-view.js';
 import { ancestorsOf, pagesInRoots } from './pages.js';
 import { isReserved, TRASH_PREFIX } from './reserved.js';
@@ -26,10 +27,12 @@ function twinsIn(entries: TrashEntry[]): Map<string, TrashEntry[]> {
 
 export class StoredTrash implements Trash {
   readonly hidden: Driver;
+  private readonly copier = new Copier();
 
   constructor(
     private readonly store: Driver,
     private readonly rules: Rules,
+    private readonly stamp: () => number,
   ) {
     this.hidden = hiddenView(store, rules);
   }
@@ -38,7 +41,8 @@ export class StoredTrash implements Trash {
     return [...twinsIn(await this.entries(path, call)).values()].flatMap((twins) => twins.slice(0, 1));
   }
 
-  async restore(path: string, { force = false, id }: RestoreOptions = {}, call?: Call): Promise<Restored> {
+  async restore(path: string, { force = false, id }: RestoreOptions = {}, outer?: Call): Promise<Restored> {
+    const call = { ...outer, authoritative: true };
     const restored: DescribedObject[] = [];
     const failures: TrashFailure[] = [];
     const entries = (await this.entries(path, call)).filter((entry) => id === undefined || entry.id === id);
@@ -84,7 +88,7 @@ export class StoredTrash implements Trash {
   ) {
     const failures: TrashFailure[] = [];
     let removed = 0;
-    for await (const entries of this.pages(path, call)) {
+    for await (const entries of this.pages(path, { ...call, authoritative: true })) {
       const doomed: TrashEntry[] = [];
       for (const entry of entries) {
         const verdict = await goes(entry);
@@ -140,14 +144,16 @@ export class StoredTrash implements Trash {
     const current = await ifFound(this.store.head(path, call));
     if (current && !force) throw inTheWay('it exists, and is replaced only with --force');
     const { details, storageClass } = kept;
-    const keeping = withTrash(this.store, () => expires - deleted, root);
-    const object = await duplicate(
+    const keeping = withTrash(this.store, () => expires - deleted, this.stamp, root);
+    const object = await this.copier.within(
       keeping,
       kept,
       path,
       { details, storageClass, expect: current?.version ?? null },
       call,
     );
+    // Two keys of one store are two objects, whatever was replaced.
+    await requireProof({ store: this.store, source: kept, copy: object, origin: 'reply', replaced: null }, call);
     return { ...object, details };
   }
 

@@ -5,6 +5,7 @@ import { isStoreError } from '../../errors.js';
 import { isDirectoryKey } from '../../tree.js';
 import { withNewNamesChecked } from '../members/admission.js';
 import { commonCapabilities } from '../members/capabilities.js';
+import { Distinctness } from '../members/distinctness.js';
 import { isOutageError } from '../members/health.js';
 import type { Layout } from '../members/layout.js';
 import type { Member } from '../members/member.js';
@@ -43,7 +44,11 @@ export function createPool(
   const writers = () => members.filter(({ driver }) => driver.capabilities.writable);
   const withId = (id: string) => members.find(({ entry }) => entry.id === id);
 
-  async function offer<T>(candidates: PoolMember[], write: (member: Member, driver: Driver) => Promise<T>): Promise<T> {
+  async function offer<T>(
+    key: string,
+    candidates: PoolMember[],
+    write: (member: Member, driver: Driver) => Promise<T>,
+  ): Promise<T> {
     const [member = members[0], ...rest] = candidates;
     if (!member) throw new Error('a pool has no members');
     try {
@@ -52,7 +57,10 @@ export function createPool(
       if (!isMembersFault(error) || rest.length === 0) throw error;
       if (!placement.isFailing(member)) log.warn(`${member.name} is passed over for new files: ${error.message}`);
       placement.failed(member);
-      return offer(rest, write);
+      const result = await offer(key, rest, write);
+      // A listing now shows the key wherever it landed first, and it cannot change until every member answers.
+      member.dropDoubt(key);
+      return result;
     }
   }
 
@@ -60,6 +68,8 @@ export function createPool(
     members,
     capabilities: capabilitiesOf(members),
     provenance: new Provenance(settings.height),
+    distinctness: new Distinctness(settings.name),
+    patience: settings.patience,
     winner: 'newest',
     overlap: Infinity,
     validate(key, details) {
@@ -70,10 +80,10 @@ export function createPool(
       if (isDirectoryKey(key)) {
         const last = members.findIndex((member) => member === holder);
         const eligible = writers().filter((member) => last < 0 || members.indexOf(member) <= last);
-        return offer(placement.workingFirst(eligible), write);
+        return offer(key, placement.workingFirst(eligible), write);
       }
       const home = holder ?? (source?.driver.capabilities.writable ? source : undefined);
-      return home ? write(home, home.driver) : offer(await placement.order(writers()), write);
+      return home ? write(home, home.driver) : offer(key, await placement.order(writers()), write);
     },
   };
 

@@ -7,9 +7,18 @@ import { isDirectoryKey, parentOf } from '../../tree.js';
 /** Some 30 MB at most. */
 const MAX_ENTRIES = 100_000;
 
+interface Entry {
+  /** A subdirectory has none. */
+  object?: ObjectInfo;
+  /** A write to it, or below it, went unanswered, so it may or may not exist. */
+  inDoubt?: boolean;
+  /** A time of `performance.now`. */
+  seen: number;
+}
+
 interface Directory {
-  /** By key. A subdirectory has no object. `seen` is a time of `performance.now`. */
-  entries: Map<string, { object?: ObjectInfo; seen: number }>;
+  /** By key. */
+  entries: Map<string, Entry>;
   /** A listing has run to its end, so a name that is not here was not there. */
   isWhole: boolean;
   /** The listing under way. */
@@ -27,13 +36,14 @@ export class LastListings {
     const entries = startAfter === undefined ? this.entriesOf(directoryOf(prefix)) : undefined;
     const matching = entries && [...entries].filter(([key]) => key.startsWith(prefix));
     if (!matching) return undefined;
-    const objects = matching.flatMap(([, { object }]) => object ?? []);
-    const prefixes = matching.filter(([, { object }]) => !object).map(([key]) => key);
-    if (!recursive) return { objects, prefixes };
-    const below = prefixes.map((folded) => this.recall({ prefix: folded, recursive })?.objects);
-    return below.every((found) => found !== undefined)
-      ? { objects: objects.concat(...below), prefixes: [] }
-      : undefined;
+    const certain = matching.filter(([, { inDoubt }]) => !inDoubt);
+    const objects = certain.flatMap(([, { object }]) => object ?? []);
+    const prefixes = certain.filter(([, { object }]) => !object).map(([key]) => key);
+    const partial = certain.length < matching.length;
+    if (!recursive) return { objects, prefixes, partial };
+    const below = prefixes.map((folded) => this.recall({ prefix: folded, recursive }));
+    if (partial || !below.every((page) => page !== undefined)) return undefined;
+    return { objects: objects.concat(...below.map((page) => page.objects)), prefixes: [] };
   }
 
   lacks(key: string): boolean {
@@ -42,7 +52,7 @@ export class LastListings {
 
   /** `began` is when the page was asked for. */
   listed({ prefix, recursive, startAfter, cursor }: ListRequest, page: ListPage, began: number): void {
-    if (recursive || startAfter !== undefined || !isDirectoryKey(prefix)) return;
+    if (page.partial || recursive || startAfter !== undefined || !isDirectoryKey(prefix)) return;
     const directory: Directory = this.directories.get(prefix) ?? { entries: new Map(), isWhole: false };
     const { entries, pass } = directory;
     for (const object of page.objects)
@@ -59,7 +69,15 @@ export class LastListings {
   }
 
   holds(object: ObjectInfo): void {
-    this.add(directoryOf(object.key), object.key, { ...object, details: undefined });
+    this.add(directoryOf(object.key), object.key, { object: { ...object, details: undefined } });
+  }
+
+  mayHold(key: string): void {
+    this.add(directoryOf(key), key, { inDoubt: true });
+  }
+
+  dropDoubt(key: string): void {
+    if (this.directories.get(directoryOf(key))?.entries.get(key)?.inDoubt) this.deleted(key);
   }
 
   deleted(key: string, from = directoryOf(key)): void {
@@ -75,12 +93,13 @@ export class LastListings {
     return key !== '' && this.entriesOf(parentOf(key))?.has(key) === false ? new Map() : undefined;
   }
 
-  private add(to: string, key: string, object?: ObjectInfo): void {
+  private add(to: string, key: string, entry: Omit<Entry, 'seen'>): void {
     const isWhole = this.entriesOf(to) !== undefined;
     const directory: Directory = this.directories.get(to) ?? { entries: new Map(), isWhole };
-    directory.entries.set(key, { object, seen: performance.now() });
+    const known = entry.inDoubt ? directory.entries.get(key) : undefined;
+    directory.entries.set(key, { ...(known ?? entry), seen: performance.now() });
     this.save(to, directory);
-    if (to !== '') this.add(parentOf(to), to);
+    if (to !== '') this.add(parentOf(to), to, { inDoubt: entry.inDoubt });
   }
 
   /** The cache measures a value only when it is a new one. */

@@ -1,6 +1,7 @@
 // A member of a pool. While it is down, its last listings answer for it where they can, so that the pool goes on.
-import type { DescribedObject, Driver, ObjectInfo } from '../../driver.js';
+import type { Call, DescribedObject, Driver, ObjectInfo } from '../../driver.js';
 import { StoreError } from '../../errors.js';
+import { mayHaveApplied } from '../../outcome.js';
 import { forwardTo } from '../forward.js';
 import { Health, impatient, isOutageError } from '../members/health.js';
 import { type Member, withTag } from '../members/member.js';
@@ -43,20 +44,25 @@ export class PoolMember implements Member {
     this.hasty = impatient(this.driver, WRITE_PATIENCE_FACTOR * patience, log);
   }
 
+  dropDoubt(key: string): void {
+    this.last.dropDoubt(key);
+  }
+
   /** `recall` gives undefined where the last listings cannot answer. Then only the member can, however long it takes. */
   private async ask<T>(
     store: Driver,
     question: (store: Driver) => Promise<T>,
     recall: () => T | undefined,
+    { authoritative }: Call = {},
   ): Promise<T> {
     const { health } = this;
     try {
-      if (!health.isDown()) return await health.watch(question(health.hasty));
+      if (!authoritative && !health.isDown()) return await health.watch(question(health.hasty));
     } catch (error) {
       if (!isOutageError(error)) throw error;
     }
     try {
-      return recall() ?? (await health.watch(question(store)));
+      return (authoritative ? undefined : recall()) ?? (await health.watch(question(store)));
     } catch (error) {
       if (!isOutageError(error)) throw error;
       throw new StoreError(error.kind, `the pool's member ${this.name} is down: ${error.message}`, { cause: error });
@@ -73,6 +79,10 @@ export class PoolMember implements Member {
       this.usage.add(object.size);
       return noted(object);
     };
+    const doubted = (key: string) => (error: unknown) => {
+      if (mayHaveApplied(error)) last.mayHold(key);
+      throw error;
+    };
     const recallAbsence = (key: string) => {
       if (last.lacks(key)) throw new StoreError('not-found', `"${key}" does not exist`);
       return undefined;
@@ -85,6 +95,7 @@ export class PoolMember implements Member {
           store,
           (member) => member.head(key, call).then(noted),
           () => recallAbsence(key),
+          call,
         ),
       list: (request, call) =>
         this.ask(
@@ -96,10 +107,12 @@ export class PoolMember implements Member {
             return page;
           },
           () => last.recall(request),
+          call,
         ),
-      put: (key, body, options, call) => store.put(key, body, options, call).then(added),
-      copy: (source, key, options, call) => store.copy(source, key, options, call).then(noted),
-      completeUpload: (upload, parts, options, call) => store.completeUpload(upload, parts, options, call).then(added),
+      put: (key, body, options, call) => store.put(key, body, options, call).then(added, doubted(key)),
+      copy: (source, key, options, call) => store.copy(source, key, options, call).then(noted, doubted(key)),
+      completeUpload: (upload, parts, options, call) =>
+        store.completeUpload(upload, parts, options, call).then(added, doubted(upload.key)),
       async delete(deletions, call) {
         const failures = await store.delete(deletions, call);
         for (const { key } of deletions) if (!failures.has(key)) last.deleted(key);

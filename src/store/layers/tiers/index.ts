@@ -1,7 +1,9 @@
 // A hot store for what is new and a cold one for the rest. Where both hold a key, the hot copy counts.
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Driver } from '../../driver.js';
 import { isDirectoryKey } from '../../tree.js';
 import { commonCapabilities } from '../members/capabilities.js';
+import { Distinctness } from '../members/distinctness.js';
 import type { Arrival, Layout } from '../members/layout.js';
 import { canHold, type Member, withTag } from '../members/member.js';
 import { Provenance } from '../members/provenance.js';
@@ -9,6 +11,7 @@ import type { LayerSettings, NamedDriver } from '../members/settings.js';
 import { tagFor } from '../members/tags.js';
 import { createUnion } from '../members/union.js';
 import { Mover, type Tier } from './mover.js';
+import { MoveNotices, type Wait } from './notices.js';
 import { Sweeper, type SweepTimes } from './sweeper.js';
 
 /**
@@ -20,7 +23,7 @@ const OVERLAP = 3000;
 /** For tests, which cannot wait so long. */
 interface Timing {
   overlap?: number;
-  wait?: (milliseconds: number) => Promise<unknown>;
+  wait?: Wait;
 }
 
 export interface Tiers {
@@ -30,13 +33,14 @@ export interface Tiers {
 
 export function createTiers(
   stores: Record<Tier, NamedDriver>,
-  { overlap = OVERLAP, wait, ...settings }: LayerSettings & SweepTimes & Timing,
+  { overlap = OVERLAP, wait = sleep, ...settings }: LayerSettings & SweepTimes & Timing,
 ): Tiers {
   const memberAt = (tier: Tier): Member => {
     const tag = tagFor(tier);
     return { name: stores[tier].name, tag, driver: withTag(stores[tier].driver, tag) };
   };
   const [hot, cold] = [memberAt('hot'), memberAt('cold')];
+  const notices = new MoveNotices(hot.driver, settings.timeout, wait);
 
   /** New bytes are hot. A cold file that only gets a new name or new details stays cold, which costs no download. */
   function homeOf({ key, details, holder, source }: Arrival): Member {
@@ -51,8 +55,11 @@ export function createTiers(
       addsMarkers: true,
     },
     provenance: new Provenance(settings.height),
+    distinctness: new Distinctness(settings.name),
+    patience: settings.patience,
     winner: 'first',
     overlap,
+    awaitMoves: (keys, call) => notices.awaitMoves(keys, call),
     validate: (key, details) => hot.driver.validate(key, details),
     place(arrival, write) {
       const home = homeOf(arrival);
@@ -60,5 +67,6 @@ export function createTiers(
     },
   };
   const driver = createUnion(layout, settings.log);
-  return { driver, sweeper: new Sweeper(driver, hot.driver, new Mover(layout, { hot, cold }, driver, wait), settings) };
+  const mover = new Mover(layout, { hot, cold }, driver, notices, { wait, timeout: settings.timeout });
+  return { driver, sweeper: new Sweeper(driver, hot.driver, mover, settings) };
 }

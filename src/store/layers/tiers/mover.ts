@@ -1,17 +1,23 @@
 // Moves one file between the tiers: copy, verify, wait, and delete only the version that was copied. After a crash at
 // any step the file is on one member or on both, so a move needs no journal.
-import { setTimeout as sleep } from 'node:timers/promises';
-import { isDeepStrictEqual } from 'node:util';
+import { ignore } from '../../../support/promises.js';
 import { Semaphore } from '../../../support/semaphore.js';
 import { unlessAborted } from '../../abort.js';
 import type { Call, DescribedObject, Driver, ObjectDetails, WriteOptions } from '../../driver.js';
 import { isStoreError, StoreError } from '../../errors.js';
-import { type Copy, copyBetween, isIntact, relay } from '../members/copy.js';
-import { type Holding, type Layout, locate } from '../members/layout.js';
+import { sourceChanged } from '../../expectation.js';
+import { mayHaveApplied } from '../../outcome.js';
+import { type CopyClaim, proveCopy, requireProof } from '../../proof.js';
+import { withGrace } from '../doubt.js';
+import { Copier, type Copy, isIntact } from '../members/copy.js';
+import { type Holding, isUnchanged, type Layout, locate } from '../members/layout.js';
 import { headIfAny, type Member } from '../members/member.js';
 import { keepingTime } from '../members/provenance.js';
+import { isCopyOf } from '../members/removal.js';
+import { landingTime } from '../retry.js';
 import { keptUntil } from './keeping.js';
 import { DirectoryMarks } from './marks.js';
+import type { MoveNotices, Wait } from './notices.js';
 
 const PARALLEL_MOVES = 8;
 const TRIES = 3;
@@ -33,15 +39,11 @@ export type MoveOutcome = 'moved' | 'kept' | 'left' | 'overtaken';
 interface Passage {
   source: Holding;
   target: Member;
-  copy: Copy;
   details: ObjectDetails;
+  /** The version that the copy replaced. */
+  replaced: string | null;
   /** If the source is found to be gone, that was a user's doing, and the copy must go too. */
   isSpare: boolean;
-}
-
-/** On S3 a change of metadata keeps the version. */
-function isUnchanged(before: DescribedObject, now: DescribedObject | undefined): boolean {
-  return now?.version === before.version && isDeepStrictEqual(now.details, before.details);
 }
 
 async function deleteVersion({ driver }: Member, { key, version }: DescribedObject, call?: Call): Promise<void> {
@@ -51,23 +53,26 @@ async function deleteVersion({ driver }: Member, { key, version }: DescribedObje
 
 export class Mover {
   private readonly turns = new Semaphore(PARALLEL_MOVES);
+  private readonly copier = new Copier();
   private readonly marks: DirectoryMarks;
 
   constructor(
     private readonly layout: Layout,
     private readonly tiers: Record<Tier, Member>,
     union: Driver,
-    private readonly wait: (milliseconds: number) => Promise<unknown> = sleep,
+    private readonly notices: MoveNotices,
+    private readonly timing: { wait: Wait; timeout: number },
   ) {
     this.marks = new DirectoryMarks(union);
   }
 
   /** Any number may be under way: they take turns to work, and wait together. */
-  async move(key: string, order: MoveOrder, call: Call = {}): Promise<MoveOutcome> {
+  async move(key: string, order: MoveOrder, outer: Call = {}): Promise<MoveOutcome> {
+    const call = { ...outer, authoritative: true };
     try {
       const passage = await this.turns.run(() => this.begin(key, order, call));
       if (typeof passage === 'string') return passage;
-      await unlessAborted(() => this.wait(this.layout.overlap), call.signal);
+      await unlessAborted(() => this.timing.wait(this.layout.overlap), call.signal);
       return await this.turns.run(() => this.finish(passage, call));
     } catch (error) {
       if (isStoreError(error, 'precondition', 'source-changed', 'not-found')) return 'overtaken';
@@ -88,17 +93,19 @@ export class Mover {
     if (source.member === target) {
       const options: WriteOptions = { details, expect: file.version, storageClass: file.storageClass, preserved: true };
       await this.marks.markFor(key, target, call);
-      await copyBetween(target.driver, file, target.driver, key, options, call);
+      await this.copier.within(target.driver, file, key, options, call);
       return 'kept';
     }
 
     // A copy that is there already is replaced even if it is good, which tells whoever made it not to withdraw it.
-    const options: WriteOptions = { details, expect: hidden?.object.version ?? null, preserved: true };
-    const copy = await relay(source.member.driver, file, target.driver, key, options, call);
+    const replaced = hidden?.object.version ?? null;
+    const preserved = hidden && isCopyOf(this.layout, hidden.object, source.object);
+    if (hidden) await this.layout.distinctness.require([source, hidden], call);
     // If ours replaced the copy of another mover, which then deletes the source, ours is the only one left.
-    const passage = { source, target, copy, details, isSpare: !hidden };
-    if (!(await this.stillHolds(passage, call))) return 'overtaken';
-    if (!(await this.verify(passage, call))) {
+    const passage = { source, target, details, replaced, isSpare: !hidden };
+    const copy = await this.cross(passage, { details, expect: replaced, preserved }, call);
+    if (!copy) return 'overtaken';
+    if (!(await this.verify(passage, copy, call))) {
       await this.withdraw(passage, call);
       throw new StoreError('unavailable', `its copy on ${target.name} has other bytes than were sent`);
     }
@@ -106,10 +113,43 @@ export class Mover {
     return passage;
   }
 
+  /** Makes the copy. Undefined if the source has changed meanwhile. However this ends, it leaves no copy of a deleted file. */
+  private async cross(passage: Passage, options: WriteOptions, call: Call): Promise<Copy | undefined> {
+    const { source, target, details } = passage;
+    const { key } = source.object;
+    const nonce = this.layout.provenance.nonceOf(details) ?? '';
+    const reached = { notice: false, commit: false };
+    const announce = async () => {
+      reached.notice = true;
+      await this.notices.post(key, nonce, call);
+      const now = await headIfAny(source.member.driver, key, call);
+      if (!isUnchanged(source.object, now)) throw sourceChanged(source.object);
+      reached.commit = true;
+    };
+    const conclude = (error?: unknown) =>
+      withGrace(call, async (own) => {
+        const isCut = error !== undefined && call.signal?.aborted;
+        if (reached.commit && isCut) await this.timing.wait(landingTime(this.timing.timeout));
+        const mayExist = reached.commit && (error === undefined || mayHaveApplied(error));
+        const holds = mayExist && (await this.stillHolds(passage, own));
+        await this.notices.remove(key, nonce, own);
+        return holds;
+      });
+    const copy = await this.copier
+      .relay(source.member.driver, source.object, target.driver, key, options, call, announce)
+      .catch(async (error: unknown) => {
+        if (reached.notice) await conclude(error).catch(ignore);
+        throw error;
+      });
+    return (await conclude()) ? copy : undefined;
+  }
+
   private finish(passage: Passage, call: Call): Promise<MoveOutcome> {
     const { source } = passage;
     return this.promptly(call, async (hurried) => {
-      if (!(await this.ownCopy(passage, hurried)) || !(await this.stillHolds(passage, hurried))) return 'overtaken';
+      const copy = await this.ownCopy(passage, hurried);
+      if (!copy || !(await this.stillHolds(passage, hurried))) return 'overtaken';
+      await requireProof(this.claimFor(passage, copy), hurried);
       // From here on the source may be gone by our own doing, whatever we hear of it.
       passage.isSpare = false;
       try {
@@ -122,8 +162,8 @@ export class Mover {
     });
   }
 
-  private async verify(passage: Passage, call: Call): Promise<boolean> {
-    const { target, copy, source } = passage;
+  private async verify(passage: Passage, copy: Copy, call: Call): Promise<boolean> {
+    const { target, source } = passage;
     const object = await this.ownCopy(passage, call);
     if (!object) throw new StoreError('precondition', 'the copy was replaced');
     if (object.size !== source.object.size) return false;
@@ -145,10 +185,18 @@ export class Mover {
     return found && provenance.nonceOf(found.details) === provenance.nonceOf(details) ? found : undefined;
   }
 
+  private claimFor({ source, details, replaced }: Passage, copy: DescribedObject): CopyClaim {
+    const mark = this.layout.provenance.markOf(details);
+    return { store: source.member.driver, source: source.object, copy, origin: 'mark', mark, replaced };
+  }
+
   private withdraw(passage: Passage, call: Call): Promise<void> {
     return this.promptly(call, async (hurried) => {
       const own = await this.ownCopy(passage, hurried);
-      if (own) await deleteVersion(passage.target, own, hurried);
+      if (!own) return;
+      const proof = await proveCopy({ ...this.claimFor(passage, own), size: own.size }, hurried);
+      if (proof.kind === 'unknown') throw proof.error;
+      if (proof.kind !== 'same-object') await deleteVersion(passage.target, own, hurried);
     });
   }
 
@@ -159,7 +207,7 @@ export class Mover {
   private async promptly<T>(call: Call, work: (call: Call) => Promise<T>, tries = TRIES): Promise<T> {
     const deadline = AbortSignal.timeout(this.layout.overlap);
     try {
-      return await work({ signal: call.signal ? AbortSignal.any([call.signal, deadline]) : deadline });
+      return await work({ ...call, signal: call.signal ? AbortSignal.any([call.signal, deadline]) : deadline });
     } catch (error) {
       if (!deadline.aborted || !isStoreError(error, 'aborted') || call.signal?.aborted) throw error;
       if (tries > 1) return this.promptly(call, work, tries - 1);

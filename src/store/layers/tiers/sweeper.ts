@@ -95,7 +95,7 @@ export class Sweeper {
   ) {
     // An outage would cost each file a timeout of its own.
     const outage = new AbortController();
-    const call = { signal: AbortSignal.any([this.closing.signal, outage.signal, signal]) };
+    const call = { signal: AbortSignal.any([this.closing.signal, outage.signal, signal]), authoritative: true };
     setMaxListeners(0, call.signal);
     const moveOne = async ({ key, size }: ObjectInfo) => {
       try {
