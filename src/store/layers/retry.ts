@@ -1,5 +1,6 @@
 // Sends a failed call again, for as long as it gets somewhere. The deadline counts time without progress, so a slow
 // transfer may take any time and a dead one may not. A single stalled attempt is cut early, to leave time for another.
+import { setMaxListeners } from 'node:events';
 import type { Log } from '../../support/log.js';
 import { MiB } from '../../support/units.js';
 import { unlessAborted } from '../abort.js';
@@ -176,6 +177,8 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
       let pending = deletions;
       let tries = 0;
       const deletePending = async (attempt: Call) => {
+        // Each key of the batch may wait for a look of its own.
+        if (attempt.signal) setMaxListeners(0, attempt.signal);
         const isRepeat = tries++ > 0;
         const failed = await inner.delete(pending, attempt);
         for (const [key, error] of failed) if (!error.retryable) failures.set(key, isRepeat ? inDoubt(error) : error);

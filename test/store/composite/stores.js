@@ -90,6 +90,22 @@ export function justBefore(store, fits, action) {
   };
 }
 
+/** Lets the next call of this name take effect, and then runs `action` in place of its reply. */
+export function justAfter(store, name, action) {
+  const usual = store[name];
+  store[name] = async (...args) => {
+    store[name] = usual;
+    const result = await usual(...args);
+    await action();
+    return result;
+  };
+}
+
+/** Throws what a call fails with when its reply is lost. */
+export function loseReply() {
+  throw new StoreError('timeout', 'the reply was lost');
+}
+
 const settings = (own) => ({
   name: 'media',
   log: recordingLog(),

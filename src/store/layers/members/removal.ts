@@ -66,7 +66,8 @@ function isLeftOver(layout: Layout, found: DescribedObject, { deletion, holdings
   const wasUnderWay = nonces.has(layout.provenance.nonceOf(found.details) ?? '');
   if (!gone) return deletion.version === undefined ? wasUnderWay : origin.version === deletion.version;
   if (wasUnderWay) return origin.modified <= gone.modified;
-  return origin.modified === Math.floor(gone.modified) && isCopyOf(layout, found, gone);
+  const isOfIt = origin.version === undefined ? isCopyOf(layout, found, gone) : origin.version === gone.version;
+  return isOfIt && origin.modified === Math.floor(gone.modified);
 }
 
 /** The copies that a move made of these files while we were deleting them. The mover may not live to withdraw them. */

@@ -62,7 +62,9 @@ export class Succession {
     const { details } = write.options;
     if (!details || Object.keys(details.metadata).length === 0) return;
     const [found] = await holdingOf(home, write.key, { ...call, authoritative: true });
-    if (found && this.fits(found.object, details)) await this.confirm(write, home, found.object, call);
+    // A move's copy has our metadata too, but is not ours to withdraw.
+    if (!found || this.layout.provenance.originOf(found.object)?.version !== undefined) return;
+    if (this.fits(found.object, details)) await this.confirm(write, home, found.object, call);
   }
 
   private async copiesBeside(home: Member, { key, unanswered }: Write, call?: Call): Promise<Holding[]> {
