@@ -1,5 +1,4 @@
 // The service's calls on single blobs, by their stored names, each with the store's tier and encryption settings.
-import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { CpkInfo } from '@azure/storage-blob';
 import { sizeOf } from '../../body.js';
@@ -20,12 +19,11 @@ import { requireExpected, sourceChanged } from '../../expectation.js';
 import { readRange } from '../exchange.js';
 import { contentIdOfBlocks } from './blocks.js';
 import type { Container } from './container.js';
-import { blobHeadersFor, conditionsFor, contentIdOf, describe, versionOf } from './properties.js';
+import { Copies, type BeginCopy } from './copies.js';
+import { blobHeadersFor, conditionsFor, contentIdOf, describe, versionOf, type Stamp } from './properties.js';
 import { signalFor, type Transfer } from './transport.js';
 
 export const TIERS = ['Hot', 'Cool', 'Cold', 'Archive'];
-const COPY_POLL_MS = { first: 50, longest: 2000 };
-const CLEAN_UP_TIMEOUT_MS = 5000;
 /** The SDK signs only a body's length. The bytes go to the transport beside it. */
 const BODY_IN_TRANSFER = '';
 
@@ -35,16 +33,15 @@ export interface AzureSettings {
   customerProvidedKey?: CpkInfo;
 }
 
-interface Stamp {
-  etag?: string;
-  lastModified?: Date;
-}
-
 export class Blobs {
+  private readonly copies: Copies;
+
   constructor(
     private readonly container: Container,
     private readonly settings: AzureSettings,
-  ) {}
+  ) {
+    this.copies = new Copies(container, (name, call) => this.properties(name, call));
+  }
 
   /** Copy Blob takes neither a key nor a scope. Put Blob From URL takes both, but only smaller blobs. */
   get copiesFromUrl(): boolean {
@@ -53,6 +50,7 @@ export class Blobs {
 
   async head(name: string, call?: Call): Promise<DescribedObject> {
     const properties = await this.properties(name, call);
+    await this.copies.requireSettled(name, properties, call);
     return describe(name, properties, properties.metadata);
   }
 
@@ -129,9 +127,13 @@ export class Blobs {
       throw error;
     });
     const copy = await ifFound(this.head(name, call));
-    if (copy?.version !== versionOf(stamp)) return this.written(name, source.size, stamp, options);
     // A copy takes its source's headers, and its metadata too unless it is given some.
-    return this.identify(await this.setDetails(copy, options.details ?? copy.details, call), call);
+    const result =
+      copy?.version === versionOf(stamp)
+        ? await this.identify(await this.setDetails(copy, options.details ?? copy.details, call), call)
+        : this.written(name, source.size, stamp, options);
+    this.copies.forget(name);
+    return result;
   }
 
   /** Changes in place whatever differs. Each request gives the blob a new ETag. */
@@ -175,47 +177,14 @@ export class Blobs {
         return this.container.blob(name).syncUploadFromURL(url, { ...request, ...sourceAccess, metadata });
       });
     }
-    const poller = await this.container.send(name, call, () =>
-      this.container.blob(name).beginCopyFromURL(this.container.blob(source.key).url, request),
-    );
-    const { result, copyId = '' } = poller.getOperationState() as { result?: Stamp; copyId?: string };
-    if (result) return result;
-    try {
-      return await this.awaitCopy(name, copyId, call);
-    } catch (error) {
-      await this.abandonCopy(name, copyId, options.expect === null).catch(() => undefined);
-      throw error;
-    }
-  }
-
-  /** The SDK's own poller waits 15 s between looks, and for ever on a copy that was aborted. */
-  private async awaitCopy(name: string, copyId: string, call?: Call): Promise<Stamp> {
-    let copied: string | undefined;
-    for (let pause = COPY_POLL_MS.first; ; pause = Math.min(pause * 2, COPY_POLL_MS.longest)) {
-      await sleep(pause, undefined, { signal: call?.signal }).catch(() => undefined);
-      const blob = await this.properties(name, { signal: call?.signal });
-      if (blob.copyId !== copyId) throw new StoreError('precondition', `another writer replaced ${name} during a copy`);
-      if (blob.copyStatus === 'success') return blob;
-      if (blob.copyStatus !== 'pending') {
-        const reason = blob.copyStatusDescription ?? blob.copyStatus ?? '';
-        throw new StoreError(
-          reason.startsWith('412') ? 'source-changed' : 'unavailable',
-          `the copy to ${name} failed: ${reason}`,
-        );
-      }
-      if (blob.copyProgress !== copied) call?.onProgress?.();
-      copied = blob.copyProgress;
-    }
-  }
-
-  /** A pending copy blocks every write to its target, and a failed one leaves an empty blob that looks like a file. */
-  private async abandonCopy(name: string, copyId: string, targetWasAbsent: boolean): Promise<void> {
-    const abortSignal = AbortSignal.timeout(CLEAN_UP_TIMEOUT_MS);
-    const blob = this.container.blob(name);
-    await blob.abortCopyFromURL(copyId, { abortSignal }).catch(() => undefined);
-    const left = await blob.getProperties({ abortSignal });
-    const isStub = left.copyId === copyId && (left.copyStatus === 'failed' || left.copyStatus === 'aborted');
-    if (isStub && targetWasAbsent) await blob.delete({ abortSignal, conditions: { ifMatch: left.etag } });
+    const begin: BeginCopy = async (expect) => {
+      const { url } = this.container.blob(source.key);
+      const poller = await this.container.send(name, call, () =>
+        this.container.blob(name).beginCopyFromURL(url, { ...request, conditions: conditionsFor(expect) }),
+      );
+      return poller.getOperationState();
+    };
+    return this.copies.run(source, name, options, begin, call);
   }
 
   private async requireSource(source: ObjectRef, call?: Call): Promise<DescribedObject> {

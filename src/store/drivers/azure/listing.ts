@@ -59,7 +59,7 @@ async function fetchPage(
   continuationToken?: string,
   call?: Call,
 ) {
-  const options = { prefix, includeMetadata: true, abortSignal: call?.signal };
+  const options = { prefix, includeMetadata: true, includeCopy: true, abortSignal: call?.signal };
   const page = await container.send(prefix, call, async () => {
     const { client } = container;
     const listing = recursive ? client.listBlobsFlat(options) : client.listBlobsByHierarchy('/', options);

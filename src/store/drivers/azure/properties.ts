@@ -9,10 +9,25 @@ const DEFAULT_CONTENT_TYPE = 'application/octet-stream';
 
 /** What listings and HEAD replies have in common. */
 type Properties = ObjectHeaders &
-  Partial<Pick<BlobProperties, 'etag' | 'lastModified' | 'contentLength' | 'contentMD5' | 'blobType'>> & {
+  Partial<
+    Pick<BlobProperties, 'etag' | 'lastModified' | 'contentLength' | 'contentMD5' | 'blobType' | 'copyStatus'>
+  > & {
     accessTier?: string;
     accessTierInferred?: boolean;
   };
+
+export interface Stamp {
+  etag?: string;
+  lastModified?: Date;
+}
+
+/** Whether the blob is what a failed copy left. */
+export function hasFailed({ copyStatus, contentLength }: Properties): boolean {
+  return (copyStatus === 'failed' || copyStatus === 'aborted') && !contentLength;
+}
+
+/** The entries by which the write-back and the layers know a finished write of their own. */
+export const isWriteMark = (name: string) => /^bucketmount/i.test(name);
 
 /** Listings leave out the quotes that every other reply has. */
 export function versionOf({ etag }: { etag?: string }): string {
@@ -34,8 +49,10 @@ export function describe(key: string, properties: Properties, metadata: object =
   for (const header of HEADERS) {
     if (properties[header]) details.headers[header] = properties[header];
   }
+  // The target of a copy has its metadata and MD5 before it has its bytes.
+  const isStub = properties.copyStatus === 'pending' || hasFailed(properties);
   for (const [name, value] of Object.entries(metadata)) {
-    if (typeof value === 'string') details.metadata[name.toLowerCase()] = value;
+    if (typeof value === 'string' && !(isStub && isWriteMark(name))) details.metadata[name.toLowerCase()] = value;
   }
   const { accessTier, accessTierInferred, blobType } = properties;
   return {
@@ -44,7 +61,7 @@ export function describe(key: string, properties: Properties, metadata: object =
     size: properties.contentLength ?? 0,
     modified: properties.lastModified?.getTime() ?? Date.now(),
     // Page and append blobs keep their MD5 while their bytes change.
-    ...(blobType === 'BlockBlob' && contentIdOf(properties.contentMD5)),
+    ...(blobType === 'BlockBlob' && !isStub && contentIdOf(properties.contentMD5)),
     ...(accessTier && accessTier !== 'Hot' && !accessTierInferred && { storageClass: accessTier }),
     details,
   };
