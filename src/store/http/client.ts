@@ -84,11 +84,15 @@ export class HttpClient {
       return request.receive?.(head) ?? collect;
     };
 
+    let unanswered: ConnectionError | undefined;
     try {
-      await this.send(pool, { method, head: formatHead(request, pool.route), body, call, receive });
+      unanswered = await this.send(pool, { method, head: formatHead(request, pool.route), body, call, receive });
     } catch (error) {
       throw error instanceof ConnectionError ? explain(error, pool.route) : error;
     }
+    // A write may have been refused only because its first sending took effect, so the caller must hear of that one.
+    const isWrite = method !== 'GET' && method !== 'HEAD';
+    if (unanswered && isWrite && head.status >= 400) throw explain(unanswered, pool.route);
     return { ...head, body: Buffer.concat(collected) };
   }
 
@@ -108,19 +112,23 @@ export class HttpClient {
     return pool;
   }
 
-  private async send(pool: Pool, message: Message): Promise<void> {
+  /** If the request had to be sent twice, returns what became of the first. */
+  private async send(pool: Pool, message: Message): Promise<ConnectionError | undefined> {
+    let unanswered: ConnectionError | undefined;
     let kept = pool.idle.pop()?.connection;
     while (kept?.socket.destroyed) kept = pool.idle.pop()?.connection;
     if (kept) {
       try {
         await this.sendOn(kept, pool, message);
-        return;
+        return undefined;
       } catch (error) {
         // The server may have closed it while the request was on its way. That says nothing about a new one.
         if (!(error instanceof ConnectionError) || error.answered) throw error;
+        unanswered = error;
       }
     }
     await this.sendOn(await pool.route.connect(message.call), pool, message);
+    return unanswered;
   }
 
   private async sendOn(connection: Connection, pool: Pool, message: Message): Promise<void> {

@@ -4,6 +4,7 @@ import type { Call, Deletion } from '../../driver.js';
 import { ifFound, isStoreError, StoreError } from '../../errors.js';
 import { requireExpected } from '../../expectation.js';
 import { failsEveryKey, fanOut } from '../exchange.js';
+import { blocksRequest } from '../gateway.js';
 import type { Blobs } from './blobs.js';
 import type { Container } from './container.js';
 import { serviceError } from './errors.js';
@@ -69,6 +70,8 @@ export class Deleter {
         if (reply) outcomes.set(key, reply.status < 300 ? undefined : serviceError(key, reply.status, reply.errorCode));
       });
     } catch (error) {
+      // The gateway may let the next batch through.
+      if (blocksRequest(error)) return outcomes;
       if (!isStoreError(error, 'unsupported', 'invalid', 'denied') || error.retryable) throw error;
       this.takesBatches = false;
       this.log.info(`blobs will be deleted one at a time: ${error.message}`);

@@ -2,6 +2,8 @@
 import { Readable } from 'node:stream';
 import type { HttpHeaders, HttpOperationResponse, IHttpClient, WebResource } from '@azure/storage-blob';
 import { exchange, type HttpClient, type Request } from '../exchange.js';
+import { GatewayReply, isHtml } from '../gateway.js';
+import { isServicesOwn } from './provenance.js';
 
 export type Transfer = Pick<Request, 'call' | 'body' | 'receive'>;
 
@@ -19,14 +21,16 @@ export function createTransport(client: HttpClient): IHttpClient {
   async function sendRequest(request: WebResource): Promise<HttpOperationResponse> {
     const signal = request.abortSignal as AbortSignal | undefined;
     const { call = { signal }, body, receive } = (signal && transfers.get(signal)) ?? {};
+    const url = new URL(request.url);
     const reply = await exchange(client, {
       method: request.method,
-      url: new URL(request.url),
+      url,
       headers: request.headers.toJson(),
       body: body ?? (typeof request.body === 'string' ? [Buffer.from(request.body)] : undefined),
       call,
-      receive,
+      receive: receive && ((head) => (isHtml(head) && !head.headers.has('x-ms-blob-type') ? undefined : receive(head))),
     });
+    if (!isServicesOwn(url, reply)) throw new GatewayReply(`for ${url.pathname}`, reply.status);
     const headers = { toJson: () => Object.fromEntries(reply.headers) } as HttpHeaders;
     const response = { request, status: reply.status, headers };
     if (!request.streamResponseStatusCodes?.has(reply.status))

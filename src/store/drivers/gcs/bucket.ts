@@ -3,7 +3,7 @@ import type { Call, LinkRequest, SignedLink, VersionPage, VersionRequest } from 
 import { cannotSign, requireWithinWeek } from '../../links.js';
 import type { Encryption } from '../settings.js';
 import type { GcsClient } from './client.js';
-import type { ResourcePage } from './objects.js';
+import { asPage } from './objects.js';
 import { describe } from './resources.js';
 
 export async function sign(
@@ -45,7 +45,7 @@ export async function listBuckets(client: GcsClient, call?: Call): Promise<strin
   const names: string[] = [];
   let pageToken: string | undefined;
   do {
-    const page = (await client.json({ uri: bucketsOf(client), qs: { project, pageToken } }, call)) as ResourcePage;
+    const page = asPage(await client.json({ uri: bucketsOf(client), qs: { project, pageToken } }, call));
     names.push(...(page.items ?? []).flatMap(({ name }) => name ?? []));
     pageToken = page.nextPageToken;
   } while (pageToken);
@@ -54,7 +54,7 @@ export async function listBuckets(client: GcsClient, call?: Call): Promise<strin
 
 export async function createBucket(client: GcsClient, call?: Call): Promise<void> {
   const qs = { project: await client.project() };
-  await client.send({ method: 'POST', uri: bucketsOf(client), qs, json: { name: client.bucketName } }, call);
+  await client.json({ method: 'POST', uri: bucketsOf(client), qs, json: { name: client.bucketName } }, call);
 }
 
 export async function deleteBucket(client: GcsClient, call?: Call): Promise<void> {
@@ -63,7 +63,7 @@ export async function deleteBucket(client: GcsClient, call?: Call): Promise<void
 
 export async function listVersions(client: GcsClient, request: VersionRequest, call?: Call): Promise<VersionPage> {
   const qs = { prefix: request.prefix, pageToken: request.cursor, versions: true };
-  const page = (await client.json({ uri: `${bucketsOf(client)}/${client.bucketName}/o`, qs }, call)) as ResourcePage;
+  const page = asPage(await client.json({ uri: `${bucketsOf(client)}/${client.bucketName}/o`, qs }, call));
   const versions = (page.items ?? []).map((resource) => {
     const object = describe(resource);
     // Emulators give a live generation the zero time.

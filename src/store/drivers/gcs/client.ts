@@ -4,6 +4,7 @@ import { Bucket, Storage, type StorageOptions } from '@google-cloud/storage';
 import type { Body, Call } from '../../driver.js';
 import { StoreError, type StoreErrorKind } from '../../errors.js';
 import { exchange, type HttpClient, kindOfStatus, type Receiver, type Reply } from '../exchange.js';
+import { GatewayReply, holdsXmlRefusal, needsProvenance } from '../gateway.js';
 import type { Credentials } from './credentials.js';
 
 export type Query = Record<string, string | number | boolean | undefined>;
@@ -61,11 +62,9 @@ export class GcsClient {
   async json(request: ApiRequest, call?: Call): Promise<unknown> {
     const { body } = await this.send(request, call);
     if (request.method === 'DELETE') return {};
-    try {
-      return JSON.parse(body.toString());
-    } catch {
-      throw new StoreError('unavailable', `${this.endpoint} did not answer in JSON`);
-    }
+    const document = documentIn(body);
+    if (!document) throw new StoreError('unavailable', `${this.endpoint} did not answer in JSON`);
+    return document;
   }
 
   async send({ method = 'GET', uri, qs, headers, json, body, receive }: ApiRequest, call?: Call): Promise<Reply> {
@@ -90,10 +89,11 @@ export class GcsClient {
     const wasAccepted = this.credentials?.isAccepted ?? false;
     const reply = await exchange(this.http, request);
     const { status } = reply;
+    if (!isServicesOwn(method, reply)) throw new GatewayReply(`for bucket ${this.bucketName}`, status);
     if (status !== 401) this.credentials?.noteAccepted();
     if (status < 300) return reply;
 
-    const reason = reasonIn(reply.body.toString()) ?? 'no reason given';
+    const reason = reasonIn(reply.body) ?? 'no reason given';
     const message = `Google Cloud Storage answered HTTP ${status} for bucket ${this.bucketName}: ${reason}`;
     if (status !== 401) throw new StoreError(kindOf(status, reason, url), message);
     const origin = this.credentials ? `the credentials came from ${this.credentials.origin}` : 'none were sent';
@@ -106,13 +106,27 @@ export class GcsClient {
   }
 }
 
-function reasonIn(body: string): string | undefined {
+function documentIn(body: Buffer): { error?: { message?: string } } | undefined {
   try {
-    return (JSON.parse(body) as { error?: { message?: string } }).error?.message;
+    const parsed: unknown = JSON.parse(body.toString());
+    return typeof parsed === 'object' && parsed !== null ? parsed : undefined;
   } catch {
-    // Downloads fail in plain text.
-    return /^[^<\n]{1,300}$/.exec(body.trim())?.[0];
+    return undefined;
   }
+}
+
+/** Other successes are known by what they hold. Emulators send no id, and answer a delete with 200 and `null`. */
+function isServicesOwn(method: string, reply: Reply): boolean {
+  const { status, headers, body } = reply;
+  if (headers.has('x-guploader-uploadid')) return true;
+  if (status < 300) return method !== 'DELETE' || status === 204 || body.toString().trim() === 'null';
+  return !needsProvenance(status) || holdsXmlRefusal(reply) || documentIn(body)?.error?.message !== undefined;
+}
+
+function reasonIn(body: Buffer): string | undefined {
+  const document = documentIn(body);
+  // Downloads fail in plain text.
+  return document ? document.error?.message : /^[^<\n]{1,300}$/.exec(body.toString().trim())?.[0];
 }
 
 function kindOf(status: number, reason: string, url: URL): StoreErrorKind {

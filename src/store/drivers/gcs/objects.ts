@@ -6,9 +6,10 @@ import type { Body, ByteRange, Call, Deletion, Expectation, ObjectDetails, Objec
 import { isStoreError, StoreError } from '../../errors.js';
 import { requireExpected, sourceChanged } from '../../expectation.js';
 import { failsEveryKey, fanOut, rangeHeader, readRange } from '../exchange.js';
+import { GatewayReply } from '../gateway.js';
 import type { Encryption } from '../settings.js';
 import type { GcsClient } from './client.js';
-import { DEFAULT_CONTENT_TYPE, FIELDS, patchFor, validateKey } from './resources.js';
+import { DEFAULT_CONTENT_TYPE, describe, FIELDS, patchFor, validateKey } from './resources.js';
 
 /** An object to be written. */
 export interface Target {
@@ -28,7 +29,22 @@ export interface ResourcePage {
 interface RewriteProgress {
   done?: boolean;
   rewriteToken?: string;
-  resource: FileMetadata;
+  resource?: FileMetadata;
+}
+
+/** An empty listing is `{}`, so another server's JSON is known only by the fields that a listing never has. */
+export function asPage(document: unknown): ResourcePage {
+  const fields = Object.keys(document as object);
+  if (fields.includes('kind') || fields.every((field) => ['items', 'prefixes', 'nextPageToken'].includes(field))) {
+    return document as ResourcePage;
+  }
+  throw new StoreError('unavailable', 'the reply is not a listing of Google Cloud Storage');
+}
+
+/** The resource that a write was answered with, if it is of a finished object of this size. */
+function confirmed(resource: FileMetadata | undefined, key: string, size: number): FileMetadata {
+  if (resource?.generation !== undefined && Number(resource.size ?? 0) === size) return resource;
+  throw new StoreError('unavailable', `Google Cloud Storage did not confirm the ${size} bytes of ${key}`);
 }
 
 /** Generation 0 stands for no object. */
@@ -54,7 +70,7 @@ export class Objects {
   async list(query: ListQuery, call?: Call): Promise<ResourcePage> {
     const fields = `nextPageToken,prefixes,items(${FIELDS})`;
     const [, , page] = await this.client.bucket(call).getFiles({ ...query, fields, autoPaginate: false });
-    return page as ResourcePage;
+    return asPage(page);
   }
 
   async download(object: ObjectRef, range: ByteRange, sink: Sink, call?: Call): Promise<void> {
@@ -66,7 +82,14 @@ export class Objects {
       headers: { ...this.keyHeaders, range: rangeHeader(range), 'accept-encoding': 'gzip' },
     };
     await readRange(object, range, sink, call, {
-      send: (receive) => this.client.send({ ...request, receive }, call),
+      send: (receive) =>
+        this.client.send({ ...request, receive }, call).catch(async (error: unknown) => {
+          // An emulator fails a download in plain text, as a gateway does. The object's resource comes in JSON.
+          if (error instanceof GatewayReply && error.status === 404) {
+            requireExpected(object.key, object.version, describe(await this.get(object.key, call)).version);
+          }
+          throw error;
+        }),
       verify({ headers }) {
         const [generation, encoding = 'identity'] = [headers.get('x-goog-generation'), headers.get('content-encoding')];
         requireExpected(object.key, generation && object.version, generation);
@@ -90,9 +113,7 @@ export class Objects {
       headers: { ...this.keyHeaders, 'content-type': `multipart/related; boundary=${boundary}` },
       body: [Buffer.from(opening), ...body, Buffer.from(`\r\n--${boundary}--\r\n`)],
     };
-    const stored = (await this.client.json(request, call)) as FileMetadata;
-    if (Number(stored.size ?? 0) === sizeOf(body)) return stored;
-    throw new StoreError('unavailable', `Google Cloud Storage did not confirm the ${sizeOf(body)} bytes of ${key}`);
+    return confirmed((await this.client.json(request, call)) as FileMetadata, key, sizeOf(body));
   }
 
   /** Fails if anything about the object has changed since `current` was read. */
@@ -124,7 +145,7 @@ export class Objects {
     } catch (error) {
       throw isStoreError(error, 'not-found') ? sourceChanged(source, error) : error;
     }
-    if (progress.done) return progress.resource;
+    if (progress.done) return confirmed(progress.resource, key, source.size);
     throw new StoreError('unavailable', `Google Cloud Storage did not finish the copy to ${key}`);
   }
 
@@ -139,7 +160,8 @@ export class Objects {
         sourceObjects: sources.map((source) => ({ name: source.key, generation: source.version })),
       },
     })) as [FileMetadata, unknown];
-    return composed;
+    const size = sources.reduce((sum, source) => sum + source.size, 0);
+    return confirmed(composed, key, size);
   }
 
   async delete(deletions: readonly Deletion[], call?: Call): Promise<Map<string, StoreError>> {

@@ -85,7 +85,7 @@ export function createLocalDriver(root: string, onPassedOver?: ProviderContext['
         break;
       }
     }
-    if (keys.length === 0 && !(await tree.hasDirectory(''))) throw new StoreError('no-bucket', `${root} is gone`);
+    if (keys.length === 0) await tree.requireRoot();
 
     const isFolded = (key: string) => !recursive && isMarker(key) && key !== prefix;
     const describe = async (key: string) => {

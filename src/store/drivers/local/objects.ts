@@ -12,6 +12,7 @@ import type {
   DescribedObject,
   Expectation,
   ObjectDetails,
+  ObjectInfo,
   ObjectRef,
   WriteOptions,
 } from '../../driver.js';
@@ -37,6 +38,11 @@ const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBL
 const stampOf = (stats: BigIntStats) => (stats.isDirectory() ? 'directory' : `${stats.size}-${stats.mtimeNs}`);
 const versionOf = (stats: BigIntStats) => `${stats.ino}-${stampOf(stats)}`;
 
+export function summaryOf(key: string, stats: BigIntStats): ObjectInfo {
+  const size = stats.isDirectory() ? 0 : Number(stats.size);
+  return { key, version: versionOf(stats), size, modified: Number(stats.mtimeMs) };
+}
+
 let lastWriteTime = 0;
 /** The system's clock for files ticks every few milliseconds, so two writes could otherwise share a version. */
 const nextWriteTime = () => (lastWriteTime = Math.max(Date.now(), lastWriteTime + 0.01));
@@ -57,8 +63,7 @@ export class Objects {
   async describe(key: string, stats: BigIntStats): Promise<DescribedObject> {
     const text = await fs.readFile(this.notesPath(key, stats), { encoding: 'utf8', flag: READ_FLAGS }).catch(ifMissing);
     const notes = text ? (JSON.parse(text) as Notes) : { details: { headers: {}, metadata: {} } };
-    const size = stats.isFile() ? Number(stats.size) : 0;
-    return { key, version: versionOf(stats), size, modified: Number(stats.mtimeMs), ...notes };
+    return { ...summaryOf(key, stats), ...notes };
   }
 
   async find(key: string): Promise<DescribedObject> {

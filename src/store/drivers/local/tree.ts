@@ -58,6 +58,7 @@ export class Tree {
   constructor(
     private readonly root: string,
     private readonly onPassedOver?: ProviderContext['onPassedOver'],
+    private readonly onMade?: (marker: string) => void,
   ) {}
 
   /** With no final slash, which would make the system follow a link. */
@@ -77,17 +78,27 @@ export class Tree {
   }
 
   async stat(key: string): Promise<BigIntStats | undefined> {
-    return (await this.hasDirectory(directoryOf(key))) ? this.statEntry(key) : undefined;
+    if (await this.hasDirectory(directoryOf(key))) return this.statEntry(key);
+    await this.requireRoot();
+    return undefined;
+  }
+
+  /** A directory that is gone, with its disk for one, cannot say that a key is absent. */
+  async requireRoot(): Promise<void> {
+    if (!(await this.hasDirectory(''))) throw new StoreError('no-bucket', `the directory ${this.root} is gone`);
   }
 
   async makeDirectory(marker: string): Promise<void> {
     if (await this.hasDirectory(marker)) return;
-    if (marker === '') throw new StoreError('no-bucket', `the directory ${this.root} is gone`);
+    if (marker === '') return this.requireRoot();
     const parent = directoryOf(marker.slice(0, -1));
     await this.makeDirectory(parent);
-    await fs.mkdir(this.pathOf(marker)).catch((error: unknown) => {
+    try {
+      await fs.mkdir(this.pathOf(marker));
+      this.onMade?.(marker);
+    } catch (error) {
       if (errnoOf(error) !== 'EEXIST') throw error;
-    });
+    }
     if (!(await this.statEntry(marker))) throw new StoreError('invalid', `"${marker}" exists, and is not a directory`);
     await this.syncDirectory(parent);
   }

@@ -2,6 +2,7 @@
 import type { Log } from '../../../support/log.js';
 import type { Call, Deletion, EnforcedConditions } from '../../driver.js';
 import { isStoreError, type StoreError } from '../../errors.js';
+import { blocksRequest } from '../gateway.js';
 import { Refusal } from './failures.js';
 import { malformed } from './objects.js';
 import type { Preconditions } from './preconditions.js';
@@ -39,6 +40,8 @@ export class Deleter {
     try {
       failures = await this.together(batch, call);
     } catch (error) {
+      // The gateway may let the next batch through.
+      if (blocksRequest(error)) return this.oneByOne(deletions, call);
       if (!isStoreError(error, 'unsupported', 'invalid', 'denied')) throw error;
       failures = await this.oneByOne(deletions, call);
       if (failures.size < deletions.length && this.batches) {

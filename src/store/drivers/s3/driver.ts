@@ -186,13 +186,16 @@ export function createS3Driver({ session, bucket, preset, encryption, storageCla
       const input = { ...target(upload), MultipartUpload: { Parts } };
       const size = parts.reduce((sum, part) => sum + part.size, 0);
       try {
-        const { output } = await preconditions.apply({ completeUpload: options.expect }, (conditions) =>
+        const { output, reply } = await preconditions.apply({ completeUpload: options.expect }, (conditions) =>
           session.send(
             `to write "${upload.key}"`,
             { call, headers: { ...encryption.use, ...conditions } },
             (client, common) => client.send(new sdk.CompleteMultipartUploadCommand({ ...common, ...input })),
           ),
         );
+        if (!output.ETag && !new Xml(reply.body).closes('CompleteMultipartUploadResult')) {
+          throw malformed('does not confirm the upload');
+        }
         return written(upload.key, output.ETag || etagOfParts(parts), size, options);
       } catch (error) {
         throw asConflict(error, upload.key, options.expect);

@@ -2,9 +2,11 @@
 import type { Log } from '../../../support/log.js';
 import type { ByteRange, Call, DescribedObject, ListPage, ListRequest, ObjectRef, Sink } from '../../driver.js';
 import { isStoreError, StoreError } from '../../errors.js';
+import { GatewayReply } from '../gateway.js';
 import { Refusal } from './failures.js';
 import type { ReplyHead } from '../../http/reply-parser.js';
-import { checkRead, describeObject, formatRange, malformed, parseListing, wasInflated } from './objects.js';
+import { checkRead, describeObject, formatRange, malformed, parseListing, versionOf, wasInflated } from './objects.js';
+import { mayBeStaticPage } from './provenance.js';
 import type { Session } from './session.js';
 import type { Transfer } from './transport.js';
 
@@ -16,6 +18,11 @@ class Inflated extends StoreError {
   }
 }
 
+function isUnexplained(error: unknown): boolean {
+  if (error instanceof GatewayReply) return [400, 403, 404].includes(error.status);
+  return error instanceof Refusal && [400, 403].includes(error.status);
+}
+
 export class Reader {
   constructor(
     private readonly session: Session,
@@ -25,12 +32,16 @@ export class Reader {
   ) {}
 
   async head(key: string, call?: Call): Promise<DescribedObject> {
-    try {
-      return describeObject(key, await this.asStored('HEAD', key, { call, headers: this.headers }));
-    } catch (error) {
-      if (error instanceof Refusal && (error.status === 400 || error.status === 403)) await this.explain(key, call);
-      throw error;
-    }
+    const send = () => this.asStored('HEAD', key, { call, headers: this.headers });
+    const head = await send().catch(async (error: unknown) => {
+      if (!isUnexplained(error)) throw error;
+      await this.listed(key, call);
+      // The cause may have passed, as when another call has renewed the token that this one was signed with.
+      return send();
+    });
+    const object = describeObject(key, head);
+    if (!mayBeStaticPage(head) || ((await this.listed(key, call)) ?? object).version === object.version) return object;
+    throw new GatewayReply(`to read "${key}"`, head.status);
   }
 
   async list(
@@ -62,6 +73,9 @@ export class Reader {
     };
     const receive = (head: ReplyHead) => {
       if (head.status >= 300) return undefined;
+      if (mayBeStaticPage(head) && versionOf(head.headers.get('etag')) !== object.version) {
+        throw new GatewayReply(`to read "${object.key}"`, head.status);
+      }
       checkRead(head, object, range);
       return take;
     };
@@ -92,15 +106,18 @@ export class Reader {
   }
 
   /**
-   * A refused HEAD has no body to say why. It may be that the credentials have expired, or only that the key is missing,
-   * which S3 hides from anyone who may not list the whole bucket. A listing tells which, and this throws what it finds.
+   * A refused HEAD has no body to say why. The credentials may have expired, a gateway may have answered, or the key may
+   * be missing, which S3 hides from anyone who may not list the whole bucket. A listing tells which, and this throws what
+   * it finds. Undefined if the listing cannot tell.
    */
-  private async explain(key: string, call?: Call): Promise<void> {
+  private async listed(key: string, call?: Call): Promise<ObjectRef | undefined> {
     const page = await this.list({ prefix: key, recursive: true, limit: 1 }, call).catch((error: unknown) => {
       if (!isStoreError(error, 'denied', 'invalid')) throw error;
+      return undefined;
     });
     if (page && page.objects[0]?.key !== key && (page.objects.length > 0 || page.cursor === undefined)) {
       throw new StoreError('not-found', `"${key}" does not exist`);
     }
+    return page?.objects[0];
   }
 }

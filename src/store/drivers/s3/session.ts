@@ -5,10 +5,12 @@ import { unlessAborted } from '../../abort.js';
 import type { LinkRequest, SignedLink } from '../../driver.js';
 import { StoreError } from '../../errors.js';
 import { cannotSign } from '../../links.js';
+import { GatewayReply } from '../gateway.js';
 import { type DirectRequest, sendDirectly } from './direct.js';
 import { Refusal, sendAgain } from './failures.js';
 import type { HttpClient, Reply } from '../../http/client.js';
 import { plainUrl, presign } from './links.js';
+import { isStoresOwn } from './provenance.js';
 import { sdk } from './sdk.js';
 import { adaptClient, createRequestHandler, EXCHANGE, Exchange, type Transfer } from './transport.js';
 import { Xml } from './xml.js';
@@ -88,7 +90,7 @@ export class Session {
       try {
         credentials = await credentialsOf(client);
         const output = await dispatch(client, common);
-        if (exchange.reply && !isRefusal(exchange.reply)) {
+        if (exchange.reply && !isRefusal(exchange.reply) && this.isOwn(exchange, exchange.reply)) {
           this.expiredSince = undefined;
           return { output, reply: exchange.reply };
         }
@@ -97,7 +99,7 @@ export class Session {
         if (exchange.failure !== undefined) throw exchange.failure as Error;
         if (!exchange.reply) throw new StoreError('invalid', `cannot ask the store ${subject}: ${String(error)}`);
       }
-      throw await this.afterRefusal(subject, exchange.reply as Reply, { region, credentials });
+      throw await this.afterRefusal(subject, exchange, { region, credentials });
     };
     // The SDK cannot be interrupted while it looks for credentials. If it goes on, the handler sees the signal and stops.
     return unlessAborted(attempt, signal);
@@ -151,13 +153,19 @@ export class Session {
     };
   }
 
-  private async afterRefusal(subject: string, reply: Reply, used: { region: string; credentials: string }) {
+  private isOwn({ method }: Exchange, reply: Reply): boolean {
+    return isStoresOwn(method, reply, this.options.endpoint);
+  }
+
+  private async afterRefusal(subject: string, exchange: Exchange, used: { region: string; credentials: string }) {
+    const reply = exchange.reply as Reply;
     const xml = new Xml(reply.body);
     const region = reply.headers.get('x-amz-bucket-region') ?? xml.text('Region') ?? used.region;
     if (region !== used.region && [301, 307, 400].includes(reply.status) && isRegionName(region)) {
       this.moveTo(region);
       return sendAgain(`the bucket is in the region ${region}, not ${used.region}`);
     }
+    if (!this.isOwn(exchange, reply)) return new GatewayReply(subject, reply.status);
     const refusal = new Refusal(subject, reply.status, xml.text('Code'), xml.text('Message'));
     if (refusal.code === 'RequestTimeTooSkewed') {
       this.client.config.systemClockOffset = Date.parse(reply.headers.get('date') ?? '') - Date.now() || 0;

@@ -25,6 +25,7 @@ export interface Transfer {
 
 /** Rides through the SDK as the input's `EXCHANGE`, and then as the request's body. */
 export class Exchange {
+  method = '';
   body: Body = [];
   reply: Reply | undefined;
   /** Why there is no reply. The SDK may dress this error up as one of its own. */
@@ -78,6 +79,7 @@ export function attach(request: SdkRequest, exchange: Exchange): void {
     'x-amz-content-sha256': sizeOf(body) > MAX_SIGNED_BODY ? 'UNSIGNED-PAYLOAD' : digest('sha256', body, 'hex'),
   };
   if (transfer.md5) request.headers['content-md5'] = digest('md5', body, 'base64');
+  exchange.method = request.method;
   exchange.body = body;
   request.body = exchange;
 }
