@@ -8,6 +8,7 @@ import { copyObject } from '../objects/copy.js';
 import { detailsFor, statOf, type ObjectStat } from '../objects/details.js';
 import { plainLink, signedLink } from '../objects/links.js';
 import type { Location } from '../objects/location.js';
+import { Move } from '../objects/move.js';
 import { payloadOfBytes } from '../objects/payloads.js';
 import { rangeIn } from '../objects/ranges.js';
 import { removeKeys } from '../objects/remove-tree.js';
@@ -198,12 +199,13 @@ export class ObjectStore implements AsyncDisposable {
     const call = callOf(options);
     const object = await this.driver.head(from, call);
     const ends = { from: this.#at(from), object, to: this.#at(to) };
-    const copy = await copyObject(this.#transfers, ends, { ...writeSettingsOf(options), move }, call);
-    if (move) {
-      const failures = await this.driver.delete([{ key: from, version: object.version, preserved: true }], call);
-      for (const error of failures.values()) throw error;
-    }
-    return statOf(copy ?? { key: to });
+    const settings = writeSettingsOf(options);
+    if (!move) return statOf((await copyObject(this.#transfers, ends, settings, call)) ?? { key: to });
+
+    const { copy } = await new Move(this.#transfers, ends, settings, call).copy();
+    const failures = await this.driver.delete([{ key: from, version: object.version, preserved: true }], call);
+    for (const error of failures.values()) throw error;
+    return statOf(copy);
   }
 }
 

@@ -4,17 +4,22 @@ import { ifFound, isStoreError, StoreError } from '../store/errors.js';
 import type { Lease } from '../store/guard.js';
 import { hasPathTricks } from '../store/keys.js';
 import { hasEntries } from '../store/listing.js';
-import { isDirectoryKey } from '../store/tree.js';
+import { mayHaveApplied } from '../store/outcome.js';
+import { isDirectoryKey, parentOf } from '../store/tree.js';
 import { mapConcurrently } from '../support/concurrency.js';
-import { copyObject, type CopySettings } from './copy.js';
-import { aliasesIn, type Location } from './location.js';
+import { copyObject, type WriteSettings } from './copy.js';
+import { aliasesIn, type Location, type Respelling } from './location.js';
+import { Move, sameObject, type ProvenCopy } from './move.js';
+import { findRespellings } from './overlap.js';
 import { inParallel } from './parallel.js';
-import { Remover } from './removal.js';
+import { deepestFirst, Remover } from './removal.js';
 import { reportPassedOver, type Outcome, type Report } from './report.js';
 import { asDirectory, objectsOf, select, type Selection } from './selection.js';
 import type { Transfers } from './transfers.js';
 
-export interface TreeSettings extends CopySettings {
+export interface TreeSettings extends WriteSettings {
+  /** Each source is deleted once its copy is proven. */
+  move?: boolean;
   recursive: boolean;
   /** How many files are under way at once. */
   parallel: number;
@@ -26,15 +31,20 @@ interface Route {
   selection: Selection;
   /** The key of a single object's copy, or the directory in which the selection's names start. */
   destination: string;
+  respellings: Respelling[];
   /** Deletes the sources of a move. */
   remover: Remover;
   moving: Map<string, Outcome>;
+  /** The directories of a move, which are finished and deleted after their entries. */
+  directories: (Pick<ObjectInfo, 'key' | 'version'> & Pick<ProvenCopy, 'finish'>)[];
+  /** The directories above a source that stays. */
+  occupied: Set<string>;
 }
 
 interface Job {
   route: Route;
   object: ObjectInfo;
-  /** A real directory that its entries will imply. */
+  /** A real directory that its entries will imply. A move needs a marker all the same, for the attributes. */
   implied?: boolean;
 }
 
@@ -65,9 +75,9 @@ export class TreeCopy {
     try {
       if (settings.move) for (const route of routes) leases.push(await this.lock(route));
       await inParallel(this.jobs(routes), settings.parallel, (job) =>
-        this.perform(job).catch((error: unknown) => report.failed(job.route.from.show(job.object.key), error)),
+        this.perform(job).catch((error: unknown) => this.failed(job.route, job.object.key, error)),
       );
-      await mapConcurrently(routes, settings.parallel, ({ remover }) => remover.finish());
+      await mapConcurrently(routes, settings.parallel, (route) => this.finish(route));
     } finally {
       for (const lease of leases) await lease?.release();
     }
@@ -77,8 +87,12 @@ export class TreeCopy {
   private async routeOf(from: Location, isOneOfMany: boolean): Promise<Route> {
     const selection = await select(from.store.driver, from.key, this.settings.recursive, this.call);
     const destination = await this.destinationOf(from, selection, isOneOfMany);
+    const source = { ...from, key: selection.object?.key ?? selection.base };
+    const respellings = this.settings.move
+      ? await findRespellings(source, { ...this.to, key: destination }, this.call)
+      : [];
     const isInside = (key: string) => selection.kind === 'directory' && selection.covers(key);
-    if (aliasesIn(from.store, this.to.store, destination).some(isInside)) {
+    if (aliasesIn(from.store, this.to.store, destination, respellings).some(isInside)) {
       throw new StoreError('invalid', 'a directory cannot be copied or moved into itself');
     }
     if (typeof this.settings.expect === 'string' && selection.kind !== 'object') {
@@ -89,12 +103,26 @@ export class TreeCopy {
     const onRemoved = (key: string, error?: StoreError) => {
       const outcome = moving.get(key);
       moving.delete(key);
-      if (error)
-        this.report.failed(from.show(key), new StoreError(error.kind, `copied, but not removed: ${error.message}`));
+      if (error) this.failed(route, key, notRemoved(error));
       else if (outcome) this.report.done(outcome);
     };
     const remover = new Remover(from.store.driver, onRemoved, this.call);
-    return { from, selection, destination, moving, remover };
+    const route: Route = {
+      from,
+      selection,
+      destination,
+      respellings,
+      moving,
+      remover,
+      directories: [],
+      occupied: new Set(),
+    };
+    return route;
+  }
+
+  private failed(route: Route, key: string, error: unknown): void {
+    keepDirectoriesAbove(route, key);
+    this.report.failed(route.from.show(key), error);
   }
 
   private async destinationOf({ name }: Location, { kind }: Selection, isOneOfMany: boolean): Promise<string> {
@@ -121,7 +149,8 @@ export class TreeCopy {
       let bare: ObjectInfo | undefined;
       try {
         for await (const object of objectsOf(driver, selection, this.settings.recursive, this.call)) {
-          if (bare) yield { route, object: bare, implied: object.key.startsWith(bare.key) };
+          const isMoved = bare && this.settings.move && !staysBehind(route, bare.key);
+          if (bare) yield { route, object: bare, implied: !isMoved && object.key.startsWith(bare.key) };
           bare = from.files && isDirectoryKey(object.key) ? object : undefined;
           if (!isDirectoryKey(object.key)) this.report.expect(object.size);
           if (!bare) yield { route, object };
@@ -133,14 +162,16 @@ export class TreeCopy {
     }
   }
 
-  private keyFor({ route: { from, selection, destination }, object }: Job): string {
+  private keyFor({ route: { from, selection, destination, respellings }, object }: Job): string {
     const name = selection.kind === 'object' ? '' : object.key.slice(selection.base.length);
     if (hasPathTricks(name)) throw leavesDestination();
     const key = destination + name;
     if (isDirectoryKey(key)) return key;
 
     const isSource = (alias: string) => selection.kind !== 'object' && selection.covers(alias);
-    if (aliasesIn(from.store, this.to.store, key).some(isSource)) {
+    const aliases = aliasesIn(from.store, this.to.store, key, respellings);
+    if (this.settings.move && selection.kind === 'object' && aliases.includes(object.key)) throw sameObject();
+    if (aliases.some(isSource)) {
       throw new StoreError('invalid', `its copy, ${this.to.show(key)}, would be among the sources`);
     }
     if (this.claimed?.has(key)) throw new StoreError('invalid', `another source goes to ${this.to.show(key)}`);
@@ -161,28 +192,63 @@ export class TreeCopy {
       report.advance(bytes);
     };
 
+    let proven: ProvenCopy | undefined;
     try {
       const ends = { from: { ...from, key: object.key }, object, to: { ...this.to, key } };
-      if (!implied && key !== '') await copyObject(this.transfers, ends, settings, this.call, onBytes);
+      if (implied || key === '') return;
+      if (settings.move && !staysBehind(job.route, object.key)) {
+        proven = await new Move(this.transfers, ends, settings, this.call, onBytes).copy();
+      } else {
+        await copyObject(this.transfers, ends, settings, this.call, onBytes);
+      }
     } catch (error) {
       if (settings.expect !== null || !isStoreError(error, 'precondition')) throw error;
       // The source may be what changed, and then nothing is in the way.
       if (!(await ifFound(this.to.store.driver.head(key, this.call)))) throw error;
+      keepDirectoriesAbove(route, object.key);
       report.done({ action: 'skipped', ...paths });
       return;
     } finally {
       report.advance(object.size - counted);
     }
 
-    if (!settings.move) {
-      if (isFile) report.done({ action: 'copied', ...paths });
-      return;
-    }
-    // To move a directory's contents leaves the directory.
-    if (object.key === route.selection.base && (from.name === '' || object.key === '')) return;
-    if (isFile) route.moving.set(object.key, { action: 'moved', ...paths });
-    await route.remover.add({ key: object.key, version: object.version, preserved: true });
+    if (!settings.move && isFile) report.done({ action: 'copied', ...paths });
+    if (!proven) return;
+    const { key: source, version } = object;
+    if (!isFile) return void route.directories.push({ key: source, version, finish: proven.finish });
+    route.moving.set(source, { action: 'moved', ...paths });
+    await route.remover.add({ key: source, version, preserved: true });
   }
+
+  private async finish(route: Route): Promise<void> {
+    const { remover, directories, occupied } = route;
+    await remover.finish();
+    for (const { key, version, finish } of directories.sort(deepestFirst)) {
+      try {
+        await finish?.();
+      } catch (error) {
+        this.failed(route, key, error);
+        continue;
+      }
+      if (!occupied.has(key)) await remover.add({ key, version, preserved: true });
+    }
+    await remover.finish();
+  }
+}
+
+/** To move a directory's contents leaves the directory. */
+function staysBehind({ from, selection }: Route, key: string): boolean {
+  return key === selection.base && (from.name === '' || key === '');
+}
+
+/** A marker holds its directory's attributes, and tells a mount to fetch those of the entries. */
+function keepDirectoriesAbove({ occupied }: Route, key: string): void {
+  for (let above = parentOf(key); !occupied.has(above); above = parentOf(above)) occupied.add(above);
+}
+
+function notRemoved(error: StoreError): StoreError {
+  const state = mayHaveApplied(error) ? 'copied, and may or may not be removed' : 'copied, but not removed';
+  return new StoreError(error.kind, `${state}: ${error.message}`);
 }
 
 function leavesDestination(): StoreError {

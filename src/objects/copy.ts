@@ -1,13 +1,14 @@
 // Copies one object, or a stream, to a key of any store or to a local file.
 import { writeFile, type FileHandle } from 'node:fs/promises';
 import { unlessAborted } from '../store/abort.js';
-import type { Call, Driver, Expectation, ObjectDetails, ObjectInfo } from '../store/driver.js';
+import type { Call, Driver, Expectation, ObjectDetails, ObjectInfo, WriteOptions } from '../store/driver.js';
 import { ifFound, isStoreError, StoreError } from '../store/errors.js';
 import { requireExpected, sourceChanged } from '../store/expectation.js';
 import { isDirectoryKey } from '../store/tree.js';
 import { Content } from '../upload/content.js';
 import { detailsFor } from './details.js';
-import { aliasesIn, type Location } from './location.js';
+import type { Endpoint, Ends } from './location.js';
+import { findCopy, isRefusedInDoubt } from './lost-reply.js';
 import { payloadOfObject } from './payloads.js';
 import type { ByteStream } from './stream-upload.js';
 import type { Transfers } from './transfers.js';
@@ -17,80 +18,78 @@ export interface WriteSettings extends Partial<ObjectDetails> {
   expect?: Expectation;
 }
 
-export interface CopySettings extends WriteSettings {
-  /** The source is about to be deleted. */
-  move?: boolean;
-}
-
-export type Endpoint = Pick<Location, 'store' | 'key' | 'files'>;
-
 /** The store checks again at the end of the write. This spares sending bytes that it would then refuse. */
 async function checkTarget({ store, key }: Endpoint, expect: Expectation, call: Call): Promise<void> {
   if (expect !== undefined) requireExpected(key, expect, (await ifFound(store.driver.head(key, call)))?.version);
 }
 
-/** A move that may not end must be refused before it has made a copy. */
-async function requireMovable(from: Endpoint, to: Endpoint, call: Call): Promise<void> {
-  if (aliasesIn(from.store, to.store, to.key).includes(from.key)) {
-    throw new StoreError('invalid', 'the source and the destination are the same');
-  }
-  from.store.driver.guard?.check('delete', from.key);
-  try {
-    to.store.driver.guard?.check('delete', to.key);
-  } catch (refusal) {
-    if (await ifFound(to.store.driver.head(to.key, call))) throw refusal;
-  }
-}
-
-async function detailsOf(driver: Driver, object: ObjectInfo, call: Call): Promise<ObjectDetails> {
+export async function detailsOf(driver: Driver, object: ObjectInfo, call: Call): Promise<ObjectDetails> {
   if (object.details) return object.details;
   const found = await ifFound(driver.head(object.key, call));
   if (found?.version !== object.version) throw sourceChanged(object);
   return found.details;
 }
 
-/** A directory that is there already keeps its own attributes. */
-async function copyMarker(from: Endpoint, marker: ObjectInfo, { store, key, files }: Endpoint, call: Call) {
-  if (marker.size > 0) throw new StoreError('invalid', 'it is named as a directory, yet holds bytes');
-  if (files) return files.makeDirectory(key);
-  const details = detailsFor(key, {}, await detailsOf(from.store.driver, marker, call));
-  await store.driver.put(key, [], { details, expect: null }, call).catch((error: unknown) => {
+export function requireEmptyMarker({ key, size }: ObjectInfo): void {
+  if (isDirectoryKey(key) && size > 0) throw new StoreError('invalid', 'it is named as a directory, yet holds bytes');
+}
+
+/** A directory that is there already keeps its own attributes, and there is then no result. */
+export function putMarker({ store, key }: Endpoint, details: ObjectDetails, call: Call) {
+  return store.driver.put(key, [], { details, expect: null }, call).catch((error: unknown) => {
     if (!isStoreError(error, 'precondition')) throw error;
+    return undefined;
   });
 }
 
-/** Resolves once the copy is whole. `object` is what `from` was seen to hold. A local file has no result. */
-export async function copyObject(
+export async function copyToStore(
   transfers: Transfers,
-  { from, object, to }: { from: Endpoint; object: ObjectInfo; to: Endpoint },
-  settings: CopySettings,
+  ends: Ends,
+  { details, expect }: WriteOptions,
   call: Call,
   onBytes?: (bytes: number) => void,
-): Promise<ObjectInfo | undefined> {
-  const [source, target] = [from.store.driver, to.store.driver];
-  const { expect, move } = settings;
-  if (move) await requireMovable(from, to, call);
-  if (isDirectoryKey(object.key)) {
-    await copyMarker(from, object, to, call);
-    return undefined;
-  }
-  await checkTarget(to, expect, call);
-
-  if (to.files) {
-    const file = { expect, modified: object.modified, mode: await from.files?.modeOf(from.key), durable: move };
-    await to.files.write(to.key, file, (handle) => transfers.download(source, object, handle, call, onBytes));
-    return undefined;
-  }
-
+): Promise<ObjectInfo> {
+  const { from, object, to } = ends;
   const isInside = from.store === to.store;
-  const details = detailsFor(to.key, settings, await detailsOf(source, object, call));
   const options = { details, expect, storageClass: isInside ? object.storageClass : undefined };
-  const payload = isInside ? new Content(object, []) : payloadOfObject(source, object, call, onBytes);
-  const written = await transfers.upload(target, to.key, payload, options, call);
+  const payload = isInside ? new Content(object, []) : payloadOfObject(from.store.driver, object, call, onBytes);
+  const written = await transfers
+    .upload(to.store.driver, to.key, payload, options, call)
+    .catch(async (error: unknown) => {
+      const found = isRefusedInDoubt(error) && (await findCopy(transfers, ends, details, call));
+      if (!found) throw error;
+      return found;
+    });
   if (written.size !== object.size) {
     throw new StoreError('unavailable', `the copy has ${written.size} bytes where its source has ${object.size}`);
   }
   return { ...written, details };
+}
+
+/** Resolves once the copy is whole. A directory that was there already has no result. */
+export async function copyObject(
+  transfers: Transfers,
+  ends: Ends,
+  settings: WriteSettings,
+  call: Call,
+  onBytes?: (bytes: number) => void,
+): Promise<ObjectInfo | undefined> {
+  const { from, object, to } = ends;
+  const source = from.store.driver;
+  const { expect } = settings;
+  requireEmptyMarker(object);
+  if (isDirectoryKey(object.key)) {
+    if (to.files) return to.files.makeDirectory(to.key);
+    return putMarker(to, detailsFor(to.key, {}, await detailsOf(source, object, call)), call);
+  }
+  await checkTarget(to, expect, call);
+
+  if (to.files) {
+    const file = { expect, modified: object.modified, mode: await from.files?.modeOf(from.key) };
+    return to.files.write(to.key, file, (handle) => transfers.download(source, object, handle, call, onBytes));
+  }
+  const details = detailsFor(to.key, settings, await detailsOf(source, object, call));
+  return copyToStore(transfers, ends, { details, expect }, call, onBytes);
 }
 
 export async function copyStream(

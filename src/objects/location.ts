@@ -1,5 +1,6 @@
+import type { ObjectInfo } from '../store/driver.js';
 import type { Store } from '../store/open.js';
-import type { PlainFiles } from '../store/plain-files.js';
+import { PlainFiles } from '../store/plain-files.js';
 
 /** An object, a directory or a glob in an open store. */
 export interface Location {
@@ -15,11 +16,40 @@ export interface Location {
   show(key: string): string;
 }
 
+export type Endpoint = Pick<Location, 'store' | 'key' | 'files'>;
+
+/** The two ends of a copy. `object` is what `from` was seen to hold. */
+export interface Ends {
+  from: Endpoint;
+  object: ObjectInfo;
+  to: Endpoint;
+}
+
+/** Two starts of an address that were found to lead to one place. */
+export interface Respelling {
+  inSource: string;
+  inDestination: string;
+}
+
+export const LOCAL = 'local://';
+
+export const rootsOf = ({ roots }: Store) => roots.map((root) => root.replace(/^(local:\/\/)\/\//, '$1/'));
+
+/** The files behind a local path or a `local://` store. */
+export function diskOf({ store, files }: Endpoint): PlainFiles | undefined {
+  const [root, ...others] = rootsOf(store);
+  if (files || others.length > 0 || !root?.startsWith(LOCAL)) return files;
+  return new PlainFiles(root.slice(LOCAL.length, -1) || '/');
+}
+
 /** The keys by which `store` reaches the object that `other` has at `key`. Two stores may share a bucket. */
-export function aliasesIn(store: Store, other: Store, key: string): string[] {
-  const tidy = (root: string) => root.replace(/^(local:\/\/)\/\//, '$1/');
-  const addresses = other.roots.map((root) => tidy(root) + key);
-  return store.roots
-    .map(tidy)
-    .flatMap((root) => addresses.filter((address) => address.startsWith(root)).map((at) => at.slice(root.length)));
+export function aliasesIn(store: Store, other: Store, key: string, respellings: Respelling[] = []): string[] {
+  const respelled = (address: string) =>
+    respellings
+      .filter(({ inDestination }) => address.startsWith(inDestination))
+      .map(({ inSource, inDestination }) => inSource + address.slice(inDestination.length));
+  const addresses = rootsOf(other).flatMap((root) => [root + key, ...respelled(root + key)]);
+  return rootsOf(store).flatMap((root) =>
+    addresses.filter((address) => address.startsWith(root)).map((at) => at.slice(root.length)),
+  );
 }
