@@ -270,7 +270,10 @@ export class Catalog {
       oldMarker && this.describe(key + FOLDER_SUFFIX),
     ]);
     // What a stand-in shows to exist is answer enough. To learn that the other form is absent would wait for the owner.
-    if (below.partial && below.found) return this.table.save(directory, `${name}/`, checked, true);
+    if (below.partial && below.found) {
+      this.table.save(directory, `${name}/`, checked, true);
+      return;
+    }
     const file = await looking;
     const isDirectory = below.partial && !file ? await hasEntries(this.store, `${key}/`, this.call) : below.found;
     this.table.batch(() => {

@@ -88,7 +88,9 @@ export function createMirror(
     }
   }
 
-  const outcomeAfter = (error: unknown) => (mayHaveApplied(error) ? 'unknown' : 'refused');
+  /** A failed condition shows that someone has changed the key, and a transport that resends may have been that one. */
+  const outcomeAfter = (error: unknown) =>
+    mayHaveApplied(error) || isStoreError(error, 'precondition', 'no-upload') ? 'unknown' : 'refused';
 
   async function record<T>(
     intents: Intent[],
