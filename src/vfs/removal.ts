@@ -86,7 +86,7 @@ export class Removal {
     };
     requireNoLocalNames();
     const since = catalog.horizon();
-    for await (const entryNames of catalog.entryNames(directory.key, since)) {
+    for await (const entryNames of catalog.entryNames(directory.key, since, true)) {
       const left = entryNames.filter((entryName) => {
         const deleted = outbox.table.get(directory.key + entryName)?.intent.kind === 'delete';
         return !deleted && catalog.table.get(directory.key, entryName)?.present !== false;

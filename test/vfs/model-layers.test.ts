@@ -4,7 +4,8 @@ import { test } from 'vitest';
 import { withPrefix } from '../../src/store/layers/prefix.js';
 import { bucket, mirrorOf, poolOf, tiersOf } from '../store/composite/stores.js';
 import { expectMirrored, movingFiles } from './model/layers.js';
-import { fastClock, runModel, seedsFrom, SHAPES } from './model/run.js';
+import { fastClock, runModel, seedsFrom } from './model/run.js';
+import { SHAPES } from './model/shapes.js';
 
 const clock = fastClock();
 const LAYERS = {

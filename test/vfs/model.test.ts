@@ -3,7 +3,8 @@
 import { expect, test } from 'vitest';
 import { createMemoryDriver } from '../../src/store/drivers/memory.js';
 import { withPrefix } from '../../src/store/layers/prefix.js';
-import { fastClock, runModel, seedsFrom, SHAPES } from './model/run.js';
+import { fastClock, runModel, seedsFrom } from './model/run.js';
+import { SHAPES } from './model/shapes.js';
 
 const clock = fastClock();
 

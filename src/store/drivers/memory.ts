@@ -30,6 +30,8 @@ export interface MemoryOverrides extends Partial<Omit<Capabilities, 'conditions'
   multipart?: Partial<MultipartLimits>;
   pageSize?: number;
   detailsInListings?: boolean;
+  /** As on a disk or on Azure: each write makes a new version, and nothing names the bytes. */
+  opaqueVersions?: boolean;
 }
 
 export interface MemoryDriver extends Driver {
@@ -95,7 +97,7 @@ function checkPartSizes(parts: readonly UploadedPart[], limits: MultipartLimits)
 }
 
 export function createMemoryDriver(overrides: MemoryOverrides = {}): MemoryDriver {
-  const { pageSize = 1000, detailsInListings = false, ...declared } = overrides;
+  const { pageSize = 1000, detailsInListings = false, opaqueVersions = false, ...declared } = overrides;
   const conditions = { ...DEFAULTS.conditions, ...declared.conditions };
   const limits = { ...DEFAULTS.multipart, ...declared.multipart };
   const capabilities = { ...DEFAULTS, ...declared, conditions, multipart: limits };
@@ -158,7 +160,8 @@ export function createMemoryDriver(overrides: MemoryOverrides = {}): MemoryDrive
     const previous = objects.get(key);
     const contentId = md5(bytes);
     const modified = Math.max(Date.now(), (previous?.info.modified ?? 0) + 1);
-    const info: ObjectInfo = { key, version: contentId, contentId, size: bytes.length, modified };
+    const names = opaqueVersions ? { version: randomUUID() } : { version: contentId, contentId };
+    const info: ObjectInfo = { key, ...names, size: bytes.length, modified };
     if (storageClass) info.storageClass = storageClass;
     if (!previous) sortedKeys.splice(positionOf(key), 0, key);
     objects.set(key, { info, bytes, details: structuredClone(details) });

@@ -7,15 +7,6 @@ import { World } from './world.js';
 
 const STEPS = Number(process.env.MODEL_STEPS ?? 120);
 
-/** Parts of a few KiB, so that small files take every path that large ones do. */
-const PARTS = { minPartSize: 1024, maxPartSize: 4096 };
-export const SHAPES = [
-  { multipart: PARTS },
-  { multipart: { ...PARTS, equalParts: true }, maxCopySize: 8000, pageSize: 2 },
-  { multipart: { ...PARTS, partCopy: 'whole', detailsAtCompletion: true }, detailsInListings: true, maxDeleteBatch: 1 },
-  { multipart: { ...PARTS, partCopy: 'none' }, pageSize: 3, sortedListing: false },
-];
-
 export function seedsFrom(usual) {
   const [first, last] = (process.env.MODEL_SEEDS ?? usual).split('-').map(Number);
   return Array.from({ length: last - first + 1 }, (_, index) => first + index);

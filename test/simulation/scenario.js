@@ -1,0 +1,100 @@
+// A scenario is plain data: how the world is set up, and a script. A seed draws one, and it alone decides the run.
+import assert from 'node:assert';
+import fc from 'fast-check';
+import { SHAPES } from '../vfs/model/shapes.js';
+import { Killed } from './machine/host.js';
+import { settle } from './settle.js';
+import { CALLS, EVENTS } from './steps.js';
+import { Ledger } from './world/ledger.js';
+import { World } from './world/world.js';
+
+const MOST_STEPS = 60;
+/** No fault lasts more than a few minutes, so a step that takes longer than this will never end. */
+const LONGEST_STEP = 1_800_000;
+const FIRST_FILES = ['a', 'b', 'd/a', 'd/s/a'];
+
+const record = (fields) => fc.record(fields, { noNullPrototype: true });
+const stepsOf = (table, shared) =>
+  Object.entries(table).map(([name, [weight, fields]]) => ({
+    weight,
+    arbitrary: record({ do: fc.constant(name), ...shared, ...fields }),
+  }));
+
+const mount = record({
+  writeBack: fc.boolean(),
+  onConflict: fc.constantFrom('keep-both', 'keep-both', 'overwrite'),
+  metadataTtl: fc.constantFrom(10_000, 500, 0),
+});
+
+export const scenarios = record({
+  setup: record({
+    store: fc.constantFrom('plain', 'plain', 'tiers', 'mirror', 'pool'),
+    trash: fc.constantFrom(false, false, true),
+    conditions: fc.constantFrom(true, true, false),
+    members: fc.array(record({ shape: fc.nat(SHAPES.length - 1), opaqueVersions: fc.boolean() }), {
+      minLength: 2,
+      maxLength: 2,
+    }),
+    mounts: fc.array(mount, { minLength: 1, maxLength: 2 }),
+    seed: fc.noShrink(fc.nat()),
+  }),
+  script: fc.array(fc.oneof(...stepsOf(CALLS, { mount: fc.constantFrom(0, 0, 1) }), ...stepsOf(EVENTS)), {
+    maxLength: MOST_STEPS,
+    size: 'max',
+  }),
+});
+
+async function fill(world) {
+  const { random, buckets, setup } = world;
+  const files = new Map(FIRST_FILES.map((path) => [path, random.bytes(1 + random.below(random.pick([400, 12_000])))]));
+  for (const [path, bytes] of files) {
+    const homes = setup.store === 'mirror' ? buckets : [random.pick(buckets)];
+    for (const { store } of homes) await store.put(path, [bytes], { details: { headers: {}, metadata: {} } });
+  }
+  world.ledger = new Ledger(world.clock, files);
+}
+
+async function perform(world, step) {
+  if (step.do in CALLS) {
+    const user = world.users[step.mount % world.users.length];
+    if (!user.mount.isUp) await user.mount.start();
+    await CALLS[step.do][2](user, step, world);
+    return;
+  }
+  const [, , action, background] = EVENTS[step.do];
+  const work = Promise.resolve(action(world, step));
+  if (!background) return work;
+  world.background.add(work);
+  work.then(() => world.background.delete(work), world.fail);
+}
+
+async function play(world, script) {
+  await fill(world);
+  for (const user of world.users) await user.mount.start();
+  for (const step of [...script, { do: 'settle' }]) {
+    world.trace?.(`== ${JSON.stringify(step)}`);
+    const watchdog = world.clock.after(LONGEST_STEP, () => assert.fail(`${step.do} never ended`));
+    await perform(world, step).catch((error) => {
+      if (!(error instanceof Killed) || step.do === 'settle') throw error;
+    });
+    world.clock.cancel(watchdog);
+    for (const { mount: each } of world.users) if (each.isUp) each.volume.checkInvariants();
+  }
+}
+
+/** Throws what went wrong. `trace` takes a line about each thing that happens. */
+export async function simulate({ setup, script }, program, trace) {
+  const world = new World(setup, program, trace);
+  const failed = new Promise((_, reject) => (world.fail = reject));
+  // A daemon survives a stray error, but each one is a bug.
+  const onStray = (error) => error instanceof Killed || world.fail(error);
+  process.on('unhandledRejection', onStray);
+  try {
+    await world.clock.run(Promise.race([play(world, script), failed]));
+  } finally {
+    for (const host of world.hosts) for (const each of [...host.processes]) each.exit();
+    await new Promise(setImmediate);
+    process.off('unhandledRejection', onStray);
+    world.close();
+  }
+}
