@@ -8,6 +8,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { available, createBucket } from '../support/buckets.js';
 import { createProxiedBucket } from '../support/fault-proxy.js';
 import { cli, mount } from '../support/mount.js';
+import { CLEAN, failing, reportOf, UNFLUSHED } from '../support/reports.js';
 import { waitFor } from '../support/servers/tools.js';
 import { Worker } from './crashes/worker.js';
 import { digest, filesIn, objectsIn, putAll, rescuedBy } from './outside.js';
@@ -41,6 +42,15 @@ describe.skipIf(!(await available('ceph')))('kill -9 at random moments', () => {
     expect(stored, 'the bucket before recovery').toMatchObject(Object.fromEntries(untouched));
   }
 
+  /** Only a write that the kill interrupted may be set aside. It need not be: it may not have begun, or be flushed. */
+  async function expectOnlyDraftsNamed(mounted, workers, round) {
+    const report = await reportOf('sync', mounted);
+    const open = workers.flatMap(({ writing }, n) => (writing ? [`${n}/${writing}`] : []));
+    const drafts = open.filter((path) => report.failed.some(([named]) => named === path));
+    const expected = drafts.length > 0 ? failing(Object.fromEntries(drafts.map((path) => [path, UNFLUSHED]))) : CLEAN;
+    expect(report, `round ${round}, killed in: ${workers.map(({ last }) => last).join('; ')}`).toEqual(expected);
+  }
+
   test.each([
     ['by default', false],
     ['with --write-back', true],
@@ -69,7 +79,7 @@ describe.skipIf(!(await available('ceph')))('kill -9 at random moments', () => {
         await mounted.remount();
       }
       const shown = await Promise.all(workers.map(({ root }) => filesIn(root, digest)));
-      await mounted.sync();
+      await expectOnlyDraftsNamed(mounted, workers, round);
 
       for (const [n, worker] of workers.entries()) {
         const where = `round ${round}, worker ${n}, killed in: ${worker.last}`;
@@ -161,7 +171,7 @@ describe.skipIf(!(await available('ceph')))('the mount after a kill -9', () => {
     await expect(file.close()).rejects.toThrow();
 
     await mounted.remount();
-    await mounted.sync();
+    expect(await reportOf('sync', mounted)).toEqual(failing({ report: UNFLUSHED }));
     expect(await objectsIn(bucket)).toEqual({ report: 'good' });
     expect(await mounted.sh('cat report')).toBe('good');
     expect(await openUploads(bucket)).toEqual([{ key: 'theirs', parts: 0 }]);

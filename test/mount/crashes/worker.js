@@ -24,6 +24,8 @@ export class Worker {
   /** The digest of every version of every file that it has begun to write. */
   versions = new Set([digest(EMPTY)]);
   acknowledged = 0;
+  /** The file that its latest change opened for writing, if any. */
+  writing;
   /** Paths and their bytes. A directory's path ends with a slash. */
   #tree = new Map();
   #interrupted = this.#tree;
@@ -44,6 +46,7 @@ export class Worker {
   async run() {
     for (;;) {
       this.#interrupted = new Map(this.#tree);
+      this.writing = undefined;
       try {
         await this.#change(this.#interrupted);
       } catch (error) {
@@ -85,6 +88,7 @@ export class Worker {
       const old = flags === 'w' ? EMPTY : tree.get(path);
       tree.set(path, Buffer.concat([old.subarray(0, position), written, old.subarray(position + written.length)]));
       this.versions.add(this.#digestOf(tree.get(path)));
+      this.writing = path;
       this.last = `write ${path} (${flags}) ${written.length} at ${position}`;
       return write(inMount(path), flags, written, { position, fsync: below(8) === 0 });
     };
