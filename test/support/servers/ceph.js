@@ -3,6 +3,7 @@ import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { S3_KEYS } from '../environment.js';
 import { aptInstall, freePort, waitForHttp, which } from './tools.js';
@@ -48,6 +49,18 @@ debug rgw = 0
 
 const admin = (config, command, ...args) => promisify(execFile)(command, ['--conf', config, ...args]);
 
+/** A monitor that has just started may turn the client away before it has sent its command. */
+async function tellMonitor(config, ...args) {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await admin(config, 'ceph', ...args);
+    } catch (error) {
+      if (tries === 10 || !error.message.includes('problem getting command descriptions')) throw error;
+      await sleep(500);
+    }
+  }
+}
+
 /** Adds a user, who is allowed nothing in the buckets of others until a policy says so. */
 export async function createUser({ config }, { accessKeyId, secretAccessKey }) {
   const identity = ['--uid', accessKeyId, '--display-name', accessKeyId];
@@ -64,8 +77,8 @@ export async function start({ dir, launch }) {
 
   await admin(config, 'ceph-mon', '--mkfs', '-i', 'a', '--public-addr', monitor);
   daemon('ceph-mon', '-i', 'a', '--public-addr', monitor);
-  await admin(config, 'ceph', 'osd', 'create');
-  await admin(config, 'ceph', 'osd', 'crush', 'add', 'osd.0', '1', 'root=default');
+  await tellMonitor(config, 'osd', 'create');
+  await tellMonitor(config, 'osd', 'crush', 'add', 'osd.0', '1', 'root=default');
   await admin(config, 'ceph-osd', '-i', '0', '--mkfs');
   daemon('ceph-osd', '-i', '0');
   daemon('radosgw', '-n', 'client.rgw');
