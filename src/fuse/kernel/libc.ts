@@ -1,4 +1,4 @@
-// The few things that Node cannot do itself. All use of koffi is here.
+// The few things that the FUSE front end needs and Node cannot do itself, through koffi.
 import { closeSync, constants, openSync } from 'node:fs';
 import koffi, { type KoffiFunc } from 'koffi';
 
