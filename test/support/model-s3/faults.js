@@ -59,6 +59,10 @@ const FAULTS = {
     await sleep(ms);
     await deliver(exchange, await exchange.answer());
   },
+  async hold(exchange, { until }) {
+    await until;
+    await deliver(exchange, await exchange.answer());
+  },
 };
 
 function fits(wanted, value) {
@@ -96,8 +100,8 @@ export class FaultyServer {
    * Adds a rule and returns it; its `hits` counts the requests that it has spoilt. The first rule that fits wins.
    * @param {keyof FAULTS} fault
    * @param rule `kind`, `method` and `key` each take a string, a list or a RegExp, and `when` a function of the request.
-   *   `rate` is the share of those requests to spoil, and `times` the most. A refusal takes `status` and `code`, and a
-   *   delay `ms`.
+   *   `rate` is the share of those requests to spoil, and `times` the most. A refusal takes `status` and `code`, a
+   *   delay `ms`, and a hold the promise `until`.
    */
   inject(fault, rule = {}) {
     if (!(fault in FAULTS)) throw new Error(`Unknown fault "${fault}": use ${Object.keys(FAULTS).join(', ')}`);
