@@ -1,8 +1,9 @@
 import { copyFileSync, fstatSync, ftruncateSync, mkdirSync, openSync, realpathSync, writeSync } from 'node:fs';
+import { devNull } from 'node:os';
 import { dirname } from 'node:path';
 import { MiB } from '../support/units.js';
 import { UserError } from '../support/user-error.js';
-import { failureOf } from './failure.js';
+import { codeOf, failureOf } from './failure.js';
 
 export const MAX_LOG_SIZE = 4 * MiB;
 
@@ -11,6 +12,8 @@ export function openLogFile(path: string): number {
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
     return openSync(path, 'a', 0o600);
   } catch (error) {
+    // A mount on a full disk must still start and drain.
+    if (codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT') return openSync(devNull, 'a');
     const { message } = failureOf(error);
     throw new UserError(`Cannot write the log ${path} (${message}). Choose a place with --cache-dir or --log-file`);
   }

@@ -107,8 +107,11 @@ export class JournalFile {
   }
 
   private lock(): void {
-    // A commit would write a new file's first page.
+    // On a new file, a transaction would write a rollback journal as it began, and a first page if it were committed.
+    const isNew = this.db.pragma('page_count', { simple: true }) === 0;
+    if (isNew) this.db.pragma('journal_mode = MEMORY');
     this.db.exec('BEGIN EXCLUSIVE; ROLLBACK');
+    if (isNew) this.db.pragma('journal_mode = DELETE');
   }
 
   private tryTransaction(work: () => void): void {

@@ -60,11 +60,12 @@ function idsOf(user) {
 class Mount {
   #bucket;
   #options;
-  #logFile = join(scratchDirectory('log'), 'mount.log');
+  #logFile;
 
   constructor(bucket, { directory = scratchDirectory('mount'), cacheDir = scratchDirectory('cache'), ...options }) {
     this.#bucket = bucket;
     this.#options = options;
+    this.#logFile = options.logFile ?? join(scratchDirectory('log'), 'mount.log');
     this.directory = directory;
     this.cacheDir = cacheDir;
     mkdirSync(directory, { recursive: true });
@@ -118,7 +119,10 @@ class Mount {
   }
 }
 
-/** `bucket` needs a `url`, and may have `args` and `env`. The options are `fuse`, `args`, `env`, `cacheDir`, `directory`. */
+/**
+ * `bucket` needs a `url`, and may have `args` and `env`. The options are `fuse`, `args`, `env`, `cacheDir`, `directory`
+ * and `logFile`.
+ */
 export function mount(bucket, options = {}) {
   return new Mount(bucket, options).remount();
 }
