@@ -5,6 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { MiB } from '../../src/support/units.js';
 import { BUCKETMOUNT, runOrThrow } from '../support/cli.js';
 import { mount } from '../support/mount.js';
+import { failing, reportOf, UNFLUSHED } from '../support/reports.js';
 import { Site } from './site.js';
 
 async function open(name) {
@@ -66,8 +67,7 @@ test.for([{ flags: [] }, { flags: ['--write-back'] }])('a journal with unsent wo
   refusal.times = 0;
   await expect.poll(() => abridged(withoutMarkers(site.texts('files'))), { timeout: 40_000 }).toEqual(JOURNAL_FILES);
 
-  // The draft is set aside, which a report may tell. Nothing else is left to tell after that.
-  await mounted.sync().catch((error) => expect(error.message).toContain('drafted'));
+  expect(await reportOf('sync', mounted)).toEqual(failing({ drafted: UNFLUSHED }));
   await mounted.unmount();
   expect(abridged(withoutMarkers(site.texts('files')))).toEqual(JOURNAL_FILES);
   const markers = Object.keys(site.texts('files')).filter((key) => key.endsWith('/'));

@@ -10,6 +10,7 @@ import { runOrThrow } from '../support/cli.js';
 import { createProxiedBucket } from '../support/fault-proxy.js';
 import { Pattern } from '../support/model-s3/content.js';
 import { mount, scratchDirectory } from '../support/mount.js';
+import { CLEAN, DENIED, failing, reportOf } from '../support/reports.js';
 import { waitFor } from '../support/servers/index.js';
 
 const MODES = [
@@ -170,7 +171,8 @@ describe.skipIf(!(await available('ceph'))).each(MODES)('$mode', ({ writeBack, a
     expect(await save(patient.path(key), noise(name, size))).toMatchObject({ code: 'EACCES' });
     const attempts = denial.hits;
     expect(await fs.readFile(patient.path(key), 'utf8')).toBe('as it was');
-    await patient.sync();
+    expect(await reportOf('sync', patient)).toEqual(failing({ [key]: DENIED }));
+    expect(await reportOf('sync', patient)).toEqual(CLEAN);
     expect(denial.hits).toBe(attempts);
     expect(String(await client.get(key))).toBe('as it was');
   });
@@ -178,7 +180,7 @@ describe.skipIf(!(await available('ceph'))).each(MODES)('$mode', ({ writeBack, a
   test.runIf(writeBack)('a denial that no fsync has heard of fails the next sync', async () => {
     proxy.inject('deny', { method: 'PUT', key: 'unheard' });
     await fs.writeFile(patient.path('unheard'), 'refused');
-    await expect(patient.sync()).rejects.toThrow('unheard');
+    expect(await reportOf('sync', patient)).toEqual(failing({ unheard: DENIED }));
     expect(await client.head('unheard')).toBeUndefined();
   });
 
