@@ -19,7 +19,9 @@ describe.for([
   test('is refused for a new file, however it is written', async () => {
     const lenient = bucket();
     const { driver } = layerOf(lenient, refusingFinalDots());
-    const source = await put(driver, 'source', 'x');
+    // A pool would choose its member at random.
+    await put(lenient.direct, 'source', 'x');
+    const source = await driver.head('source');
     expect(await kindOf(put(driver, 'odd.', 'x'))).toBe('invalid');
     expect(await kindOf(driver.copy(source, 'odd.', {}))).toBe('invalid');
     expect(await kindOf(driver.beginUpload('odd.', OPTIONS))).toBe('invalid');
