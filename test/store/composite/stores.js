@@ -22,50 +22,13 @@ afterAll(async () => {
 
 export const newDirectory = () => mkdtempSync(join(home, 'state-'));
 
-/** As on a disk or on Azure: each write makes a new version, and nothing names the bytes. */
-function withOpaqueVersions(inner) {
-  const current = new Map();
-  let writes = 0;
-  const outward = ({ contentId, ...object }) => ({ ...object, version: `${current.get(object.key)}-${contentId}` });
-  const written = (object) => (current.set(object.key, ++writes), outward(object));
-  const bare = (key, version) => version && version.replace(`${current.get(key)}-`, '');
-  const inward = (object) => ({ ...object, version: bare(object.key, object.version) });
-  const expecting = (key, options) => ({ ...options, expect: bare(key, options.expect) });
-  // One call at a time, so that none sees an object before its number.
-  let last = Promise.resolve();
-  const inTurn =
-    (call) =>
-    (...args) => {
-      const result = last.then(() => call(...args));
-      last = result.catch(() => {});
-      return result;
-    };
-  return {
-    ...forwardTo(inner),
-    head: inTurn((key, call) => inner.head(key, call).then(outward)),
-    list: inTurn((request, call) =>
-      inner.list(request, call).then((page) => ({ ...page, objects: page.objects.map(outward) })),
-    ),
-    read: inTurn((object, ...rest) => inner.read(inward(object), ...rest)),
-    put: inTurn((key, body, options, call) => inner.put(key, body, expecting(key, options), call).then(written)),
-    copy: inTurn((source, key, options, call) =>
-      inner.copy(inward(source), key, expecting(key, options), call).then(written),
-    ),
-    delete: inTurn((deletions, call) => inner.delete(deletions.map(inward), call)),
-    copyPart: inTurn((upload, number, source, ...rest) => inner.copyPart(upload, number, inward(source), ...rest)),
-    completeUpload: inTurn((upload, parts, options, call) =>
-      inner.completeUpload(upload, parts, expecting(upload.key, options), call).then(written),
-    ),
-  };
-}
-
 /**
  * A bucket in memory, of a shape that `createMemoryDriver` takes, or with `opaque` versions. `direct` is the way in for the test, and `calls` names what came the other way. While `down` it
  * fails every call, as a store does once its retries are spent, or with 'silent' answers none. `before(name, ...args)`
  * runs ahead of each call.
  */
 export function bucket({ opaque = false, ...shape } = {}) {
-  const direct = opaque ? withOpaqueVersions(createMemoryDriver(shape)) : createMemoryDriver(shape);
+  const direct = createMemoryDriver({ opaqueVersions: opaque, ...shape });
   const store = { ...forwardTo(direct), direct, calls: [], down: false, before: undefined };
   for (const name of Object.keys(PRICE_CLASSES)) {
     store[name] = async (...args) => {
