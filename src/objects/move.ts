@@ -5,8 +5,8 @@ import { basename } from 'node:path';
 import type { Call, DescribedObject, ObjectDetails, ObjectInfo } from '../store/driver.js';
 import { isStoreError, StoreError } from '../store/errors.js';
 import { requireExpected } from '../store/expectation.js';
-import type { PlainFiles } from '../store/plain-files.js';
 import { known, presenceOf } from '../store/outcome.js';
+import type { PlainFiles } from '../store/plain-files.js';
 import { mayBeSameObject, requireProof, type WriteMark } from '../store/proof.js';
 import { isDirectoryKey } from '../store/tree.js';
 import { ignore } from '../support/promises.js';
@@ -145,7 +145,9 @@ export class Move {
 
     if (!isDirectoryKey(object.key)) {
       const details = marked(detailsFor(to.key, settings, { ...source, metadata }));
-      return copyToStore(transfers, ends, { details, expect: settings.expect }, call, this.onBytes);
+      // If the destination is the source, these old bytes must not go over a write that has come since.
+      const expect = mark && replaced ? replaced.version : settings.expect;
+      return copyToStore(transfers, ends, { details, expect }, call, this.onBytes);
     }
     // A directory that is there already keeps its own attributes.
     if (replaced && !mark) return replaced;

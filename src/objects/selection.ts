@@ -69,7 +69,7 @@ export async function* pagesOf(
   selection: Selection,
   call?: Call,
   { cursor, limit = Infinity }: Pick<ListRequest, 'cursor' | 'limit'> = {},
-): AsyncGenerator<{ entries: Entry[]; cursor?: string }> {
+): AsyncGenerator<{ entries: Entry[]; cursor?: string; partial?: boolean }> {
   if (selection.object) {
     yield { entries: [selection.object] };
     return;
@@ -81,18 +81,20 @@ export async function* pagesOf(
       .sort((a, b) => compareKeys(a.key, b.key));
     limit -= entries.filter(({ key }) => key !== selection.base).length;
     ({ cursor } = page);
-    yield { entries, cursor };
+    yield { entries, cursor, partial: page.partial };
   } while (cursor !== undefined && limit > 0);
 }
 
 /** The objects that a command acts on. Markers are among them only if it is `recursive`. */
 export async function* objectsOf(driver: Driver, selection: Selection, recursive: boolean, call?: Call) {
   if (selection.kind === 'directory' && !recursive) throw needsRecursion();
-  let found = false;
-  for await (const { entries } of pagesOf(driver, selection, call)) {
+  let [found, mayLackKeys] = [false, false];
+  for await (const { entries, partial = false } of pagesOf(driver, selection, call)) {
+    mayLackKeys ||= partial;
     const objects = entries.filter(isObject).filter(({ key }) => recursive || !isDirectoryKey(key));
     found ||= objects.length > 0;
     yield* objects;
   }
+  if (mayLackKeys) throw new StoreError('unavailable', 'a member is down, so some of its files may have been left out');
   if (!found && selection.kind === 'glob') throw matchesNothing();
 }

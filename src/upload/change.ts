@@ -1,4 +1,4 @@
-import type { DescribedObject, ObjectInfo } from '../store/driver.js';
+import type { ObjectInfo } from '../store/driver.js';
 import { isDirectoryKey } from '../store/tree.js';
 import { deferred, type Deferred } from '../support/promises.js';
 import type { Milestone, WorkingCopy, WorkingCopyRecord } from './working-copy.js';
@@ -55,8 +55,9 @@ export class Change {
   readonly claimed: WorkingCopy[] = [];
   /** The failures in a row that may yet pass. */
   setbacks = 0;
-  private deletion: ChangeRecord['deletion'];
-  private isReplayed = false;
+  private queuedAt = 0;
+  /** The record that an earlier mount left, while this change is still the same. */
+  private replayed: ChangeRecord | undefined;
   private news: Deferred<Error | undefined> | undefined;
 
   constructor(
@@ -77,22 +78,23 @@ export class Change {
 
   /** An earlier mount may have done it already, and someone may have stored the same bytes again since. */
   get isReplayedDeletion(): boolean {
-    return this.isReplayed && this.intent.kind === 'delete' && this.stored !== null && !isDirectoryKey(this.key);
+    const { replayed, stored, key } = this;
+    return replayed?.intent === 'delete' && stored !== null && stored === replayed.stored && !isDirectoryKey(key);
   }
 
   /** Whether the object is a later write than the one that a replayed deletion meant. An MD5 version cannot tell. */
-  outlivesDeletion({ modified, details }: DescribedObject): boolean {
-    const { deletion, stored } = this;
-    if (!this.isReplayedDeletion || !deletion || !stored || modified <= deletion.at) return false;
-    if (deletion.token !== undefined) return deletion.token !== details.metadata[TOKEN_NAME];
-    return Math.floor(modified / 1000) !== Math.floor(stored.modified / 1000);
+  outlivesDeletion({ modified, details }: ObjectInfo): boolean {
+    const { stored } = this;
+    const deletion = this.replayed?.deletion;
+    if (!this.isReplayedDeletion || !deletion || !stored) return false;
+    if (deletion.token !== undefined) return deletion.token !== details?.metadata[TOKEN_NAME];
+    return modified > deletion.at && Math.floor(modified / 1000) !== Math.floor(stored.modified / 1000);
   }
 
   setIntent(intent: Intent): void {
     this.intent = intent;
-    this.isReplayed = false;
-    const token = this.stored?.details?.metadata[TOKEN_NAME];
-    this.deletion = intent.kind === 'delete' ? { at: Date.now(), token } : undefined;
+    this.replayed = undefined;
+    this.queuedAt = Date.now();
   }
 
   addAttempt(attempt: Attempt): void {
@@ -100,8 +102,8 @@ export class Change {
   }
 
   restore(record: ChangeRecord): void {
-    ({ duplicated: this.duplicated, spared: this.spared, deletion: this.deletion } = record);
-    this.isReplayed = true;
+    ({ duplicated: this.duplicated, spared: this.spared } = record);
+    this.replayed = record;
   }
 
   /** Resolves when the change next moves on, or with the error that holds it up. */
@@ -115,12 +117,15 @@ export class Change {
   }
 
   toRecord(): ChangeRecord {
+    const deletion = this.isReplayedDeletion
+      ? this.replayed?.deletion
+      : { at: this.queuedAt, token: this.stored?.details?.metadata[TOKEN_NAME] };
     return {
       intent: this.intent.kind,
       stored: this.stored && { ...this.stored, details: undefined },
       duplicated: this.duplicated,
       spared: this.spared,
-      deletion: this.deletion,
+      deletion: this.intent.kind === 'delete' ? deletion : undefined,
       attempts: this.attempts.map((attempt) => ({ ...attempt, copy: attempt.copy?.id })),
       copy: this.copy?.toRecord(),
     };

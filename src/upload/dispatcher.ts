@@ -123,7 +123,8 @@ export class Dispatcher implements Runner {
     if (table.get(change.key) === change) {
       change.inDoubt = setback !== undefined && (inDoubt || change.attempts.length > 0 || intent.kind === 'delete');
       if (!change.inDoubt) table.releaseClaims(change);
-      change.setbacks = setback ? change.setbacks + 1 : 0;
+      // A look that is answered says nothing of the write that keeps failing.
+      if (setback || !inDoubt) change.setbacks = setback ? change.setbacks + 1 : 0;
       if (setback) this.postpone(change, setback, startedAt);
       else scheduler().wake(change);
       table.update(change);

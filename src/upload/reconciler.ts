@@ -1,6 +1,6 @@
 // What each answer from the bucket means for a change. Nothing here waits, so each decision sees one consistent state.
 import { hostname } from 'node:os';
-import type { DescribedObject, ObjectInfo } from '../store/driver.js';
+import type { ObjectInfo } from '../store/driver.js';
 import { StoreError } from '../store/errors.js';
 import { isDirectoryKey, MAX_NAME_BYTES, nameOf, parentOf } from '../store/tree.js';
 import { sameBytes } from '../store/versions.js';
@@ -105,8 +105,12 @@ export class Reconciler {
   /** The next try replaces what this one left, unless it has become whole by then. */
   private unfinished(change: Change, found: ObjectInfo): void {
     const { copy, key } = change;
+    if (copy?.origin?.key === key && copy.needsOrigin) {
+      this.observed(change, found);
+      return;
+    }
     change.stored = found;
-    if (copy?.origin?.key === key && !copy.needsOrigin) copy.loseOrigin();
+    if (copy?.origin?.key === key) copy.loseOrigin();
   }
 
   private landed(change: Change, attempt: Attempt, object: ObjectInfo): void {
@@ -140,7 +144,7 @@ export class Reconciler {
     this.observer.event(from === path ? { kind: 'stored', path } : { kind: 'renamed', path, from });
   }
 
-  private observed(change: Change, found: DescribedObject | undefined): void {
+  private observed(change: Change, found: ObjectInfo | undefined): void {
     const { key, copy } = change;
     const stored = (change.stored = copy?.origin?.key === key ? copy.origin : change.stored);
     const isRewritten = found !== undefined && change.outlivesDeletion(found);
@@ -157,7 +161,7 @@ export class Reconciler {
   }
 
   /** Builds on what the key holds now. A file that takes the place of another gets nothing from it. */
-  private accept(change: Change, found: DescribedObject | undefined): void {
+  private accept(change: Change, found: ObjectInfo | undefined): void {
     const { copy } = change;
     const replaces = copy?.origin ? copy.origin.key !== change.key : change.stored !== null;
     change.stored = found ?? null;
@@ -167,7 +171,7 @@ export class Reconciler {
   }
 
   /** Someone else has replaced or deleted the object that our version was to follow. */
-  private contested(change: Change, copy: WorkingCopy, found: DescribedObject | undefined): void {
+  private contested(change: Change, copy: WorkingCopy, found: ObjectInfo | undefined): void {
     const builtOnIt = copy.origin?.key === change.key;
     if (builtOnIt && (copy.needsOrigin || copy.sealed.length === 0)) {
       const what = found ? 'replaced' : 'deleted';
@@ -193,7 +197,7 @@ export class Reconciler {
   }
 
   /** The object that a renamed file comes from is no longer the version that was renamed. */
-  private originMoved(copy: WorkingCopy, found: DescribedObject | undefined): void {
+  private originMoved(copy: WorkingCopy, found: ObjectInfo | undefined): void {
     const { origin } = copy;
     const change = this.table.changeOf(copy);
     if (!origin || !change) return;

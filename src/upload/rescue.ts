@@ -44,11 +44,12 @@ export function carryOut(
   stateDir: string,
   staging: Staging,
 ): string[] {
-  if (!layers.some(({ id }) => fs.existsSync(staging.pathOf(id)))) return [];
   const directory = rescueDirectory(stateDir, name);
   const fileOf = (index: number) => path.join(String(index + 1), nameOf(note.path));
   const files = layers.map(({ extent }, index) => ({ file: fileOf(index), ...extent }));
-  const written = [path.join(directory, 'note.json'), directory, path.dirname(directory)];
+  const places = [...files.map(({ file }) => file), 'note.json'].map((file) => path.join(directory, file));
+  const written = [...places, ...places.map((place) => path.dirname(place)), path.dirname(directory)];
+  if (!layers.some(({ id }) => fs.existsSync(staging.pathOf(id)))) return written;
   fs.mkdirSync(directory, { recursive: true, mode: 0o700 });
   fs.writeFileSync(path.join(directory, 'note.json'), `${JSON.stringify({ ...note, files })}\n`);
   for (const [index, { id, extent }] of layers.entries()) {
@@ -57,7 +58,6 @@ export function carryOut(
     fs.mkdirSync(path.dirname(to), { recursive: true });
     if (extent) fs.truncateSync(from, extent.size);
     fs.renameSync(from, to);
-    written.push(to, path.dirname(to));
   }
   return written;
 }

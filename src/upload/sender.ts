@@ -31,7 +31,7 @@ export type Outcome =
   /** A write of ours has taken the key, and is not whole: a copy that is pending, or that failed. */
   | { kind: 'unfinished'; found: ObjectInfo }
   /** What the key holds, after a refusal or a doubt. */
-  | { kind: 'observed'; found: DescribedObject | undefined }
+  | { kind: 'observed'; found: ObjectInfo | undefined }
   /** What is now at the key that a renamed file comes from. */
   | { kind: 'origin-moved'; copy: WorkingCopy; found: DescribedObject | undefined }
   /** The change became another, and nothing came of this try. */
@@ -126,9 +126,10 @@ export class Sender {
     const { store, call } = this.context;
     const { size = object.size, token } = attempt;
     const source = attempt.copy?.origin;
-    if (!source || source.key === change.key) {
-      return object.size === size ? { kind: 'landed', attempt, object } : { kind: 'unfinished', found: object };
-    }
+    // With no conditions, a copy can put our token on another writer's bytes. Only an empty object is ours to replace.
+    const unproven: Outcome = { kind: object.size === 0 ? 'unfinished' : 'observed', found: object };
+    if (!source || source.key === change.key)
+      return object.size === size ? { kind: 'landed', attempt, object } : unproven;
     const mark = { name: TOKEN_NAME, value: token };
     const replaced = change.stored?.version ?? null;
     const proof = await proveCopy({ store, source, copy: object, size, origin: tie, mark, replaced }, call);
@@ -137,7 +138,7 @@ export class Sender {
       case 'same-object':
         return { kind: 'landed', attempt, object, isSource: proof.kind === 'same-object' };
       case 'disproven':
-        return { kind: 'unfinished', found: object };
+        return unproven;
       case 'unknown':
         throw new StoreError('unavailable', proof.error.message, { cause: proof.error });
     }

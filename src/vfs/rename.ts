@@ -7,7 +7,7 @@ import { allFinished } from '../support/promises.js';
 import type { Ticket } from '../upload/receipts.js';
 import type { Context } from './context.js';
 import { checkKey } from './creation.js';
-import { FsError, quietly } from './errors.js';
+import { errnoOf, FsError, quietly } from './errors.js';
 import type { Marks } from './marks.js';
 import type { Namespace } from './namespace.js';
 import type { Node } from './node.js';
@@ -78,6 +78,9 @@ export class Renamer {
       // A file that someone else deleted from a directory needs no moving.
       if (moved.isDirectory && error instanceof FsError && error.errno === 'ENOENT') return;
       for (const { parent, name } of [from, to]) context.nodes.invalidate({ kind: 'entry', parent: parent.id, name });
+      // The file has its new name, and someone has since written the old one. A second try would move theirs over it.
+      const isMoved = !moved.isDirectory && !moved.copy.failure && !moved.lostConflict;
+      if (isMoved && errnoOf(error) === 'ESTALE') return;
       // The kernel answers ESTALE by trying again, and would then report that the source is missing.
       throw moved.lostConflict ? new FsError('EEXIST') : error;
     }

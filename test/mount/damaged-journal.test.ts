@@ -29,8 +29,6 @@ test('an old deletion that a cut log brings back spares the same bytes written s
   await mounted.sh('printf precious > file; rm file');
   expect(bucket.texts()).toEqual({});
   await fs.writeFile(mounted.path('file'), 'precious', { flush: true });
-  // S3 gives whole seconds, and only a later one marks a later write.
-  bucket.s3.bucket('files').get('file').modified += 1000;
   await mounted.kill();
   const [wal] = await ownFiles(mounted, WAL);
   await fs.truncate(wal, endOfCommitWith(await fs.readFile(wal), '"intent":"delete"'));

@@ -7,6 +7,8 @@ import { Program } from './machine/modules.js';
 import { MUTANTS } from './mutants.js';
 import { scenarios, simulate } from './scenario.js';
 
+const SHRINKING_TIME = 25_000;
+
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
@@ -20,7 +22,7 @@ const { values, positionals } = parseArgs({
 });
 if (values.without && !MUTANTS[values.without])
   throw new Error(`--without takes one of: ${Object.keys(MUTANTS).join(', ')}`);
-const program = new Program(MUTANTS[values.without]?.patches);
+const program = new Program(MUTANTS[values.without]);
 const trace = values.trace ? console.log : undefined;
 // Most errors are expected, and their stacks cost a tenth of a run.
 if (!trace) Error.stackTraceLimit = 0;
@@ -42,7 +44,12 @@ async function shrink(seed, { message }) {
     scenarios,
     async (scenario) => gist((await failureOf(scenario))?.message) !== gist(message),
   );
-  const { counterexample } = await fc.check(property, { seed, numRuns: 1, unbiased: true });
+  const { counterexample } = await fc.check(property, {
+    seed,
+    numRuns: 1,
+    unbiased: true,
+    interruptAfterTimeLimit: SHRINKING_TIME,
+  });
   return counterexample[0];
 }
 

@@ -3,12 +3,14 @@ import assert from 'node:assert';
 import fc from 'fast-check';
 import { SHAPES } from '../vfs/model/shapes.js';
 import { Killed } from './machine/host.js';
+import { Random } from './machine/random.js';
 import { settle } from './settle.js';
 import { CALLS, EVENTS } from './steps.js';
+import { writeOutside } from './world/commands.js';
 import { Ledger } from './world/ledger.js';
-import { World } from './world/world.js';
+import { PATHS, World } from './world/world.js';
 
-const MOST_STEPS = 60;
+const MOST_STEPS = 90;
 /** No fault lasts more than a few minutes, so a step that takes longer than this will never end. */
 const LONGEST_STEP = 1_800_000;
 const FIRST_FILES = ['a', 'b', 'd/a', 'd/s/a'];
@@ -26,7 +28,26 @@ const mount = record({
   metadataTtl: fc.constantFrom(10_000, 500, 0),
 });
 
+/**
+ * Faults meet only if a script comes back to the same files and the same kinds of step. So each scenario leaves out
+ * about half of the kinds, and may crowd its work onto a few paths.
+ */
+function narrowed({ setup, script, focus }) {
+  const random = new Random(focus);
+  const kinds = Object.keys({ ...CALLS, ...EVENTS }).filter((kind) => random.chance(EVENTS[kind]?.[3] ? 0.3 : 0.55));
+  const paths = random.pick([['a', 'b'], ['a', 'c', 'd/a'], ['a', 'd/a', 'e/a'], PATHS]);
+  const crowded = (value) => (PATHS.includes(value) ? paths[PATHS.indexOf(value) % paths.length] : value);
+  const steps = script.filter((step) => kinds.includes(step.do));
+  return {
+    setup,
+    script: steps.map((step) =>
+      Object.fromEntries(Object.entries(step).map(([name, value]) => [name, crowded(value)])),
+    ),
+  };
+}
+
 export const scenarios = record({
+  focus: fc.noShrink(fc.nat()),
   setup: record({
     store: fc.constantFrom('plain', 'plain', 'tiers', 'mirror', 'pool'),
     trash: fc.constantFrom(false, false, true),
@@ -35,21 +56,28 @@ export const scenarios = record({
       minLength: 2,
       maxLength: 2,
     }),
-    mounts: fc.array(mount, { minLength: 1, maxLength: 2 }),
+    mounts: fc.oneof({ weight: 3, arbitrary: fc.tuple(mount) }, { weight: 2, arbitrary: fc.tuple(mount, mount) }),
+    latency: fc.constantFrom(30, 30, 300),
     seed: fc.noShrink(fc.nat()),
   }),
-  script: fc.array(fc.oneof(...stepsOf(CALLS, { mount: fc.constantFrom(0, 0, 1) }), ...stepsOf(EVENTS)), {
-    maxLength: MOST_STEPS,
-    size: 'max',
-  }),
-});
+  script: fc.array(
+    fc.oneof(
+      ...stepsOf(CALLS, { mount: fc.constantFrom(0, 0, 1), pause: fc.constantFrom(0, 0, 80, 240) }),
+      ...stepsOf(EVENTS),
+    ),
+    {
+      maxLength: MOST_STEPS,
+      size: 'max',
+    },
+  ),
+}).map(narrowed);
 
 async function fill(world) {
   const { random, buckets, setup } = world;
   const files = new Map(FIRST_FILES.map((path) => [path, random.bytes(1 + random.below(random.pick([400, 12_000])))]));
   for (const [path, bytes] of files) {
-    const homes = setup.store === 'mirror' ? buckets : [random.pick(buckets)];
-    for (const { store } of homes) await store.put(path, [bytes], { details: { headers: {}, metadata: {} } });
+    if (setup.store === 'mirror') await writeOutside(world, path, bytes);
+    else await random.pick(buckets).store.put(path, [bytes], { details: { headers: {}, metadata: {} } });
   }
   world.ledger = new Ledger(world.clock, files);
 }
@@ -57,6 +85,7 @@ async function fill(world) {
 async function perform(world, step) {
   if (step.do in CALLS) {
     const user = world.users[step.mount % world.users.length];
+    if (step.pause) await world.clock.sleep(step.pause);
     if (!user.mount.isUp) await user.mount.start();
     await CALLS[step.do][2](user, step, world);
     return;

@@ -1,6 +1,7 @@
 // Stops the faults, lets everything drain, and checks what must hold at the end.
 import assert from 'node:assert';
-import { CAPACITY } from './machine/disk.js';
+
+import { catchUpBackup } from './world/commands.js';
 import { Ledger } from './world/ledger.js';
 import { Mount } from './world/mount.js';
 
@@ -93,9 +94,10 @@ export async function settle(world) {
   for (const bucket of world.buckets) bucket.faults = [];
   for (const host of world.hosts) {
     host.cancelCrash();
-    host.disk.free = CAPACITY;
+    host.disk.makeRoom();
   }
   await Promise.all(world.background);
+  if (world.setup.store === 'mirror') await catchUpBackup(world);
   await drain(world);
 
   const fresh = new Mount(world, 'fresh', world.hosts.at(-1), {
@@ -103,9 +105,11 @@ export async function settle(world) {
     cacheDir: `/${world.newActor('cache')}`,
   });
   await fresh.start();
-  await fresh.store.settle();
+
   const files = await filesOf(fresh.store);
-  const [violation] = world.ledger.violations(files, world.hosts.flatMap(recoveredOn));
+  // An `mv` that is killed while it tests for one bucket under two names leaves its empty probe.
+  const usersFiles = new Map([...files].filter(([path]) => !path.includes('.bucketmount-probe-')));
+  const [violation] = world.ledger.violations(usersFiles, world.hosts.flatMap(recoveredOn));
   assert(!violation, violation);
   const tree = await fresh.tree();
   checkTree('a fresh mount', tree, files);
@@ -122,5 +126,5 @@ export async function settle(world) {
   }
   checkUploads(world);
   if (world.setup.store === 'mirror') await checkBackup(world, files);
-  world.ledger = new Ledger(world.clock, files);
+  world.ledger = new Ledger(world.clock, usersFiles);
 }

@@ -25,11 +25,15 @@ async function withFile(user, at, flags, use) {
   await user.close(handle);
 }
 
-const onHandle = (fits, use) => (user, step, world) => {
-  const handle = nth(user.handles.filter(fits), step.handle);
+/** With no handle that fits, it opens one. */
+const onHandle = (fits, use) => async (user, step, world) => {
+  const handle = nth(user.handles.filter(fits), step.handle) ?? (await user.open(step.path, { write: true }));
   return handle && use(user, handle, step, world);
 };
 const writes = ({ write }) => write;
+const attribute = { kind: fc.nat(2), value: fc.nat(0o777) };
+const attributeOf = ({ kind, value }) =>
+  [{ mode: value }, { mtime: BigInt(value) * 10n ** 15n }, { note: `note ${value}` }][kind];
 
 /** Each runs as `(user, step, world)`, on a mount that is up. */
 export const CALLS = {
@@ -79,26 +83,41 @@ export const CALLS = {
   ],
   write: [
     9,
-    { handle: index, offset: size, size, mapped: flag },
+    { handle: index, path, offset: size, size, mapped: flag },
     onHandle(writes, (user, handle, step, { random }) => {
       const via = step.mapped ? user.handles.find((other) => other.write && other.state === handle.state) : undefined;
       return user.write(handle, step.offset % (handle.state.bytes.length + 500), random.bytes(step.size), via);
     }),
   ],
-  resize: [2, { handle: index, size }, onHandle(writes, (user, handle, step) => user.resize(handle, step.size))],
-  read: [3, { handle: index }, onHandle(Boolean, (user, handle) => user.read(handle))],
-  fsync: [3, { handle: index }, onHandle(Boolean, (user, handle) => user.fsync(handle))],
-  close: [6, { handle: index }, onHandle(Boolean, (user, handle) => user.close(handle))],
+  resize: [2, { handle: index, path, size }, onHandle(writes, (user, handle, step) => user.resize(handle, step.size))],
+  read: [3, { handle: index, path }, onHandle(Boolean, (user, handle) => user.read(handle))],
+  fsync: [3, { handle: index, path }, onHandle(Boolean, (user, handle) => user.fsync(handle))],
+  close: [6, { handle: index, path }, onHandle(Boolean, (user, handle) => user.close(handle))],
   cat: [5, { path }, (user, step) => user.readFile(step.path)],
   truncate: [1, { path, size }, (user, step) => user.truncate(step.path, step.size - 1)],
   unlink: [7, { path }, (user, step) => user.unlink(step.path)],
   rename: [9, { path, to: path }, (user, step) => step.path !== step.to && user.rename(step.path, step.to)],
   symlink: [1, { path, size }, (user, step, { random }) => user.symlink(step.path, random.bytes(8 + (step.size % 50)))],
-  setAttribute: [
-    6,
-    { path, kind: fc.nat(2), value: fc.nat(0o777) },
-    (user, { path: at, kind, value }) =>
-      user.setAttributes(at, [{ mode: value }, { mtime: BigInt(value) * 10n ** 15n }, { note: `note ${value}` }][kind]),
+  setAttribute: [6, { path, ...attribute }, (user, step) => user.setAttributes(step.path, attributeOf(step))],
+  /** As `cp -p` does, after which the file may stay open for a while. */
+  saveWithAttribute: [
+    4,
+    { path, size, ...attribute },
+    (user, step, { random, clock }) =>
+      withFile(user, step.path, { write: true }, async (handle) => {
+        await user.write(handle, 0, random.bytes(step.size));
+        await user.setAttributes(step.path, attributeOf(step));
+        await clock.sleep(random.below(2500));
+      }),
+  ],
+  /** As a log is rotated. */
+  rotate: [
+    4,
+    { path, to: path, size },
+    async (user, step, world) => {
+      await CALLS.rename[2](user, step, world);
+      await CALLS.save[2](user, step, world);
+    },
   ],
   renameDirectory: [3, { back: flag }, (user, { back }) => user.renameDirectory(...(back ? ['e', 'd'] : ['d', 'e']))],
   directory: [
@@ -199,13 +218,13 @@ export const EVENTS = {
   ],
   fillDisk: [
     2,
-    { host: fc.nat(1), time: duration },
-    (world, { host, time }) => {
+    { host: fc.nat(1), time: duration, staysFull: flag },
+    (world, { host, time, staysFull }) => {
       const { disk } = nth(world.users, host).mount.host;
       if (disk.free < CAPACITY / 2) return;
       world.ledger.mayRefuse = true;
-      disk.free = 0;
-      world.clock.after(time, () => (disk.free = CAPACITY));
+      disk.fill(staysFull);
+      world.clock.after(time, () => disk.makeRoom());
     },
   ],
   crash: [

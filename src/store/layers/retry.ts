@@ -1,10 +1,12 @@
 // Sends a failed call again, for as long as it gets somewhere. The deadline counts time without progress, so a slow
 // transfer may take any time and a dead one may not. A single stalled attempt is cut early, to leave time for another.
 import { setMaxListeners } from 'node:events';
+import { isDeepStrictEqual } from 'node:util';
 import type { Log } from '../../support/log.js';
+import { ignore } from '../../support/promises.js';
 import { MiB } from '../../support/units.js';
 import { unlessAborted } from '../abort.js';
-import type { Call, Driver } from '../driver.js';
+import type { Call, CopyOptions, Driver, ObjectInfo } from '../driver.js';
 import { cancelled, isStoreError, StoreError } from '../errors.js';
 import { mayHaveApplied } from '../outcome.js';
 import { inDoubt } from './doubt.js';
@@ -146,6 +148,22 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
     }
   }
 
+  /** Where no condition stops it, a try that was cut off can land after the one that succeeded, under a new version. */
+  async function store(
+    key: string,
+    { details }: CopyOptions,
+    call: Call | undefined,
+    attempt: (call: Call) => Promise<ObjectInfo>,
+    hints?: Hints,
+  ) {
+    const tries: Call[] = [];
+    const object = await commit(key, call, (own) => (tries.push(own), attempt(own)), hints);
+    if (!tries.some(({ signal }) => signal?.aborted) || Object.keys(details?.metadata ?? {}).length === 0)
+      return object;
+    const found = await retry(key, call, (own) => inner.head(key, own)).catch(ignore);
+    return found?.size === object.size && isDeepStrictEqual(found.details.metadata, details?.metadata) ? found : object;
+  }
+
   const forwarded = forwardTo(inner);
   const { sign, listVersions, deleteVersion, listBuckets, createBucket, deleteBucket } = forwarded;
 
@@ -168,9 +186,9 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
       return retry(object.key, call, resume, { kept: () => received });
     },
 
-    put: (key, body, write, call) => commit(key, call, (attempt) => inner.put(key, body, write, attempt)),
+    put: (key, body, write, call) => store(key, write, call, (attempt) => inner.put(key, body, write, attempt)),
     copy: (source, key, write, call) =>
-      commit(key, call, (attempt) => inner.copy(source, key, write, attempt), workOn(source.size)),
+      store(key, write, call, (attempt) => inner.copy(source, key, write, attempt), workOn(source.size)),
 
     async delete(deletions, call) {
       const failures = new Map<string, StoreError>();
@@ -207,7 +225,7 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
       ),
     completeUpload(upload, parts, write, call) {
       const hints = workOn(parts.reduce((size, part) => size + part.size, 0));
-      return commit(upload.key, call, (attempt) => inner.completeUpload(upload, parts, write, attempt), hints);
+      return store(upload.key, write, call, (attempt) => inner.completeUpload(upload, parts, write, attempt), hints);
     },
     abortUpload: (upload, call) => retry(upload.key, call, (attempt) => inner.abortUpload(upload, attempt)),
 

@@ -23,6 +23,15 @@ export class Disk {
     this.#random = random;
   }
 
+  /** If it `staysFull`, another program takes whatever is freed. */
+  fill(staysFull) {
+    Object.assign(this, { free: 0, staysFull });
+  }
+
+  makeRoom() {
+    Object.assign(this, { free: CAPACITY, staysFull: false });
+  }
+
   has(path) {
     return this.files.has(path) || this.directories.has(path) || this.databases.has(path);
   }
@@ -52,7 +61,7 @@ export class Disk {
   }
 
   remove(path) {
-    this.free += this.files.get(path)?.bytes.length ?? 0;
+    if (!this.staysFull) this.free += this.files.get(path)?.bytes.length ?? 0;
     if (this.files.has(path)) this.#name(path, undefined);
     this.databases.get(path)?.destroy();
     this.databases.delete(path);

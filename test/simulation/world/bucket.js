@@ -10,7 +10,7 @@ export const TARGETS = {
   deletes: ['delete'],
   all: CALLS,
 };
-const LATENCY = 30;
+
 const SLOW_LATENCY = 4000;
 /** The product allows two seconds for a request that it has given up on. */
 const LATEST_LANDING = 1900;
@@ -24,8 +24,8 @@ export class Bucket {
   #copying = new Set();
 
   /** `onWrite(actor, key, bytes)` hears of each object that is stored, and with no bytes of each deletion. */
-  constructor(name, shape, { server, clock, random, trace, onWrite }) {
-    Object.assign(this, { name, clock, random, trace, onWrite });
+  constructor(name, shape, { server, ...surroundings }) {
+    Object.assign(this, { name, ...surroundings });
     this.store = server.load('store/drivers/memory.ts').createMemoryDriver(shape);
     this.StoreError = server.load('store/errors.ts').StoreError;
   }
@@ -60,6 +60,8 @@ export class Bucket {
         const request = args
           .slice(0, this.store[name].length - 1)
           .map((arg) => (arg === sink && name === 'read' ? arg : structuredClone(arg)));
+
+        if (name === 'head' && call?.authoritative) request.push({ authoritative: true });
         const result = await this.#send(process, name, request, call?.signal).catch((error) =>
           Promise.reject(translated(error)),
         );
@@ -94,7 +96,7 @@ export class Bucket {
         if (process.isAlive) settle(value);
       };
       const reply = (settle, value) =>
-        clock.after(random.next() * LATENCY, () => {
+        clock.after(random.next() * this.latency, () => {
           if (name === 'beginUpload' && settle === resolve) this.uploads.get(value.id).knows = isWaiting;
           if (isWaiting) end(settle, value);
         });
@@ -116,7 +118,7 @@ export class Bucket {
       signal?.addEventListener('abort', giveUp);
       process.atExit.add(giveUp);
       if (fault === 'late' || fault === 'silent') return;
-      arrival = clock.after(random.next() * (fault === 'slow' ? SLOW_LATENCY : LATENCY), arrive);
+      arrival = clock.after(random.next() * (fault === 'slow' ? SLOW_LATENCY : this.latency), arrive);
     });
   }
 
@@ -124,6 +126,8 @@ export class Bucket {
     const { store, StoreError } = this;
     if (fault === 'error' || fault === 'down') throw new StoreError('unavailable', 'the store answered 503');
     if (fault === 'refusal') throw new StoreError('denied', 'access is denied');
+    const isUndecided = name === 'head' && request[1]?.authoritative && this.#copying.has(request[0]);
+    if (isUndecided) throw new StoreError('unavailable', 'a copy is pending');
     if (name === 'read') {
       let bytes;
       await store.read(request[0], request[1], (chunk) => (bytes = chunk));

@@ -3,11 +3,11 @@ import { Killed } from '../machine/host.js';
 import { OUTLASTS } from './ledger.js';
 
 /** Runs `work(store, process, log)` in a process of its own. True if it ended with no failure. */
-async function command(world, host, name, work) {
+async function command(world, host, name, work, address) {
   const process = host.spawn(name);
   try {
     await process.perform(async () => {
-      const { store, log } = await world.openStore(process);
+      const { store, log } = await world.openStore(process, address);
       try {
         await work(store, process, log);
       } finally {
@@ -63,6 +63,12 @@ export async function copy(world, { from, to, move, underAlias }) {
   finish(effect, succeeded);
   await world.clock.sleep(succeeded ? 0 : 31_000);
   world.listeners.delete(onStored);
+}
+
+/** What a killed command left a backup lacking is sent by the next one that uses the same address on that host. */
+export async function catchUpBackup(world) {
+  await command(world, world.hosts[0], 'next', () => {}, 'alias');
+  await command(world, world.hosts.at(-1), 'next', () => {});
 }
 
 /** To the ledger a move between tiers is nothing at all. */

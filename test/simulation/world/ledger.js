@@ -127,9 +127,18 @@ export class Ledger {
     );
   }
 
+  /** With one writer, and a store that refuses nothing, no call has cause to fail for good. */
+  get isPeaceful() {
+    return !this.mayRefuse && new Set([...this.#actorsAt.values()].flatMap((actors) => [...actors])).size <= 1;
+  }
+
   /** Several actors have worked at its paths, so it may have been copied, moved or brought back by any of them. */
-  isShared({ paths }) {
-    return new Set([...paths].flatMap((path) => [...(this.#actorsAt.get(path) ?? [])])).size > 1;
+  isShared(file) {
+    return this.#actorsOf(file).size > 1;
+  }
+
+  isChangedByOthers(file, actor) {
+    return [...this.#actorsOf(file)].some((other) => other !== actor);
   }
 
   /** Nothing has happened to the file but what one actor asked for. */
@@ -194,9 +203,13 @@ export class Ledger {
     }
     for (const [path, bytes] of files) {
       const candidates = this.versions.filter((version) => matches(version, path, bytes));
-      if (candidates.some((version) => !this.isGone(version, path)) || (bytes.length === 0 && this.mayRefuse)) continue;
+      if (candidates.some((version) => !this.isGone(version, path) || !this.isGone(version, withoutConflictSuffix(path))) || (bytes.length === 0 && this.mayRefuse)) continue;
       yield `${path} holds ${bytes.length} bytes that ${candidates.length > 0 ? 'were deleted or replaced' : 'nobody put there'}`;
     }
+  }
+
+  #actorsOf({ paths }) {
+    return new Set([...paths].flatMap((path) => [...(this.#actorsAt.get(path) ?? [])]));
   }
 
   #storings({ bytes, time }) {
@@ -218,13 +231,14 @@ export class Ledger {
 
   /** It was reported, and `recovered/` has each byte in which it differs from the last version that was stored. */
   #isSetAside(version, recovered) {
-    let base = version;
+    // The same bytes may have been stored by another write, so a version that seems stored may be set aside whole.
+    let base = this.#wasStored(version) ? undefined : version;
     while (base && !this.#wasStored(base)) base = base.parent;
     const isNamed =
       [...version.file.paths].some((path) => this.reported.has(path)) ||
       (this.isShared(version.file) && this.reported.size > 0);
     const isKept = (byte, at) =>
       byte === 0 || byte === base?.bytes[at] || recovered.some((bytes) => bytes[at] === byte);
-    return base !== version && isNamed && version.bytes.every(isKept);
+    return isNamed && version.bytes.every(isKept);
   }
 }

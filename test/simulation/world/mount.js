@@ -3,11 +3,18 @@ import { PathCalls, SETTINGS } from '../../vfs/path-calls.js';
 
 export class Mount extends PathCalls {
   process = undefined;
+  /** How often the kernel has made a call again after ESTALE. */
+  retries = 0;
 
   constructor(world, name, host, settings) {
     super();
     Object.assign(this, { world, name, host });
     this.settings = { ...SETTINGS, timeout: world.timeout, stateDir: '/state/source', cacheDir: '/cache', ...settings };
+  }
+
+  at(path, call, retried) {
+    if (retried) this.retries++;
+    return super.at(path, call, retried);
   }
 
   get isUp() {

@@ -120,14 +120,16 @@ export class User {
       }),
     );
     const versions = ledger.versionsAt(path);
-    if (failure === 'ENOENT' && !ledger.mayRefuse && !world.hasOpenWork(this, path)) {
-      const missing = versions.find((version) => ledger.isExact(version) && version.file.places[0] === path);
-      assert(!missing || world.mayMiss(missing), `${path} exists, and ${this.name} says that it does not`);
+    const isOwn = (version) => !ledger.isChangedByOthers(version.file, this.name);
+    // While a member of a pool is down, the names that it had not listed count as absent.
+    if (failure === 'ENOENT' && !ledger.mayRefuse && world.setup.store !== 'pool') {
+      const missing = versions.find((one) => isOwn(one) && ledger.isExact(one) && one.file.places[0] === path);
+      assert(!missing, `${path} exists, and ${this.name} says that it does not`);
     }
     if (failure || state?.bytes.equals(bytes) || (bytes.length === 0 && ledger.mayRefuse)) return;
     const read = ledger.versions.filter((version) => version.bytes.equals(bytes));
     assert(read.length > 0, `${this.name} read ${bytes.length} bytes of ${path} that are no whole version`);
-    const isOwn = (version) => version.file.effects.every(({ actor = this.name }) => actor === this.name);
+
     const isStale = read.every((version) => isOwn(version) && ledger.isGone(version, path));
     assert(!isStale || ledger.mayRefuse, `${this.name} read a version of ${path} that it had replaced or deleted`);
   }
@@ -144,11 +146,11 @@ export class User {
     if (others.length === 0) this.#open.delete(node);
     if (wrote) await this.#flush(state, () => fs.flush(id));
     else if (!others.some(({ write }) => write)) await this.#flush(state, async () => {}, OUTLASTS.nothing);
-    await this.attempt(async () => fs.release(id));
+    await this.attempt(() => this.#checkAttributes(state, node).finally(() => fs.release(id)));
   }
 
   unlink(path) {
-    return this.#changeNames([path], (effect) => this.#displace(path, effect, () => this.mount.unlink(path)));
+    return this.#changeNames([path], (effect) => this.#displace(path, effect, () => this.mount.unlink(path), true));
   }
 
   rename(from, to) {
@@ -227,12 +229,22 @@ export class User {
     const { unsent, failed } = await mount.process.perform(() => mount.volume.sync());
     for (const { path, reason } of failed) {
       this.world.trace?.(`${this.name} reports ${path}: ${reason}`);
+      ledger.mayRefuse ||= /checksum|lost the name/.test(reason);
+      assert(!ledger.isPeaceful || reason.includes('unflushed'), `a failure with no cause: ${path}: ${reason}`);
       ledger.reported.add(path).add(path.replace(/\.conflict-.*/, ''));
       const place = /kept in ([^\s,]+)/.exec(reason)?.[1];
       assert(!place || mount.host.disk.has(place), `${path} is said to be in ${place}, which does not exist`);
     }
     if (unsent.length === 0) allStored();
     return unsent;
+  }
+
+  async #checkAttributes({ file, version, path }, node) {
+    const { ledger } = this;
+    const { stat } = await this.fs.getattr(node);
+    if (!version || !ledger.isExact(version) || ledger.mayRefuse || ledger.isChangedByOthers(file, this.name)) return;
+    const { mode = stat.mode & 0o7777, mtime = stat.mtime } = file.attributes;
+    assert(mode === (stat.mode & 0o7777) && mtime === stat.mtime, `${path} has lost an attribute that was set on it`);
   }
 
   #change(state, bytes) {
@@ -275,6 +287,7 @@ export class User {
     if (PLAIN_ERRORS.includes(failure)) effect.outlasts = OUTLASTS.powerCut;
     // A change that has timed out is still pending.
     const isRefusal = failure && failure !== 'EIO' && (failure === 'EEXIST' || !PLAIN_ERRORS.includes(failure));
+    assert(failure !== 'ESTALE' || !this.ledger.isPeaceful, `a conflict with nobody at ${paths.join(' or ')}`);
     if (isRefusal) for (const path of paths) this.ledger.refused.add(path);
     return failure;
   }
@@ -307,13 +320,13 @@ export class User {
   }
 
   /** Runs a call that takes the name from whatever has it, and notes which version that was. */
-  async #displace(path, effect, call) {
+  async #displace(path, effect, call, isUnlink) {
     const { ledger, mount, fs } = this;
     const parent = path.slice(0, path.lastIndexOf('/') + 1);
     await mount.at(parent, async (directory) => {
       const { node } = await fs.lookup(directory, path.slice(parent.length));
       const { state, versions = [] } = node ? await this.#shownAt(path, node).catch(() => ({})) : {};
-      const { process } = mount;
+      const { process, retries } = mount;
       let isDisplaced = false;
       const guess = () =>
         ledger.versionsAt(path).forEach((one) => ledger.isGone(one, path) || ledger.remove(one, new Effect()));
@@ -330,7 +343,8 @@ export class User {
           for (const one of versions)
             ledger.remove(one, likely.size === 1 && likely.has(one.file) ? effect : new Effect());
           if (state) state.isUnlinked = true;
-        } else {
+        }
+        if (!isDisplaced || (isUnlink && mount.retries > retries)) {
           // The name came to mean a newer version meanwhile, which the call then took.
           for (const one of ledger.versionsAt(path))
             if (ledger.isShared(one.file) && one.file.moves.at(-1)?.effect !== effect) ledger.remove(one, new Effect());

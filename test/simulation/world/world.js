@@ -34,7 +34,13 @@ export class World {
     });
     const host = (name) => new Host(name, { clock, random, program });
     this.hosts = [host('one'), host('two'), host('elsewhere')];
-    const surroundings = { server: host('cloud').spawn('server'), clock, random, trace: this.trace };
+    const surroundings = {
+      server: host('cloud').spawn('server'),
+      clock,
+      random,
+      latency: setup.latency,
+      trace: this.trace,
+    };
     this.buckets = setup.members.slice(0, setup.store === 'plain' ? 1 : 2).map(({ shape, opaqueVersions }, index) => {
       const conditions = setup.conditions ? {} : NO_CONDITIONS;
       const onWrite = (...write) => this.#onWrite(index, ...write);
@@ -59,15 +65,6 @@ export class World {
   paths() {
     const open = this.users.flatMap(({ handles }) => handles.map(({ state }) => state));
     return [...new Set([...PATHS, ...[...this.ledger.versions, ...open].flatMap(({ file }) => [...file.paths])])];
-  }
-
-  hasOpenWork() {
-    return this.background.size > 0;
-  }
-
-  /** A pool goes on without a member that is down, and its other machines' new files then count as absent. */
-  mayMiss() {
-    return this.setup.store === 'pool';
   }
 
   /** The product's own stack of wrappers over the buckets. Another `address` names the same buckets. */
@@ -106,7 +103,7 @@ export class World {
 
   #onWrite(index, actor, key, bytes) {
     const { ledger, setup } = this;
-    if (setup.store === 'mirror' && index === 1) return;
+    if ((setup.store === 'mirror' && index === 1) || key.startsWith('.bucketmount.d/')) return;
     if (bytes) for (const listener of this.listeners) listener(actor, key, bytes);
     if (bytes) ledger.noteStored(actor, key, bytes);
     // With no conditions, or when told to overwrite, a writer may replace what another has only just stored.
@@ -119,6 +116,8 @@ export class World {
     const user = this.users.find(({ mount }) => mount.host === host);
     if (!user || (!powerCut && !victims.includes(user.mount.process))) return;
     this.ledger.noteCrash(user.name, powerCut ? OUTLASTS.powerCut : OUTLASTS.kill);
+    // A power cut can damage staged bytes, and their files are then refused.
+    this.ledger.mayRefuse ||= powerCut && user.mount.volume?.backlog().bytes > 0;
     user.forgetHandles();
   }
 }

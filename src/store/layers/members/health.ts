@@ -8,6 +8,8 @@ import { withRetry } from '../retry.js';
 
 /** In milliseconds. */
 const PROBE_INTERVAL = 1000;
+/** After this long with no probe, a member that was down is asked again before anything stands in for it. */
+const VERDICT_LASTS = 10_000;
 
 export function isOutageError(error: unknown): error is StoreError {
   return isStoreError(error) && isOutage(error);
@@ -21,6 +23,7 @@ export function impatient(store: Driver, patience: number, log: Log): Driver {
 export class Health {
   readonly hasty: Driver;
   private down = false;
+  private failedAt = 0;
   private nextProbe = 0;
 
   constructor(
@@ -43,6 +46,11 @@ export class Health {
     return this.down;
   }
 
+  /** As `isDown`, but only on recent evidence. */
+  isKnownDown(): boolean {
+    return performance.now() - this.failedAt < VERDICT_LASTS && this.isDown();
+  }
+
   /** Learns from how a call to the member ends. */
   async watch<T>(call: Promise<T>): Promise<T> {
     try {
@@ -59,5 +67,6 @@ export class Health {
     if (outage && !this.down) this.log.warn(`${this.name} is down: ${outage.message}`);
     if (!outage && this.down) this.log.info(`${this.name} answers again`);
     this.down = outage !== undefined;
+    if (outage) this.failedAt = performance.now();
   }
 }

@@ -1,9 +1,9 @@
 // The record of the keys that the backup may lack. A key is on the disk before the primary is written, so no crash can
 // leave the two different in silence. Mounts and commands on one machine share it. docs/stores.md gives the format.
+import Database from 'better-sqlite3';
 import fs from 'node:fs';
 import path from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import Database from 'better-sqlite3';
 import { isCorruption } from '../../../support/sqlite.js';
 import { UserError } from '../../../support/user-error.js';
 import type { ObjectInfo } from '../../driver.js';
@@ -111,6 +111,17 @@ export class Arrears {
       }
     });
     for (const { id } of debts) this.givenUp.delete(id);
+  }
+
+  /** As `finish`, but gives the error, if the record cannot be written, and leaves the writes to be adopted. */
+  finishOrGiveUp(debts: readonly Debt[], outcomeOf: (key: string) => Outcome | 'refused'): Error | undefined {
+    try {
+      this.finish(debts, outcomeOf);
+      return undefined;
+    } catch (error) {
+      this.giveUp(debts);
+      return error as Error;
+    }
   }
 
   /** For writes that may still land, or whose end could not be recorded. */

@@ -5,17 +5,19 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { mapConcurrently } from '../../../support/concurrency.js';
 import { deferred } from '../../../support/promises.js';
 import { unlessAborted } from '../../abort.js';
-import type { Call, Deletion } from '../../driver.js';
+import type { Call, Deletion, DescribedObject } from '../../driver.js';
 import { cancelled, isStoreError, StoreError } from '../../errors.js';
 import { compareKeys } from '../../keys.js';
+import { known, mayHaveApplied, presenceOf } from '../../outcome.js';
 import type { StoreBacklog } from '../../store.js';
 import { isDirectoryKey } from '../../tree.js';
+import { isUnchanged } from '../members/layout.js';
 import { deleteFrom } from '../members/removal.js';
 import type { LayerSettings } from '../members/settings.js';
 import { ancestorsOf } from '../policy/pages.js';
 import { landingTime } from '../retry.js';
 import type { Arrears, Debt } from './arrears.js';
-import { type Standing, standingOf } from './holds.js';
+import { standingOf, type Standing } from './holds.js';
 import type { Pair } from './pair.js';
 
 const BATCH = 256;
@@ -202,7 +204,7 @@ export class Courier {
     this.refusals.set(key, { ...refusal, error: new StoreError(kind, `it waits for "${heir}": ${message}`) });
     try {
       const { original, replica } = await this.pair.look(key, this.call);
-      if (original && !replica) await this.pair.replicate(original, replica, this.call);
+      if (original && !replica) await this.replicate(original, replica);
     } catch (error) {
       this.noteFailure(key, error);
     }
@@ -248,13 +250,36 @@ export class Courier {
     if (group.some((key) => this.arrears.heirsOf(key).some((heir) => !group.includes(heir)))) return [];
     // New names go first, since they replace nothing.
     for (const { original, replica } of found.sort((a, b) => Number(Boolean(a.replica)) - Number(Boolean(b.replica)))) {
-      if (original) await pair.replicate(original, replica, call);
+      if (original) await this.replicate(original, replica);
     }
     call.onProgress?.();
     for (const { key, original, replica } of found) if (original || !replica) done.add(key);
     return found.flatMap(({ key, original, replica }) =>
       !original && replica ? { key, version: isDirectoryKey(key) ? undefined : replica.version } : [],
     );
+  }
+
+  /**
+   * While our copy is on its way, the key may change and another process may pay that off, and our copy would land on
+   * top. So the copy is in the record too, and is owed again unless the primary is then found unchanged.
+   */
+  private async replicate(original: DescribedObject, replica: DescribedObject | undefined): Promise<void> {
+    const { arrears, pair, call } = this;
+    if (pair.isCurrent(original, replica)) return;
+    const { key } = original;
+    const own = await arrears.note([{ key }]);
+    let isCovered = false;
+    try {
+      await pair.replicate(original, replica, call);
+      isCovered = isUnchanged(original, known(await presenceOf(pair.primary, key, call)));
+    } catch (error) {
+      // A row for each failed try would grow without end in an outage.
+      isCovered = !mayHaveApplied(error) || arrears.dueAt(key).length > 0;
+      throw error;
+    } finally {
+      // A copy that was cancelled may yet land, so its row is left for the next process to adopt.
+      if (!this.closing.signal.aborted) arrears.finishOrGiveUp(own, () => (isCovered ? 'refused' : 'unknown'));
+    }
   }
 
   private async delete(deletions: Deletion[], done: Set<string>): Promise<void> {

@@ -62,7 +62,7 @@ export function createMirror(
     const lastTurn = performance.now() + settings.timeout / 2;
     for (;;) {
       try {
-        if (!health.isDown()) return await health.watch(onPrimary(health.hasty));
+        if (!health.isKnownDown()) return await health.watch(onPrimary(health.hasty));
       } catch (error) {
         if (!isOutageError(error)) throw error;
       }
@@ -80,12 +80,9 @@ export function createMirror(
   }
 
   function finish(debts: Debt[], outcomeOf: (key: string) => Outcome | 'refused'): void {
-    try {
-      arrears.finish(debts, outcomeOf);
-    } catch (error) {
+    const error = arrears.finishOrGiveUp(debts, outcomeOf);
+    if (error)
       log.warn(`${directory}: ${String(error)}. The backup gets ${debts[0]?.key ?? ''} once that can be written`);
-      arrears.giveUp(debts);
-    }
   }
 
   /** A failed condition shows that someone has changed the key, and a transport that resends may have been that one. */

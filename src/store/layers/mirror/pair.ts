@@ -7,7 +7,7 @@ import { sameBytes } from '../../versions.js';
 import { Copier } from '../members/copy.js';
 import { Distinctness } from '../members/distinctness.js';
 import { headIfAny } from '../members/member.js';
-import { comparable, keepingTime, type Provenance, withoutEntry } from '../members/provenance.js';
+import { comparable, keepingTime, withoutEntry, type Provenance } from '../members/provenance.js';
 import type { NamedDriver } from '../members/settings.js';
 
 /** Not `contentType` where the primary has none, since stores fill in their own, nor `expires`, which Azure lacks. */
@@ -69,14 +69,17 @@ export class Pair {
     );
   }
 
+  /** Whether the backup needs nothing. */
+  isCurrent(original: DescribedObject, replica: DescribedObject | undefined): boolean {
+    const { key, version } = original;
+    if (!replica) return key === '' && !this.backup.capabilities.rootMarker;
+    const isOfIt = isDirectoryKey(key) || this.provenance.originOf(replica)?.version === version;
+    return isOfIt && this.hasBytesOf(replica, original) && this.hasDetailsOf(replica, original);
+  }
+
   async replicate(original: DescribedObject, replica: DescribedObject | undefined, call?: Call): Promise<void> {
     const { key } = original;
-    if (key === '' && !this.backup.capabilities.rootMarker) return;
     const hasBytes = replica !== undefined && this.hasBytesOf(replica, original);
-    const isCurrent =
-      replica && (isDirectoryKey(key) || this.provenance.originOf(replica)?.version === original.version);
-    if (isCurrent && hasBytes && this.hasDetailsOf(replica, original)) return;
-
     const { primary, backup, copier } = this;
     const options = { details: this.detailsFor(original), expect: replica?.version ?? null };
     const copy = hasBytes

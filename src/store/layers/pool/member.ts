@@ -57,7 +57,7 @@ export class PoolMember implements Member {
   ): Promise<T> {
     const { health } = this;
     try {
-      if (!authoritative && !health.isDown()) return await health.watch(question(health.hasty));
+      if (!authoritative && !health.isKnownDown()) return await health.watch(question(health.hasty));
     } catch (error) {
       if (!isOutageError(error)) throw error;
     }
