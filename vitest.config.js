@@ -7,10 +7,12 @@ const testFiles = readdirSync(join(import.meta.dirname, 'test'), { recursive: tr
   .filter((file) => file.endsWith('.test.ts'))
   .map((file) => `test/${file}`);
 
-/** A test needs a server or FUSE if it lies with the mount tests, or imports the helpers that provide them. */
+/** A test is not quick if it lies with the mount tests or the simulator, or imports the helpers for servers and FUSE. */
 function needsSystem(file) {
   const source = readFileSync(join(import.meta.dirname, file), 'utf8');
-  return /^test\/(mount|fuse)\//.test(file) || /from '[./]+\/support\/(servers\/|buckets|mount)/.test(source);
+  return (
+    /^test\/(mount|fuse|simulation)\//.test(file) || /from '[./]+\/support\/(servers\/|buckets|mount)/.test(source)
+  );
 }
 
 const project = (name, include) => ({

@@ -1,4 +1,4 @@
-// The simulator's command line. See docs/simulation.md.
+// The simulator's command line, which scripts/simulate runs. docs/testing.md describes it.
 import { readFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { setFlagsFromString } from 'node:v8';

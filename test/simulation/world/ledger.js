@@ -203,7 +203,13 @@ export class Ledger {
     }
     for (const [path, bytes] of files) {
       const candidates = this.versions.filter((version) => matches(version, path, bytes));
-      if (candidates.some((version) => !this.isGone(version, path) || !this.isGone(version, withoutConflictSuffix(path))) || (bytes.length === 0 && this.mayRefuse)) continue;
+      if (
+        candidates.some(
+          (version) => !this.isGone(version, path) || !this.isGone(version, withoutConflictSuffix(path)),
+        ) ||
+        (bytes.length === 0 && this.mayRefuse)
+      )
+        continue;
       yield `${path} holds ${bytes.length} bytes that ${candidates.length > 0 ? 'were deleted or replaced' : 'nobody put there'}`;
     }
   }
@@ -221,10 +227,14 @@ export class Ledger {
   }
 
   #wasOverwritten(version) {
+    // After another's change, a mount's handle on the old file and its new file of that name are two writers.
+    const isRivalled = (write, time) => write.time > time && this.isShared(version.file);
     return this.#storings(version).some(({ key, time, actor }) =>
       this.#blindWrites.some(
         (write) =>
-          write.key === key && write.time + BLIND_MARGIN >= time && (!write.actor || (actor && actor !== write.actor)),
+          write.key === key &&
+          write.time + BLIND_MARGIN >= time &&
+          (!write.actor || (actor && (actor !== write.actor || isRivalled(write, time)))),
       ),
     );
   }
