@@ -35,7 +35,7 @@ export default defineConfig(
   },
   LAYERS.map(importRule),
   {
-    files: ['test/**', 'contract/**', 'scripts/**/*.{js,mjs}', '*.{js,ts}'].map((glob) => [glob, '**/*.{js,mjs,ts}']),
+    files: ['test/**', 'scripts/**/*.{js,mjs}', '*.{js,ts}'].map((glob) => [glob, '**/*.{js,mjs,ts}']),
     extends: [ts.configs.recommended],
     rules: { 'no-undef': 'off' },
   },

@@ -28,7 +28,7 @@ const SESSION = `
 
 /** Each driver imports its SDK only when it is used, so a missing dependency would otherwise go unseen. */
 const IMPORT_ALL = `
-  const { SCHEMES, loadProvider } = await import('./dist/store/registry.js');
+  const { SCHEMES, loadProvider } = await import('./dist/drivers/index.js');
   for (const scheme of SCHEMES) await loadProvider(scheme);
   for (const name of ['bucketmount', 'pino-pretty', 'prom-client', '@azure/identity']) await import(name);`;
 

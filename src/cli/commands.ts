@@ -1,6 +1,6 @@
 import type { Command } from './command.js';
 import { doctorCommand } from './doctor/index.js';
-import { LAYER_COMMANDS } from './layers/index.js';
+import { LAYER_COMMANDS } from './composite/index.js';
 import { mountCommand } from './mount.js';
 import { OBJECT_COMMANDS } from './objects/index.js';
 import { OPERATION_COMMANDS } from './operations/index.js';

@@ -1,5 +1,5 @@
 // A change is not done while a mirror's backup lacks it.
-import type { Store } from '../store/open.js';
+import type { Store } from '../open/index.js';
 import type { Problem } from '../vfs/volume-api.js';
 import { failureOf } from './failure.js';
 

@@ -5,13 +5,13 @@ import type { Log } from '../support/log.js';
 import { deferred, ignore } from '../support/promises.js';
 import { UserError } from '../support/user-error.js';
 import type { Backlog, Problem, SyncReport, Volume, VolumeEvent, WarmProgress } from '../vfs/volume-api.js';
-import { openVolume } from '../vfs/volume.js';
+import { openVolume } from '../vfs/index.js';
 import { settleBackups } from './backups.js';
 import { descriptorOf } from './paths.js';
 import type { PreparedMount } from './prepare.js';
-import { programOf } from './programs.js';
-import type { Conflict, MountStatus } from './status.js';
-import { Traffic } from './traffic.js';
+import { programOf } from './monitoring/programs.js';
+import type { Conflict, MountStatus } from './monitoring/status.js';
+import { Traffic } from './monitoring/traffic.js';
 
 /** The kernel lets go at once, unless a bind mount, another mount namespace or a lazy unmount's user holds it back. */
 const RELEASE_PATIENCE = 10_000;

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { fileNameFor, rootDirectories } from '../config/directories.js';
 import { importPlugins } from '../config/plugins.js';
 import { loadFrontEnd, prepareMountPoint, requireFuse, type FrontEnd } from '../fuse/index.js';
-import { openSpec, type Store } from '../store/open.js';
+import { openSpec, type Store } from '../open/index.js';
 import type { Log } from '../support/log.js';
 import { UserError } from '../support/user-error.js';
 import type { VolumeSettings } from '../vfs/volume-api.js';

@@ -5,7 +5,7 @@ import { Config, type ResolvedMount } from '../config/config.js';
 import { STORE_OPTIONS } from '../config/options.js';
 import { POLICY_OPTIONS } from '../config/policy-options.js';
 import { nameOf } from '../config/table.js';
-import type { Store } from '../store/open.js';
+import type { Store } from '../open/index.js';
 import { failureOf } from './failure.js';
 import type { MountPlan } from './plan.js';
 

@@ -58,7 +58,7 @@ async function run(plan: MountPlan, prepared: PreparedMount, log: Logger, onRead
   const control = await listen(record, plan, starting, log);
   try {
     if (options.listen) {
-      const { startMonitor } = await import('./monitor.js');
+      const { startMonitor } = await import('./monitoring/monitor.js');
       await startMonitor(options.listen, prepared.store, starting, log);
     }
     const signals = stopOnSignals(starting, options.drainTimeout, log);

@@ -1,5 +1,5 @@
 import type { Log } from '../support/log.js';
-import { abandonedJournals, claimJournal } from '../upload/journal-choice.js';
+import { abandonedJournals, claimJournal } from '../writeback/journal/claim.js';
 
 /** Counts the changes in a source's journals that no daemon holds. */
 export function waitingChanges(stateDir: string): number {

@@ -1,6 +1,6 @@
 // From the options of a library call to what the operations on objects take.
 import { setMaxListeners } from 'node:events';
-import type { WriteSettings } from '../objects/copy.js';
+import type { WriteSettings } from '../objects/copy/object.js';
 import type { Report } from '../objects/report.js';
 import type { Call } from '../store/driver.js';
 import { isStoreError, StoreError } from '../store/errors.js';

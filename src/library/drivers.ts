@@ -1,6 +1,6 @@
 import type { Driver } from '../store/driver.js';
 import type { StoreOptions } from '../store/provider.js';
-import { addProvider } from '../store/registry.js';
+import { addProvider } from '../drivers/index.js';
 import { splitLocation } from '../store/source.js';
 import type { Log } from '../support/log.js';
 import { asStoreError } from './errors.js';

@@ -1,6 +1,6 @@
 import type { ObjectInfo } from '../store/driver.js';
-import type { Store } from '../store/open.js';
-import { PlainFiles } from '../store/plain-files.js';
+import type { Store } from '../open/index.js';
+import { PlainFiles } from '../drivers/local/plain-files.js';
 
 /** An object, a directory or a glob in an open store. */
 export interface Location {

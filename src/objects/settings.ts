@@ -2,7 +2,7 @@
 import { rootDirectories } from '../config/directories.js';
 import { MOUNT_OPTIONS } from '../config/options.js';
 import type { OptionTable, Values } from '../config/table.js';
-import type { StoreContext } from '../store/open.js';
+import type { StoreContext } from '../open/index.js';
 import type { Log } from '../support/log.js';
 
 export const TRANSFER_OPTIONS = {

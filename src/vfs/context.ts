@@ -1,11 +1,11 @@
-import type { BlockCache } from '../cache/block-cache.js';
-import type { Catalog } from '../cache/catalog.js';
-import type { Guesses } from '../cache/guesses.js';
+import type { BlockCache } from '../cache/blocks/block-cache.js';
+import type { Catalog } from '../cache/metadata/metadata-cache.js';
+import type { Guesses } from '../cache/prefetch/sibling-prefetcher.js';
 import type { Driver } from '../store/driver.js';
 import type { Locks } from '../support/locks.js';
 import type { Log } from '../support/log.js';
-import type { Outbox } from '../upload/outbox.js';
-import type { WorkingCopy } from '../upload/working-copy.js';
+import type { Outbox } from '../writeback/index.js';
+import type { WorkingCopy } from '../writeback/file-state.js';
 import type { NodeTable } from './node-table.js';
 import type { Node } from './node.js';
 import type { VolumeSettings } from './volume-api.js';

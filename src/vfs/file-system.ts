@@ -1,28 +1,28 @@
 // The calls of `FileSystem`, each handed to the part that owns it. This level turns ids into nodes and keeps them alive.
-import type { ReadAhead } from '../cache/read-ahead.js';
+import type { ReadAhead } from '../cache/prefetch/read-ahead.js';
 import type { Action } from '../config/policy-options.js';
 import { MAX_NAME_BYTES, parentOf } from '../store/tree.js';
 import { KiB } from '../support/units.js';
-import { ticketOf } from '../upload/receipts.js';
+import { ticketOf } from '../writeback/queue/flush-waiters.js';
 import type * as api from './api.js';
-import { AttributeEditor } from './attribute-changes.js';
+import { AttributeEditor } from './attributes/setattr.js';
 import type { Context } from './context.js';
-import { Creation } from './creation.js';
-import { DirectoryHandle } from './directory-handle.js';
+import { Creation } from './names/creation.js';
+import { DirectoryHandle } from './names/directory-handle.js';
 import { FsError, quietly } from './errors.js';
 import { Handles } from './handles.js';
-import { Marks } from './marks.js';
-import { PERMISSIONS, S_IFDIR, S_IFLNK, S_IFMT, S_IFREG } from './mode.js';
-import { LONGEST_ABSENCE, Namespace } from './namespace.js';
+import { Marks } from './attributes/directory-attr-hints.js';
+import { PERMISSIONS, S_IFDIR, S_IFLNK, S_IFMT, S_IFREG } from '../store/formats/mode.js';
+import { LONGEST_ABSENCE, Namespace } from './names/namespace.js';
 import type { Node } from './node.js';
-import { OpenFiles } from './open-files.js';
-import { inlineLinkTarget } from './posix-metadata.js';
-import { Reading } from './reading.js';
-import { Removal } from './removal.js';
-import { Renamer } from './rename.js';
-import { Stats } from './stat.js';
-import type { TreeMover } from './tree-mover.js';
-import { Writing } from './writing.js';
+import { OpenFiles } from './files/open-files.js';
+import { inlineLinkTarget } from '../store/formats/posix-metadata.js';
+import { Reading } from './files/reading.js';
+import { Removal } from './names/removal.js';
+import { Renamer } from './names/rename.js';
+import { Stats } from './attributes/stat.js';
+import type { TreeMover } from './names/tree-mover.js';
+import { Writing } from './files/writing.js';
 
 const MAX_LINK_BYTES = 4095;
 /** A bucket has no size. Programs that check for room before they write are told of a pebibyte. */

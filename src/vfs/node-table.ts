@@ -1,10 +1,10 @@
 import assert from 'node:assert';
-import { ROOT_INO, type InodeNumbers } from '../cache/inode-numbers.js';
+import { ROOT_INO, type InodeNumbers } from '../cache/metadata/inode-numbers.js';
 import type { MemoryShares } from '../cache/memory.js';
-import { WorkingCopy } from '../upload/working-copy.js';
+import { WorkingCopy } from '../writeback/file-state.js';
 import { ROOT, type Invalidation, type NodeId } from './api.js';
 import { FsError } from './errors.js';
-import { S_IFDIR } from './mode.js';
+import { S_IFDIR } from '../store/formats/mode.js';
 import { Node } from './node.js';
 
 /** A node's id is its inode number, plus a multiple of this while nodes of older versions are still in use. */

@@ -1,7 +1,7 @@
-import type { Stamp } from '../cache/clock.js';
-import type { WorkingCopy } from '../upload/working-copy.js';
+import type { Stamp } from '../cache/metadata/clock.js';
+import type { WorkingCopy } from '../writeback/file-state.js';
 import { ROOT, type NodeId } from './api.js';
-import { S_IFDIR } from './mode.js';
+import { S_IFDIR } from '../store/formats/mode.js';
 
 /** A file or directory that the kernel, or a call under way, refers to. `using` gives one reference back. */
 export class Node implements Disposable {

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { BlockCache } from '../../src/cache/block-cache.js';
-import { BlockSource } from '../../src/cache/block-source.js';
+import { BlockCache } from '../../src/cache/blocks/block-cache.js';
+import { BlockSource } from '../../src/cache/blocks/block-source.js';
 import { shareMemory } from '../../src/cache/memory.js';
 import { deferred } from '../../src/support/promises.js';
 import { MiB } from '../../src/support/units.js';

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { resolveAddress } from '../../src/store/drivers/s3/address.js';
+import { resolveAddress } from '../../src/drivers/s3/address.js';
 import { parseSource } from '../../src/store/source.js';
 import { available, createBucket } from '../support/buckets.js';
 import { layered, ROLES } from '../support/layered.js';

@@ -1,5 +1,5 @@
 import { afterEach, expect, test, vi } from 'vitest';
-import { Traffic } from '../../src/daemon/traffic.js';
+import { Traffic } from '../../src/daemon/monitoring/traffic.js';
 import { StoreError } from '../../src/store/errors.js';
 
 afterEach(() => void vi.restoreAllMocks());

@@ -4,8 +4,8 @@ import { MOUNT_OPTIONS } from '../../dist/config/options.js';
 import { withDefaults } from '../../dist/config/table.js';
 import { loadFrontEnd } from '../../dist/fuse/index.js';
 import { MACOS } from '../../dist/fuse/platform/macos.js';
-import { openStore } from '../../dist/store/open.js';
-import { openVolume } from '../../dist/vfs/volume.js';
+import { openStore } from '../../dist/open/index.js';
+import { openVolume } from '../../dist/vfs/index.js';
 
 const [url, endpoint, directory, home] = process.argv.slice(2);
 const log = { debug() {}, info() {}, warn: console.error, error: console.error };

@@ -3,7 +3,7 @@ import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { openStore, PartialFailure, registerDriver, StoreError } from '../../src/index.js';
-import { createMemoryDriver } from '../../src/store/drivers/memory.js';
+import { createMemoryDriver } from '../../src/drivers/memory.js';
 import { expectSameBytes, kindOf, noise } from '../store/helpers.js';
 
 const MiB = 1024 * 1024;

@@ -6,7 +6,7 @@ import { gzipSync } from 'node:zlib';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { mapConcurrently } from '../../src/support/concurrency.js';
 import { expectSameBytes, noise } from '../store/helpers.js';
-import { firstTime, scratchFile, standIn } from '../store/http-stand-in.js';
+import { firstTime, scratchFile, standIn } from '../drivers/http-stand-in.js';
 import { available, createBucket } from '../support/buckets.js';
 import { mount } from '../support/mount.js';
 import { server as startServer } from '../support/servers/index.js';

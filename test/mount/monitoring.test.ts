@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { findAddress } from '../../src/daemon/control/address.js';
 import { ask, dial, subscribe } from '../../src/daemon/control/client.js';
-import { FAMILIES } from '../../src/daemon/metrics.js';
+import { FAMILIES } from '../../src/daemon/monitoring/metrics.js';
 import { available } from '../support/buckets.js';
 import { run, runOrThrow, signal, start } from '../support/cli.js';
 import { bytesFetched, bytesUploaded, createProxiedBucket } from '../support/fault-proxy.js';

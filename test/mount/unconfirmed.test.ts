@@ -2,7 +2,7 @@
 import { readlinkSync, statSync, writeFileSync } from 'node:fs';
 import fs from 'node:fs/promises';
 import { describe, expect, test } from 'vitest';
-import { firstTime, scratchFile, standIn } from '../store/http-stand-in.js';
+import { firstTime, scratchFile, standIn } from '../drivers/http-stand-in.js';
 import { available, createBucket } from '../support/buckets.js';
 import { cli, mount, scratchDirectory } from '../support/mount.js';
 import { pendingCopies } from '../support/pending-copies.js';

@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
-import { firstTime, standIn } from '../store/http-stand-in.js';
+import { firstTime, standIn } from '../drivers/http-stand-in.js';
 import { noise } from '../store/helpers.js';
 import { available, createBucket } from '../support/buckets.js';
 import { complaint, directoryWith, filesIn, lines, nameStores, records, seed } from './commands.js';

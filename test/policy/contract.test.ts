@@ -1,4 +1,4 @@
-import { createMemoryDriver } from '../../src/store/drivers/memory.js';
+import { createMemoryDriver } from '../../src/drivers/memory.js';
 import { driverContract } from '../store/contract.js';
 import { subject } from './subject.js';
 

@@ -1,7 +1,7 @@
 // On a simulated clock.
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { createMemoryDriver } from '../../src/store/drivers/memory.js';
-import { withRetry } from '../../src/store/layers/retry.js';
+import { createMemoryDriver } from '../../src/drivers/memory.js';
+import { withRetry } from '../../src/store/wrappers/retry.js';
 import { expectSameBytes, kindOf, NO_DETAILS, noise, put, recordingLog } from '../store/helpers.js';
 import { keysOf, policyOf, subject } from './subject.js';
 

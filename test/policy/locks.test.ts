@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { createMemoryDriver } from '../../src/store/drivers/memory.js';
+import { createMemoryDriver } from '../../src/drivers/memory.js';
 import { TreeLocked } from '../../src/store/guard.js';
 import { contents, put } from '../store/helpers.js';
 import { Client, errnoFrom } from '../vfs/client.js';

@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { openSpec } from '../../src/store/open.js';
+import { openSpec } from '../../src/open/index.js';
 import { recordingLog } from '../store/helpers.js';
 import { Client, errnoFrom } from '../vfs/client.js';
 import { policyOf, trashed } from './subject.js';

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { createMemoryDriver } from '../../src/store/drivers/memory.js';
+import { createMemoryDriver } from '../../src/drivers/memory.js';
 import { guardOfMembers } from '../../src/store/guard.js';
-import { withPrefix } from '../../src/store/layers/prefix.js';
+import { withPrefix } from '../../src/store/wrappers/prefix.js';
 import { contents, failure, kindOf, listAll, NO_DETAILS, put } from '../store/helpers.js';
 import { Client, errnoFrom } from '../vfs/client.js';
 import { keysOf, policyOf, remove, subject, trashed } from './subject.js';

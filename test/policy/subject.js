@@ -1,8 +1,8 @@
 // A store in memory under a policy that is typed as a user would type it.
 import { POLICY_OPTIONS } from '../../src/config/policy-options.js';
 import { readGiven } from '../../src/config/table.js';
-import { createMemoryDriver } from '../../src/store/drivers/memory.js';
-import { withPolicy } from '../../src/store/layers/policy/index.js';
+import { createMemoryDriver } from '../../src/drivers/memory.js';
+import { withPolicy } from '../../src/policy/index.js';
 import { listAll, recordingLog } from '../store/helpers.js';
 
 /** Takes `name=value` or `name`. */

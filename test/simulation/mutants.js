@@ -3,28 +3,28 @@
 export const MUTANTS = {
   // A: deleting a source needs proof of its copy.
   proof: [
-    { file: 'store/proof.ts', from: 'const flaw = flawOf(claim);', to: "return { kind: 'proven' }; const flaw = '';" },
+    { file: 'transfer/proof.ts', from: 'const flaw = flawOf(claim);', to: "return { kind: 'proven' }; const flaw = '';" },
   ],
-  'spared-source': [{ file: 'upload/reconciler.ts', from: ' && found.version !== change.spared', to: '' }],
+  'spared-source': [{ file: 'writeback/queue/reconciler.ts', from: ' && found.version !== change.spared', to: '' }],
 
   // B: every acknowledged change is stored, or its failure is told.
   'draft-edits': [
-    { file: 'upload/working-copy.ts', from: 'if (this.draft) this.draftEdits =', to: 'if (false) this.draftEdits =' },
+    { file: 'writeback/file-state.ts', from: 'if (this.draft) this.draftEdits =', to: 'if (false) this.draftEdits =' },
   ],
-  report: [{ file: 'upload/failures.ts', from: 'if (!record.rescue && !untold.layers?.length) this', to: 'this' }],
+  report: [{ file: 'writeback/failures.ts', from: 'if (!record.rescue && !untold.layers?.length) this', to: 'this' }],
 
   // C: the journal is trusted only as far as it was synced.
-  'journal-sync': [{ file: 'upload/journal-file.ts', from: 'await syncPath(`${this.path}-wal`);', to: '' }],
+  'journal-sync': [{ file: 'writeback/journal/database.ts', from: 'await syncPath(`${this.path}-wal`);', to: '' }],
 
   // D: error paths cannot fail.
   'full-disk': [
     {
-      file: 'upload/failures.ts',
+      file: 'writeback/failures.ts',
       from: 'if (this.journal.commit()) this.moveBytes(entry);',
       to: 'this.moveBytes(entry);',
     },
     {
-      file: 'upload/failures.ts',
+      file: 'writeback/failures.ts',
       from: 'this.log.warn(`${record.key}: its bytes',
       to: 'throw error; void (`${record.key}: its bytes',
     },
@@ -32,11 +32,11 @@ export const MUTANTS = {
 
   // E: no answer means unknown.
   'late-landing': [
-    { file: 'store/layers/retry.ts', from: 'return Math.min(LONGEST_LANDING, timeout / 4);', to: 'return 0;' },
+    { file: 'store/wrappers/retry.ts', from: 'return Math.min(LONGEST_LANDING, timeout / 4);', to: 'return 0;' },
   ],
   'lost-reply': [
     {
-      file: 'store/layers/mirror/index.ts',
+      file: 'composite/mirror/index.ts',
       from: 'mayHaveApplied(error) || isStoreError(',
       to: 'false && isStoreError(',
     },

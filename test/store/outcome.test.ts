@@ -1,6 +1,6 @@
 // Only the store's own word settles what became of a request.
 import { expect, test } from 'vitest';
-import { createMemoryDriver } from '../../src/store/drivers/memory.js';
+import { createMemoryDriver } from '../../src/drivers/memory.js';
 import { StoreError } from '../../src/store/errors.js';
 import { known, outcomeOf, presenceOf } from '../../src/store/outcome.js';
 

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import * as errors from '../../src/vfs/errors.js';
-import { openVolume } from '../../src/vfs/volume.js';
+import { openVolume } from '../../src/vfs/index.js';
 import { PathCalls, SETTINGS } from './path-calls.js';
 
 export { OWNER } from './path-calls.js';

@@ -1,8 +1,8 @@
 // What a listing shows while the bucket is behind, or does not answer.
 import { expect, onTestFinished, test } from 'vitest';
-import { createMemoryDriver } from '../../src/store/drivers/memory.js';
+import { createMemoryDriver } from '../../src/drivers/memory.js';
 import { StoreError } from '../../src/store/errors.js';
-import { forwardTo } from '../../src/store/layers/forward.js';
+import { forwardTo } from '../../src/store/wrappers/forward.js';
 import { deferred } from '../../src/support/promises.js';
 import { Client, errnoFrom, keysIn, putOutside } from './client.js';
 

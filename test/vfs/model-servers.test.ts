@@ -1,7 +1,7 @@
 // The reference model on layered stores over Ceph RGW and Azurite. It runs in real time, so only with LAYER_TESTS=all.
 import { describe, onTestFinished, test } from 'vitest';
-import { openSpec } from '../../src/store/open.js';
-import { newDirectory } from '../store/composite/stores.js';
+import { openSpec } from '../../src/open/index.js';
+import { newDirectory } from '../composite/stores.js';
 import { recordingLog } from '../store/helpers.js';
 import { available } from '../support/buckets.js';
 import { createLayered, LAYER_TYPES } from '../support/layered.js';

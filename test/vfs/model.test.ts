@@ -1,8 +1,8 @@
 // Seeded random operations, on the file system and on a simple model, with a second writer, faults and crashes.
 // MODEL_SEEDS=FIRST-LAST and MODEL_STEPS choose a longer run.
 import { expect, test } from 'vitest';
-import { createMemoryDriver } from '../../src/store/drivers/memory.js';
-import { withPrefix } from '../../src/store/layers/prefix.js';
+import { createMemoryDriver } from '../../src/drivers/memory.js';
+import { withPrefix } from '../../src/store/wrappers/prefix.js';
 import { fastClock, runModel, seedsFrom } from './model/run.js';
 import { SHAPES } from './model/shapes.js';
 

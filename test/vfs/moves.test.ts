@@ -1,6 +1,6 @@
 // A mount whose files change tier before it has looked again. The reference model found each of these.
 import { expect, test } from 'vitest';
-import { bucket, tiersOf } from '../store/composite/stores.js';
+import { bucket, tiersOf } from '../composite/stores.js';
 import { Client, keysIn, putOutside } from './client.js';
 
 test('a new file that is renamed over a moved one keeps its own mode', async () => {

@@ -1,7 +1,7 @@
 // Who hears what became of a write.
 import { expect, test } from 'vitest';
-import { createMemoryDriver } from '../../src/store/drivers/memory.js';
-import { forwardTo } from '../../src/store/layers/forward.js';
+import { createMemoryDriver } from '../../src/drivers/memory.js';
+import { forwardTo } from '../../src/store/wrappers/forward.js';
 import { deferred } from '../../src/support/promises.js';
 import { bytesAt, Client, errnoFrom, keysIn, putOutside } from './client.js';
 

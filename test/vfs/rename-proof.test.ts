@@ -1,9 +1,9 @@
 // A rename deletes its source only when a whole copy exists that is not the source itself.
 import { expect, test } from 'vitest';
-import { createMemoryDriver } from '../../src/store/drivers/memory.js';
+import { createMemoryDriver } from '../../src/drivers/memory.js';
 import { StoreError } from '../../src/store/errors.js';
-import { forwardTo } from '../../src/store/layers/forward.js';
-import { TOKEN_NAME } from '../../src/upload/change.js';
+import { forwardTo } from '../../src/store/wrappers/forward.js';
+import { TOKEN_NAME } from '../../src/writeback/queue/change.js';
 import { bytesAt, Client, errnoFrom, keysIn, putOutside } from './client.js';
 
 async function textsIn(bucket) {

@@ -1,5 +1,5 @@
 // Compares our clock with the Date of a reply. The request carries no credentials, since a refusal has a Date too.
-import { createClient, exchange } from '../../store/drivers/exchange.js';
+import { createClient, exchange } from '../../drivers/exchange.js';
 import type { StoreOptions } from '../../store/provider.js';
 import { failed, ok, skipped, warning, type Verdict } from './finding.js';
 

@@ -2,10 +2,10 @@
 import type { PlainSpec, StoreSpec } from '../../config/store-spec.js';
 import type { Driver, ObjectInfo } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
-import { withPrefix } from '../../store/layers/prefix.js';
-import { withRetry } from '../../store/layers/retry.js';
-import { openSpec, type Store, type StoreContext } from '../../store/open.js';
-import { loadProvider } from '../../store/registry.js';
+import { withPrefix } from '../../store/wrappers/prefix.js';
+import { withRetry } from '../../store/wrappers/retry.js';
+import { openSpec, type Store, type StoreContext } from '../../open/index.js';
+import { loadProvider } from '../../drivers/index.js';
 import { labelOf, parseSource } from '../../store/source.js';
 import { examineClock } from './clock.js';
 import { describeAssumed } from './conditions.js';

@@ -5,9 +5,9 @@ import { join } from 'node:path';
 import { MOUNT_OPTIONS } from '../../config/options.js';
 import { withDefaults } from '../../config/table.js';
 import { loadFrontEnd, probeMount } from '../../fuse/index.js';
-import { createMemoryDriver } from '../../store/drivers/memory.js';
+import { createMemoryDriver } from '../../drivers/memory.js';
 import { NO_LOG as log } from '../../support/log.js';
-import { openVolume } from '../../vfs/volume.js';
+import { openVolume } from '../../vfs/index.js';
 import { ok, type Verdict } from './finding.js';
 import type { DoctorOptions } from './index.js';
 

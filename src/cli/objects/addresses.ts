@@ -6,8 +6,8 @@ import { pathToFileURL } from 'node:url';
 import { isWebUrl } from '../../config/query.js';
 import type { StoreSpec } from '../../config/store-spec.js';
 import { canonicalPath } from '../../daemon/paths.js';
-import { pathOf } from '../../store/drivers/local/index.js';
-import { PRIVATE_DIRECTORY } from '../../store/drivers/local/tree.js';
+import { pathOf } from '../../drivers/local/index.js';
+import { PRIVATE_DIRECTORY } from '../../drivers/local/tree.js';
 import { labelOf, parseSource } from '../../store/source.js';
 
 export interface Address {

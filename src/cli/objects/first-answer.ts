@@ -3,8 +3,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Call } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
-import { forwardTo } from '../../store/layers/forward.js';
-import type { Store } from '../../store/open.js';
+import { forwardTo } from '../../store/wrappers/forward.js';
+import type { Store } from '../../open/index.js';
 
 const PATIENCE = 1000;
 

@@ -3,7 +3,7 @@ import type { Location } from '../../objects/location.js';
 import { isObject, objectsOf, select, type Entry } from '../../objects/selection.js';
 import { ifFound, isStoreError } from '../../store/errors.js';
 import type { LeaseHolder } from '../../store/guard.js';
-import { tierOf } from '../../store/layers/members/tags.js';
+import { tierOf } from '../../store/member-tags.js';
 import { KiB } from '../../support/units.js';
 import { formatSize } from '../output.js';
 import { formatTime, recordOf } from './entries.js';

@@ -1,7 +1,7 @@
 // A mount's status, for people.
 import type { Sighting, Unreachable } from '../../daemon/control/survey.js';
-import type { MountStatus } from '../../daemon/status.js';
-import type { RequestCounts, TrafficReport } from '../../daemon/traffic.js';
+import type { MountStatus } from '../../daemon/monitoring/status.js';
+import type { RequestCounts, TrafficReport } from '../../daemon/monitoring/traffic.js';
 import { count, formatSize } from '../output.js';
 
 /** A heading, then its lines. */

@@ -3,8 +3,8 @@ import type { Call, DescribedObject, Driver } from '../../store/driver.js';
 import { ifFound, isStoreError } from '../../store/errors.js';
 import { parentOf } from '../../store/tree.js';
 import { mapConcurrently } from '../../support/concurrency.js';
-import { composeDetails } from '../../vfs/object-details.js';
-import { changedNow, hasOwnAttributes, isMark } from '../../vfs/posix-metadata.js';
+import { composeDetails } from '../../vfs/attributes/object-details.js';
+import { changedNow, hasOwnAttributes, isMark } from '../../store/formats/posix-metadata.js';
 
 const PARALLEL_MARKS = 16;
 

@@ -1,7 +1,7 @@
 import type { Values } from '../../config/table.js';
 import type { Location } from '../../objects/location.js';
 import { StoreError } from '../../store/errors.js';
-import type { Trash } from '../../store/layers/policy/index.js';
+import type { Trash } from '../../policy/index.js';
 import { UserError } from '../../support/user-error.js';
 import { formatTime, longLine } from '../objects/entries.js';
 import type { Session } from '../objects/session.js';

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import type { Backlog, Problem, SyncReport, VolumeEvent, WarmProgress } from '../../vfs/volume-api.js';
 import type { Failure } from '../failure.js';
 import type { MountPlan } from '../plan.js';
-import type { MountStatus } from '../status.js';
+import type { MountStatus } from '../monitoring/status.js';
 
 /** What each command answers. */
 export interface Results {

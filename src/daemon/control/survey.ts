@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeadMount, listMounts } from '../../fuse/index.js';
 import { ignore } from '../../support/promises.js';
 import { UserError } from '../../support/user-error.js';
-import type { MountStatus } from '../status.js';
+import type { MountStatus } from '../monitoring/status.js';
 import { listAddresses, mountPointOf, type Address } from './address.js';
 import { ask, dial } from './client.js';
 import { placeOf } from './find.js';

@@ -6,7 +6,7 @@ import type { FileSystem, NodeId } from '../../vfs/api.js';
 import { reportFailure } from '../system-calls.js';
 import { type Call, Calls, changesNothing } from './calls.js';
 import type { Device } from './device.js';
-import { Notices } from './notices.js';
+import { Notices } from './invalidations.js';
 import { type OpenFiles, type Operations, operationsOf, type Outcome, type Reply } from './operations.js';
 import { Opcode } from './protocol.js';
 import type { Request } from './request.js';

@@ -3,7 +3,7 @@
 // the helper file `._NAME`. It would not list those, so an empty attribute stands in for each.
 import type { FileSystem, NodeId } from '../../vfs/api.js';
 import { errnoOf, FsError } from '../../vfs/errors.js';
-import { isFact } from '../../vfs/object-facts.js';
+import { isFact } from '../../vfs/attributes/object-facts.js';
 
 const NAMESPACE = 'user.';
 const STAND_IN = 'user.apple-double.';

@@ -26,7 +26,7 @@ export class Bucket {
   /** `onWrite(actor, key, bytes)` hears of each object that is stored, and with no bytes of each deletion. */
   constructor(name, shape, { server, ...surroundings }) {
     Object.assign(this, { name, ...surroundings });
-    this.store = server.load('store/drivers/memory.ts').createMemoryDriver(shape);
+    this.store = server.load('drivers/memory.ts').createMemoryDriver(shape);
     this.StoreError = server.load('store/errors.ts').StoreError;
   }
 

@@ -50,7 +50,7 @@ export async function copy(world, { from, to, move, underAlias }) {
     const transfers = new (process.load('objects/transfers.ts').Transfers)(2 ** 26, log);
     const settings = { recursive: false, parallel: 4, move };
     try {
-      await new (process.load('objects/copy-tree.ts').TreeCopy)(transfers, at(other, to), settings, report, {}).run([
+      await new (process.load('objects/copy/tree.ts').TreeCopy)(transfers, at(other, to), settings, report, {}).run([
         at(store, from),
       ]);
       await other.settle();

@@ -28,7 +28,7 @@ export class Mount extends PathCalls {
     this.volume = undefined;
     await process.perform(async () => {
       const { store, log } = await this.world.openStore(process);
-      this.volume = await process.load('vfs/volume.ts').openVolume(store.driver, this.settings, log);
+      this.volume = await process.load('vfs/index.ts').openVolume(store.driver, this.settings, log);
       Object.assign(this, { store, fs: this.volume.fs });
       store.attach();
     });

@@ -74,11 +74,11 @@ export class World {
       prefix: '',
       identity: `${address}://${location}`,
     });
-    process.load('store/registry.ts').addProvider(address, connect);
+    process.load('drivers/index.ts').addProvider(address, connect);
     const say = (...entry) => process.isAlive && this.trace?.(`${process.name} logs: ${entry.at(-1)}`);
     const log = { debug() {}, info: say, warn: say, error: say };
     const context = { log, timeout: this.timeout, stateDir: '/state' };
-    return { store: await process.load('store/open.ts').openSpec(this.#spec(address), context), log };
+    return { store: await process.load('open/index.ts').openSpec(this.#spec(address), context), log };
   }
 
   close() {

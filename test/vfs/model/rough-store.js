@@ -1,6 +1,6 @@
 // A store as the file system sees one on a bad day, above the retries: slow, and unsure of what it did.
 import { StoreError } from '../../../src/store/errors.js';
-import { forwardTo } from '../../../src/store/layers/forward.js';
+import { forwardTo } from '../../../src/store/wrappers/forward.js';
 
 const READS = ['head', 'list', 'read'];
 const WRITES = ['put', 'copy', 'delete', 'putPart', 'copyPart', 'completeUpload'];

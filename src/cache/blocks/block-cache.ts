@@ -1,0 +1,233 @@
+// Objects' bytes in memory, keyed by version. A block is in the cache from the moment that it is asked for, so it is
+// fetched once however many readers wait.
+import { setMaxListeners } from 'node:events';
+import { LRUCache } from 'lru-cache';
+import type { ObjectRef } from '../../store/driver.js';
+import { sliceChunks } from '../../support/chunks.js';
+import { Semaphore } from '../../support/semaphore.js';
+import type { Buffers, Lent, Scratch } from '../../transfer/buffers.js';
+import type { BlockSource } from './block-source.js';
+import { Block } from './block.js';
+import { BLOCK_SIZE, BufferPool, type MemoryShares } from '../memory.js';
+
+/** The bookkeeping of one block, which is most of what a tiny file costs. */
+const BLOCK_OVERHEAD = 512;
+/** A renamed object takes its cached blocks along if it has no more than this many. */
+const MOST_CARRIED_BLOCKS = 64;
+
+/** A request that was sent ahead of need. */
+export interface Prefetch {
+  readonly done: boolean;
+  /** Does nothing if a reader is waiting for it. */
+  cancel(): void;
+}
+
+export function blockCount({ size }: ObjectRef): number {
+  return Math.ceil(size / BLOCK_SIZE);
+}
+
+function blocksOf(offset: number, length: number): [first: number, end: number] {
+  return [Math.floor(offset / BLOCK_SIZE), Math.ceil((offset + length) / BLOCK_SIZE)];
+}
+
+function nameOf({ key, version }: ObjectRef, index: number): string {
+  return `${index}\0${version}\0${key}`;
+}
+
+function newCache(bytes: number): LRUCache<string, Block> {
+  return new LRUCache({
+    maxSize: Math.max(Math.floor(bytes), 2 * BLOCK_SIZE),
+    sizeCalculation: (block) => block.bytes.buffer.byteLength + BLOCK_OVERHEAD,
+    dispose: (block) => block.release(),
+  });
+}
+
+export class BlockCache implements Buffers {
+  readonly pool = new BufferPool();
+  /** Of the blocks that reads asked for. */
+  readonly counts = { hits: 0, misses: 0, diskHits: 0 };
+  private blocks: LRUCache<string, Block>;
+  private readonly uploadRoom: Semaphore;
+  private readonly missRoom: Semaphore;
+  private readonly stopping = new AbortController();
+  private readonly prefetches = new Set<AbortController>();
+
+  constructor(
+    readonly source: BlockSource,
+    shares: MemoryShares,
+  ) {
+    setMaxListeners(0, this.stopping.signal);
+    this.uploadRoom = new Semaphore(shares.uploads);
+    this.missRoom = new Semaphore(shares.misses);
+    this.blocks = newCache(shares.blocks);
+  }
+
+  get size(): number {
+    return this.blocks.calculatedSize;
+  }
+
+  resize(shares: MemoryShares): void {
+    this.uploadRoom.capacity = shares.uploads;
+    this.missRoom.capacity = shares.misses;
+    const old = this.blocks;
+    this.blocks = newCache(shares.blocks);
+    old.rforEach((block, name) => this.blocks.set(name, block.retain()));
+    old.clear();
+  }
+
+  /** The range must lie within the object. A read holds its blocks even if they are evicted, so misses wait for room. */
+  read(object: ObjectRef, offset: number, length: number): Promise<Lent> {
+    const [first, end] = blocksOf(offset, length);
+    let missing = 0;
+    for (let index = first; index < end; index++) if (!this.has(object, index)) missing += BLOCK_SIZE;
+    const lend = () => this.lend(object, offset, length);
+    return missing === 0 ? lend() : this.missRoom.run(lend, Math.min(missing, object.size));
+  }
+
+  private async lend(object: ObjectRef, offset: number, length: number): Promise<Lent> {
+    const [first, end] = blocksOf(offset, length);
+    const blocks: Block[] = [];
+    for (let index = first; index < end; index = first + blocks.length) {
+      const cached = this.blocks.get(nameOf(object, index));
+      const run = cached ? [cached] : this.reserveRun(object, index, end);
+      for (const block of run) blocks.push(block.retain());
+      this.counts[cached ? 'hits' : 'misses'] += run.length;
+      if (!cached) void this.fetch(object, index, run, this.stopping.signal);
+    }
+
+    const release = () => blocks.forEach((block) => block.release());
+    try {
+      if (!blocks.every((block) => block.isWhole)) await Promise.all(blocks.map((block) => block.arrived()));
+    } catch (error) {
+      release();
+      throw error;
+    }
+    const whole = blocks.map((block) => block.bytes);
+    return { chunks: sliceChunks(whole, offset - first * BLOCK_SIZE, length), release };
+  }
+
+  /** Starts one request for the first run of missing blocks in the range. Returns it, and the block after it. */
+  prefetch(object: ObjectRef, first: number, end: number): { request?: Prefetch; next: number } {
+    let start = first;
+    while (start < end && this.has(object, start)) start++;
+    const blocks = this.reserveRun(object, start, end);
+    if (blocks.length === 0) return { next: end };
+
+    const cancelling = new AbortController();
+    const request = {
+      done: false,
+      cancel: () => {
+        if (request.done || blocks.some((block) => block.isAwaited)) return;
+        this.forgetUnfinished(object, start, blocks);
+        cancelling.abort();
+      },
+    };
+    this.prefetches.add(cancelling);
+    void this.fetch(object, start, blocks, cancelling.signal).then(() => {
+      request.done = true;
+      this.prefetches.delete(cancelling);
+    });
+    return { request, next: start + blocks.length };
+  }
+
+  private has(object: ObjectRef, index: number): boolean {
+    return this.blocks.has(nameOf(object, index));
+  }
+
+  private isWhole(object: ObjectRef, index: number): boolean {
+    return this.blocks.peek(nameOf(object, index))?.isWhole ?? false;
+  }
+
+  /** Whether reading the object's first byte would ask the store. */
+  lacksStart(object: ObjectRef): boolean {
+    return !this.isWhole(object, 0) && !this.source.disk?.has(object, 0);
+  }
+
+  hasAll(object: ObjectRef): boolean {
+    if (this.source.disk?.count(object) === blockCount(object)) return true;
+    for (let index = 0; index < blockCount(object); index++) if (!this.isWhole(object, index)) return false;
+    return true;
+  }
+
+  drop(object: ObjectRef, index: number): void {
+    this.blocks.delete(nameOf(object, index));
+  }
+
+  /** Drops the object at a key, and all below the directory of that name. */
+  forget(key: string): void {
+    for (const name of [...this.blocks.keys()]) {
+      const held = name.slice(name.lastIndexOf('\0') + 1);
+      if (key === '' || held === key || held.startsWith(`${key}/`)) this.blocks.delete(name);
+    }
+    this.source.disk?.forget(key);
+  }
+
+  /** The second object has the same bytes as the first, and takes its place. */
+  carryOver(from: ObjectRef, to: ObjectRef): void {
+    if (blockCount(from) > MOST_CARRIED_BLOCKS || nameOf(from, 0) === nameOf(to, 0)) return;
+    for (let index = 0; index < blockCount(from); index++) {
+      const block = this.blocks.peek(nameOf(from, index));
+      if (!block?.isWhole || this.has(to, index)) continue;
+      block.retain();
+      this.drop(from, index);
+      this.blocks.set(nameOf(to, index), block);
+    }
+  }
+
+  async borrow(size: number): Promise<Scratch> {
+    await this.uploadRoom.acquire(size);
+    const chunks = this.pool.takeMany(size);
+    return {
+      chunks,
+      release: () => {
+        for (const chunk of chunks) this.pool.give(chunk);
+        this.uploadRoom.release(size);
+      },
+      keepAs: (object) => {
+        chunks.forEach((chunk, index) => {
+          const block = new Block(chunk, this.pool).retain();
+          block.settle();
+          this.blocks.set(nameOf(object, index), block);
+        });
+        this.uploadRoom.release(size);
+      },
+    };
+  }
+
+  close(): void {
+    for (const controller of [this.stopping, ...this.prefetches]) controller.abort();
+    this.blocks.clear();
+  }
+
+  /** Adds empty blocks up to the next cached one, each held once for the cache and once for the fetch to come. */
+  private reserveRun(object: ObjectRef, first: number, end: number): Block[] {
+    const blocks: Block[] = [];
+    for (let index = first; index < end && !this.has(object, index); index++) {
+      const block = new Block(this.pool.take(Math.min(BLOCK_SIZE, object.size - index * BLOCK_SIZE)), this.pool);
+      this.blocks.set(nameOf(object, index), block.retain().retain());
+      blocks.push(block);
+    }
+    return blocks;
+  }
+
+  /** Never fails: the blocks carry the failure to whoever waits for them. */
+  private async fetch(object: ObjectRef, first: number, blocks: Block[], signal: AbortSignal): Promise<void> {
+    let failure: Error | undefined;
+    try {
+      await this.source.fill(object, first, blocks, signal, () => this.counts.diskHits++);
+    } catch (error) {
+      failure = error as Error;
+    }
+    this.forgetUnfinished(object, first, blocks);
+    for (const block of blocks) {
+      if (!block.isWhole) block.settle(failure ?? new Error(`${object.key}: the store sent too few bytes`));
+      block.release();
+    }
+  }
+
+  private forgetUnfinished(object: ObjectRef, first: number, blocks: readonly Block[]): void {
+    blocks.forEach((block, index) => {
+      if (!block.isWhole && this.blocks.peek(nameOf(object, first + index)) === block) this.drop(object, first + index);
+    });
+  }
+}

@@ -1,0 +1,114 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import Database from 'better-sqlite3';
+import type { Log } from '../../support/log.js';
+import { sqliteCode } from '../../support/sqlite.js';
+
+/** A file of any other version is thrown away, as a damaged one is. */
+const VERSION = 1;
+const IN_MEMORY = ':memory:';
+
+/** The bounds, for `>=` and `<`, of the keys that start with a directory's. */
+export function rangeBelow(directory: string): [string, string | Buffer] {
+  // No text sorts after a blob, and `0` is the character after `/`.
+  return [directory, directory === '' ? Buffer.alloc(0) : `${directory.slice(0, -1)}0`];
+}
+
+/** A cache's SQLite file. All that it holds can be fetched again, so no fault of it fails a call. */
+export class CacheDatabase {
+  private db: Database.Database;
+  private statements = new Map<string, Database.Statement>();
+  private depth = 0;
+  /** How many times the contents have been lost. */
+  rebuilds = 0;
+
+  constructor(
+    private readonly file: string,
+    private readonly schema: string,
+    private readonly log: Log,
+  ) {
+    fs.mkdirSync(path.dirname(file), { recursive: true, mode: 0o700 });
+    try {
+      this.db = open(file, schema);
+    } catch (error) {
+      this.db = this.replace(error);
+    }
+  }
+
+  get(sql: string, ...values: unknown[]): unknown {
+    return this.guard(() => this.prepare(sql).get(...values));
+  }
+
+  all(sql: string, ...values: unknown[]): unknown[] {
+    return this.guard(() => this.prepare(sql).all(...values));
+  }
+
+  run(sql: string, ...values: unknown[]): void {
+    this.guard(() => this.prepare(sql).run(...values));
+  }
+
+  /** Runs many statements at the cost of one commit. If the file fails midway, the rest go to its replacement. */
+  batch<T>(work: () => T): T {
+    if (this.depth++ === 0) this.run('BEGIN');
+    try {
+      return work();
+    } finally {
+      if (--this.depth === 0) this.guard(() => this.db.inTransaction && this.prepare('COMMIT').run());
+    }
+  }
+
+  close(): void {
+    this.db.close();
+  }
+
+  private prepare(sql: string): Database.Statement {
+    let statement = this.statements.get(sql);
+    if (!statement) this.statements.set(sql, (statement = this.db.prepare(sql)));
+    return statement;
+  }
+
+  private guard<T>(work: () => T): T {
+    try {
+      return work();
+    } catch (error) {
+      if (sqliteCode(error) === undefined) throw error;
+      this.db.close();
+      this.statements = new Map();
+      this.db = this.replace(error);
+      this.rebuilds++;
+      return work();
+    }
+  }
+
+  private replace(cause: unknown): Database.Database {
+    const reason = cause instanceof Error ? cause.message : String(cause);
+    try {
+      if (sqliteCode(cause) === 'SQLITE_BUSY') throw cause;
+      for (const suffix of ['', '-wal', '-shm']) fs.rmSync(this.file + suffix, { force: true });
+      if (sqliteCode(cause) === 'SQLITE_FULL') throw cause;
+      const db = open(this.file, this.schema);
+      this.log.warn(`The cache ${this.file} could not be used (${reason}), and is being rebuilt.`);
+      return db;
+    } catch {
+      this.log.warn(`The cache ${this.file} could not be used (${reason}), and is kept in memory instead.`);
+      return open(IN_MEMORY, this.schema);
+    }
+  }
+}
+
+function open(file: string, schema: string): Database.Database {
+  const db = new Database(file, { timeout: 0 });
+  try {
+    db.pragma('locking_mode = EXCLUSIVE');
+    db.pragma('journal_mode = WAL');
+    db.pragma('synchronous = OFF');
+    db.pragma('cache_size = -8000');
+    const version = db.pragma('user_version', { simple: true });
+    if (version === 0) db.exec(`BEGIN; ${schema} PRAGMA user_version = ${VERSION}; COMMIT;`);
+    else if (version !== VERSION) throw new Error('it is from another release');
+    return db;
+  } catch (error) {
+    db.close();
+    throw error;
+  }
+}

@@ -1,0 +1,184 @@
+// What the bucket was last known to hold, in the shape of its listings: within a directory, `name` is an object, `name/`
+// a subdirectory, and the empty name the directory's own marker. Older knowledge never replaces newer.
+import type { ObjectDetails, ObjectInfo } from '../../store/driver.js';
+import { rangeBelow, type CacheDatabase } from './database.js';
+import { stamp, type Stamp } from './clock.js';
+
+export const ENTRY_SCHEMA = `
+  CREATE TABLE entries (
+    directory TEXT NOT NULL, name TEXT NOT NULL, checked INTEGER NOT NULL, present INTEGER NOT NULL,
+    version TEXT, size INTEGER, modified INTEGER, contentId TEXT, storageClass TEXT,
+    details TEXT, described INTEGER NOT NULL, settled INTEGER NOT NULL,
+    PRIMARY KEY (directory, name)) WITHOUT ROWID;
+  CREATE TABLE listings (directory TEXT PRIMARY KEY, completed INTEGER NOT NULL, large INTEGER NOT NULL) WITHOUT ROWID;`;
+
+/** `following` looks no further than this, or a search for what is not there would read a whole directory. */
+const FURTHEST_SEARCH = 1000;
+/** Modification times count whole seconds, so details read sooner than this after one may change unnoticed. */
+const SETTLING_TIME = 2000;
+
+export interface Entry {
+  name: string;
+  /** When the request that told us was sent. */
+  checked: Stamp;
+  present: boolean;
+  /** Undefined for a subdirectory. */
+  object: ObjectInfo | undefined;
+  /** Whether the object's details are as recent as the entry. */
+  described: boolean;
+}
+
+export interface Listing {
+  /** When the last whole listing began, or 0. */
+  completed: Stamp;
+  /** Whether it takes more than one page. */
+  large: boolean;
+}
+
+interface Row {
+  name: string;
+  checked: Stamp;
+  present: number;
+  version: string | null;
+  size: number;
+  modified: number;
+  contentId: string | null;
+  storageClass: string | null;
+  details: string | null;
+  described: number;
+}
+
+const COLUMNS = 'name, checked, present, version, size, modified, contentId, storageClass, details, described';
+
+// Details outlive a listing that has none if the version is the same, and stay current if its time is the same too.
+const SAVE = `
+  INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET
+    details = iif(excluded.described OR version IS NOT excluded.version, excluded.details, details),
+    described = excluded.described
+      OR (described AND settled AND version IS excluded.version AND modified / 1000 IS excluded.modified / 1000),
+    settled = iif(excluded.described, excluded.settled, settled),
+    checked = excluded.checked, present = excluded.present, version = excluded.version, size = excluded.size,
+    modified = excluded.modified, contentId = excluded.contentId, storageClass = excluded.storageClass
+  WHERE checked <= excluded.checked`;
+
+export class EntryTable {
+  private drops = 0;
+
+  constructor(private readonly db: CacheDatabase) {
+    // After the clock is set back, what an earlier mount learnt would look newer than anything that we can learn.
+    if (db.get('SELECT 1 FROM listings WHERE completed > ? LIMIT 1', stamp())) this.forgetBelow('');
+  }
+
+  /** Changes when entries are lost, so that a listing under way knows that its earlier pages are. */
+  get epoch(): number {
+    return this.db.rebuilds + this.drops;
+  }
+
+  batch<T>(work: () => T): T {
+    return this.db.batch(work);
+  }
+
+  get(directory: string, name: string): Entry | undefined {
+    const row = this.db.get(`SELECT ${COLUMNS} FROM entries WHERE directory = ? AND name = ?`, directory, name);
+    return row === undefined ? undefined : entryOf(directory, row as Row);
+  }
+
+  getEach(directory: string, names: readonly [string, string, string]): Entry[] {
+    const sql = `SELECT ${COLUMNS} FROM entries WHERE directory = ? AND name IN (?, ?, ?)`;
+    return (this.db.all(sql, directory, ...names) as Row[]).map((row) => entryOf(directory, row));
+  }
+
+  /** The entries that are present, in order, from after a name. The marker is not among them. */
+  page(directory: string, after: string, limit: number): Entry[] {
+    const sql = `SELECT ${COLUMNS} FROM entries WHERE directory = ? AND name > ? AND present ORDER BY name LIMIT ?`;
+    return (this.db.all(sql, directory, after, limit) as Row[]).map((row) => entryOf(directory, row));
+  }
+
+  /** The next entries of one kind. */
+  following(
+    directory: string,
+    after: string,
+    limit: number,
+    kind: 'directories' | 'undescribed' | { filesUpTo: number },
+  ) {
+    const tests = { directories: 'version IS NULL', undescribed: 'version NOT NULL AND NOT described' };
+    const test = typeof kind === 'string' ? tests[kind] : `size BETWEEN 1 AND ${kind.filesUpTo}`;
+    const near = `SELECT * FROM entries WHERE directory = ? AND name > ? ORDER BY name LIMIT ${FURTHEST_SEARCH}`;
+    const sql = `SELECT ${COLUMNS} FROM (${near}) WHERE present AND ${test} LIMIT ?`;
+    return (this.db.all(sql, directory, after, limit) as Row[]).map((row) => entryOf(directory, row));
+  }
+
+  /** `found` is an object, `true` for a subdirectory, or undefined for nothing. */
+  save(directory: string, name: string, checked: Stamp, found: ObjectInfo | true | undefined): void {
+    const object = found === true ? undefined : found;
+    const details = object?.details;
+    this.db.run(
+      SAVE,
+      directory,
+      name,
+      checked,
+      Number(found !== undefined),
+      object?.version,
+      object?.size,
+      object && Math.floor(object.modified),
+      object?.contentId,
+      object?.storageClass,
+      details && JSON.stringify(details),
+      Number(details !== undefined),
+      Number(object !== undefined && checked / 1000 - object.modified > SETTLING_TIME),
+    );
+  }
+
+  listing(directory: string): Listing | undefined {
+    const row = this.db.get('SELECT completed, large FROM listings WHERE directory = ?', directory);
+    const listing = row as { completed: Stamp; large: number } | undefined;
+    return listing && { completed: listing.completed, large: listing.large === 1 };
+  }
+
+  /** Notes the size of a directory whose listing is not whole. */
+  noteSize(directory: string, large: boolean): void {
+    const sql = 'INSERT INTO listings VALUES (?, 0, ?) ON CONFLICT DO UPDATE SET large = max(large, excluded.large)';
+    this.db.run(sql, directory, Number(large));
+  }
+
+  /** A listing that began at this time has ended: whatever it did not mention is gone. */
+  completeListing(directory: string, began: Stamp, large: boolean): void {
+    this.db.run('DELETE FROM entries WHERE directory = ? AND checked < ?', directory, began);
+    this.db.run(
+      'INSERT INTO listings VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET completed = max(completed, excluded.completed), large = excluded.large',
+      directory,
+      began,
+      Number(large),
+    );
+  }
+
+  forgetBelow(directory: string): void {
+    for (const table of ['entries', 'listings']) {
+      this.db.run(`DELETE FROM ${table} WHERE directory >= ? AND directory < ?`, ...rangeBelow(directory));
+    }
+  }
+
+  /** Forgets some entries of a directory, which then no longer counts as listed. */
+  drop(directory: string, names: readonly string[]): void {
+    this.drops++;
+    this.db.run('UPDATE listings SET completed = 0 WHERE directory = ?', directory);
+    for (const name of names) this.db.run('DELETE FROM entries WHERE directory = ? AND name = ?', directory, name);
+  }
+}
+
+function entryOf(directory: string, row: Row): Entry {
+  const { name, checked, version, size, modified } = row;
+  const object =
+    version === null
+      ? undefined
+      : {
+          key: directory + name,
+          version,
+          size,
+          modified,
+          contentId: row.contentId ?? undefined,
+          storageClass: row.storageClass ?? undefined,
+          details: row.details === null ? undefined : (JSON.parse(row.details) as ObjectDetails),
+        };
+  return { name, checked, present: row.present === 1, object, described: row.described === 1 };
+}

@@ -1,0 +1,33 @@
+import type { CacheDatabase } from './database.js';
+
+export const ROOT_INO = 1;
+export const INODE_SCHEMA = `
+  CREATE TABLE inodes (ino INTEGER PRIMARY KEY, parent INTEGER NOT NULL, name TEXT NOT NULL, UNIQUE (parent, name));`;
+
+/** Gives each name a number that follows it through renames, and that lasts from one mount to the next. */
+export class InodeNumbers {
+  /** Kept here, so that no number is given twice even if the database is rebuilt. */
+  private highest: number;
+
+  constructor(private readonly db: CacheDatabase) {
+    const { highest } = db.get('SELECT max(ino) AS highest FROM inodes') as { highest: number | null };
+    this.highest = highest ?? ROOT_INO;
+  }
+
+  of(parent: number, name: string): number {
+    const row = this.db.get('SELECT ino FROM inodes WHERE parent = ? AND name = ?', parent, name);
+    return (row as { ino: number } | undefined)?.ino ?? this.assign(parent, name);
+  }
+
+  /** Gives the name a number: a new one for a new file, or that of the file that was renamed to it. */
+  assign(parent: number, name: string, ino = ++this.highest): number {
+    this.db.run('INSERT OR REPLACE INTO inodes VALUES (?, ?, ?)', ino, parent, name);
+    return ino;
+  }
+
+  retire(ino: number): void {
+    // The highest stays as a mark, or the next mount would give it again to a file with other children.
+    if (ino === this.highest) this.assign(0, '', ino);
+    else this.db.run('DELETE FROM inodes WHERE ino = ?', ino);
+  }
+}

@@ -1,0 +1,89 @@
+import type { Call, Driver, ListPage, ObjectInfo } from '../../store/driver.js';
+import { ignore } from '../../support/promises.js';
+import { stamp, type Stamp } from './clock.js';
+import type { EntryTable } from './entry-table.js';
+
+interface Listed {
+  name: string;
+  checked: Stamp;
+  found: ObjectInfo | true;
+}
+
+/** One pass over a directory in the bucket, saved to the entry table page by page. */
+export class Lister {
+  readonly began = stamp();
+  done = false;
+  /** Some page came from a stand-in, so the pass shows no name to be absent. */
+  partial = false;
+  private readonly epoch: number;
+  private pages = 0;
+  private cursor: string | undefined;
+  private upcoming: Promise<{ page: ListPage; checked: Stamp }> | undefined;
+  /** Files that a directory of the same name, on a later page, may yet hide. */
+  private held: Listed[] = [];
+
+  constructor(
+    private readonly store: Driver,
+    private readonly table: EntryTable,
+    private readonly directory: string,
+    private readonly call: Call,
+  ) {
+    this.epoch = table.epoch;
+  }
+
+  /** Saves one more page and returns its entries' names. With `eager`, asks for the page after it meanwhile. */
+  async next(eager: boolean): Promise<string[]> {
+    const request = this.upcoming ?? this.request();
+    this.upcoming = undefined;
+    const { page, checked } = await request;
+    this.cursor = page.cursor;
+    this.done = !page.cursor;
+    this.partial ||= page.partial === true;
+    this.pages++;
+    if (eager && !this.done) {
+      this.upcoming = this.request();
+      this.upcoming.catch(ignore);
+      // Saving a page takes about as long as fetching one, so the request must be on its way first.
+      await new Promise(setImmediate);
+    }
+    const ready = this.holdBack(this.entriesOf(page, checked));
+    this.table.batch(() => this.save(ready));
+    return ready.map(({ name }) => name);
+  }
+
+  private async request(): Promise<{ page: ListPage; checked: Stamp }> {
+    const checked = stamp();
+    return { page: await this.store.list({ prefix: this.directory, cursor: this.cursor }, this.call), checked };
+  }
+
+  private entriesOf({ objects, prefixes }: ListPage, checked: Stamp): Listed[] {
+    const skip = this.directory.length;
+    return [
+      ...objects.map((object): Listed => ({ name: object.key.slice(skip), checked, found: object })),
+      ...prefixes.map((prefix): Listed => ({ name: prefix.slice(skip), checked, found: true })),
+    ];
+  }
+
+  /** In any lexicographic order, the names that start with `a` are adjacent, so `a/` is near only if they go on. */
+  private holdBack(fresh: Listed[]): Listed[] {
+    const all = [...this.held, ...fresh];
+    const lastObject = fresh.findLast(({ found }) => found !== true);
+    const ends = [lastObject?.name, fresh.at(-1)?.name];
+    const undecided = ({ name, found }: Listed) =>
+      found !== true &&
+      name !== '' &&
+      (!this.store.capabilities.sortedListing || fresh.length === 0 || ends.some((end) => end?.startsWith(name)));
+    this.held = this.done ? [] : all.filter(undecided);
+    return this.held.length === 0 ? all : all.filter((entry) => !undecided(entry));
+  }
+
+  private save(entries: Listed[]): void {
+    const { table, directory, began } = this;
+    // A later listing has already finished, and has swept away the notes of what was deleted since ours began.
+    if ((table.listing(directory)?.completed ?? 0) > began) return;
+    for (const { name, checked, found } of entries) table.save(directory, name, checked, found);
+    if (table.epoch !== this.epoch) return;
+    if (this.done && !this.partial) table.completeListing(directory, began, this.pages > 1);
+    else if (this.pages === 1) table.noteSize(directory, !this.done);
+  }
+}

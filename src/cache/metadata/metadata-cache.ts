@@ -1,0 +1,284 @@
+// What the bucket holds, by name: from the cache where that is recent enough, and from the store otherwise.
+import { setMaxListeners } from 'node:events';
+import { LRUCache } from 'lru-cache';
+import type { DescribedObject, Driver, ObjectInfo } from '../../store/driver.js';
+import { ifFound, isStoreError } from '../../store/errors.js';
+import { nameOf, parentOf } from '../../store/tree.js';
+import { compareKeys, directoryOf } from '../../store/keys.js';
+import { firstEntry, hasEntries } from '../../store/listing.js';
+import { ignore, SharedCalls } from '../../support/promises.js';
+import { stamp, type Stamp } from './clock.js';
+import type { Entry, EntryTable } from './entry-table.js';
+import { Lister } from './lister.js';
+import { FOLDER_SUFFIX, hasFolderSuffix, isTypedAsDirectory } from './markers.js';
+
+const CACHED_PAGE = 1000;
+/** Lookups in a large directory each list one more page of it, up to this many, so that a busy one ends up listed. */
+const PAGES_FOR_LOOKUPS = 20;
+
+export type Known = { checked: Stamp } & (
+  | { kind: 'absent' }
+  | { kind: 'directory'; entryName: string }
+  | { kind: 'file'; object: ObjectInfo; described: boolean }
+);
+
+export interface KnownMarker {
+  checked: Stamp;
+  object: ObjectInfo | undefined;
+  described: boolean;
+}
+
+/** Where an object's entry is: a marker's is inside its own directory. */
+function placeOf(key: string): [directory: string, name: string] {
+  const directory = directoryOf(key);
+  return [directory, key.slice(directory.length)];
+}
+
+/** `since` is the oldest knowledge that a caller accepts. It is fixed when the call begins, so any fetch satisfies it. */
+export class Catalog {
+  private readonly stopping = new AbortController();
+  private readonly call = { signal: this.stopping.signal };
+  private readonly fetches = new SharedCalls<unknown>();
+  private readonly unfinished = new LRUCache<string, { lister: Lister; pages: number }>({ max: 16 });
+
+  constructor(
+    private readonly store: Driver,
+    readonly table: EntryTable,
+    private readonly ttl: number,
+  ) {
+    setMaxListeners(0, this.stopping.signal);
+  }
+
+  horizon(): Stamp {
+    return Math.max(1, stamp() - this.ttl * 1000);
+  }
+
+  /** Milliseconds until knowledge from that time is too old. */
+  validFor(checked: Stamp): number {
+    return Math.max(0, this.ttl - (stamp() - checked) / 1000);
+  }
+
+  /** Undefined if the cache cannot say. Where a file and a directory share the name, the directory wins. */
+  peek(directory: string, name: string, since: Stamp): Known | undefined {
+    const entries = this.table.getEach(directory, [name, `${name}/`, name + FOLDER_SUFFIX]);
+    const recent = entries.filter(({ checked }) => checked >= since);
+    const present = recent.filter((entry) => entry.present);
+    const folder =
+      present.find(({ object }) => !object) ??
+      present.find(
+        ({ name: found, object }) => object && (found === name ? isTypedAsDirectory : hasFolderSuffix)(object),
+      );
+    if (folder) return { kind: 'directory', entryName: folder.name, checked: folder.checked };
+
+    const file = present.find((entry) => entry.name === name);
+    if (file?.object && !hasFolderSuffix(file.object)) {
+      return { kind: 'file', object: file.object, described: file.described, checked: file.checked };
+    }
+    const checked = Math.max(this.table.listing(directory)?.completed ?? 0, ...recent.map((entry) => entry.checked));
+    return checked >= since ? { kind: 'absent', checked } : undefined;
+  }
+
+  peekMarker(directory: string, since: Stamp): KnownMarker | undefined {
+    if (directory === '' && !this.store.capabilities.rootMarker) {
+      return { checked: stamp(), object: undefined, described: true };
+    }
+    const entry = this.table.get(directory, '');
+    const checked = entry?.checked ?? this.table.listing(directory)?.completed ?? 0;
+    return checked >= since
+      ? { checked, object: entry?.object, described: !entry?.object || entry.described }
+      : undefined;
+  }
+
+  /** The name in the mount that an entry stands for. */
+  nameInMount(directory: string, entryName: string): string {
+    if (entryName.endsWith('/')) return entryName.slice(0, -1);
+    const object = entryName.endsWith(FOLDER_SUFFIX) ? this.table.get(directory, entryName)?.object : undefined;
+    return object && hasFolderSuffix(object) ? entryName.slice(0, -FOLDER_SUFFIX.length) : entryName;
+  }
+
+  /** The object's entry, however old. */
+  entryAt(key: string): Entry | undefined {
+    return this.table.get(...placeOf(key));
+  }
+
+  /** Learns about a name. One listing answers for all its siblings too, unless the directory is too large for that. */
+  async fetch(directory: string, name: string, since: Stamp): Promise<void> {
+    if (this.ttl > 0 && !this.table.listing(directory)?.large) {
+      const partial = await this.listFirstPage(directory);
+      if (!partial || this.peek(directory, name, since)) return;
+    } else if (this.ttl > 0) {
+      this.listMore(directory, since);
+    }
+    await this.fetches.run(`probe ${directory}${name}`, () => this.probe(directory, name));
+  }
+
+  /** Lists the first page of a directory that is likely to be read soon. */
+  async listAhead(directory: string): Promise<void> {
+    if (this.ttl === 0 || this.table.listing(directory)?.large) return;
+    if (!this.isListed(directory, this.horizon())) await this.listFirstPage(directory);
+    if (this.peekMarker(directory, this.horizon())?.described === false) await this.describe(directory);
+  }
+
+  /** Whether the directory's listing takes more than one page. */
+  async isLarge(directory: string): Promise<boolean> {
+    if (!this.table.listing(directory)) await this.listFirstPage(directory);
+    return this.table.listing(directory)?.large ?? false;
+  }
+
+  isListed(directory: string, since: Stamp): boolean {
+    return (this.table.listing(directory)?.completed ?? 0) >= since;
+  }
+
+  /** The names of a directory's entries, a page at a time. `peek` then has each. Unless `whole`, a backup may omit some. */
+  async *entryNames(directory: string, since: Stamp, whole = false): AsyncGenerator<string[], void> {
+    await this.fetches.current(`list ${directory}`)?.catch(ignore);
+    let last = '';
+    for (;;) {
+      const names = this.table.page(directory, last, CACHED_PAGE).map(({ name }) => name);
+      // Asked after each page, since the cache can be lost at any time.
+      if (!this.isListed(directory, since)) break;
+      yield names;
+      if (names.length < CACHED_PAGE) return;
+      last = names.at(-1) ?? last;
+    }
+    const lister = new Lister(this.store, this.table, directory, this.call);
+    do yield (await lister.next(true)).filter((name) => compareKeys(name, last) > 0);
+    while (!lister.done);
+    if (!whole || !lister.partial) return;
+    const again = new Lister(this.store, this.table, directory, { ...this.call, authoritative: true });
+    while (!again.done) yield await again.next(true);
+  }
+
+  /** Every object below a directory, straight from the store. See `Call` for `authoritative`. */
+  async objectsBelow(directory: string, authoritative = false): Promise<ObjectInfo[]> {
+    const call = { ...this.call, authoritative };
+    const pages: ObjectInfo[][] = [];
+    let cursor: string | undefined;
+    do {
+      const page = await this.store.list({ prefix: directory, recursive: true, cursor }, call);
+      pages.push(page.objects);
+      cursor = page.cursor;
+    } while (cursor);
+    return pages.flat();
+  }
+
+  /** Fetches an object's details into the cache. */
+  async describe(key: string): Promise<void> {
+    await this.fetches.run(`describe ${key}`, async () => {
+      const checked = stamp();
+      try {
+        this.table.save(...placeOf(key), checked, await this.head(key));
+      } catch (error) {
+        // An object that we may list but not ask about must not break its directory's listing.
+        if (!isStoreError(error, 'denied', 'invalid', 'archived')) throw error;
+        const listed = this.entryAt(key)?.object;
+        this.table.save(...placeOf(key), checked, listed && { ...listed, details: { headers: {}, metadata: {} } });
+      }
+    });
+  }
+
+  /** Asks the store what the key holds now. The details are not cached: whether they show is up to the directory. */
+  async refresh(key: string, authoritative = false): Promise<DescribedObject | undefined> {
+    const checked = stamp();
+    const found = await this.head(key, authoritative);
+    const cached = this.entryAt(key);
+    const unchanged = cached?.object !== undefined && cached.object.version === found?.version;
+    if (!unchanged) this.table.save(...placeOf(key), checked, found && { ...found, details: undefined });
+    return found;
+  }
+
+  /** Notes what a write or a deletion of ours has just shown the key to hold. */
+  record(key: string, object: ObjectInfo | undefined): void {
+    const checked = stamp();
+    this.table.batch(() => {
+      this.table.save(...placeOf(key), checked, object);
+      if (object) this.recordAncestors(key, checked);
+    });
+  }
+
+  /** Notes that a directory is gone, unless the cache knows of something that is still in it. */
+  recordRemoved(directory: string): void {
+    this.record(directory, undefined);
+    if (this.table.page(directory, '', 1).length > 0) return;
+    const parent = parentOf(directory);
+    this.table.forgetBelow(directory);
+    this.table.save(parent, directory.slice(parent.length), stamp(), undefined);
+  }
+
+  /** A directory that did not exist at that time had nothing in it. */
+  recordEmpty(directory: string, checked: Stamp): void {
+    this.table.completeListing(directory, checked, false);
+  }
+
+  /** Forgets the file or tree of this name. */
+  forget(key: string): void {
+    const name = nameOf(key);
+    this.table.forgetBelow(key && `${key}/`);
+    this.table.drop(parentOf(key), [name, `${name}/`, name + FOLDER_SUFFIX]);
+    this.unfinished.clear();
+  }
+
+  close(): void {
+    this.stopping.abort();
+  }
+
+  /** Each one, even if it is known: a listing from before the object may have dropped it, or may be about to. */
+  private recordAncestors(key: string, checked: Stamp): void {
+    for (let [directory] = placeOf(key); directory !== ''; directory = parentOf(directory)) {
+      const parent = parentOf(directory);
+      this.table.save(parent, directory.slice(parent.length), checked, true);
+    }
+  }
+
+  private head(key: string, authoritative = false): Promise<DescribedObject | undefined> {
+    return ifFound(this.store.head(key, { ...this.call, authoritative }));
+  }
+
+  /** Resolves to whether the page was partial. */
+  private listFirstPage(directory: string): Promise<unknown> {
+    return this.fetches.run(`list ${directory}`, async () => {
+      const lister = new Lister(this.store, this.table, directory, this.call);
+      await lister.next(false);
+      if (!lister.done) this.unfinished.set(directory, { lister, pages: 1 });
+      return lister.partial;
+    });
+  }
+
+  private listMore(directory: string, since: Stamp): void {
+    let progress = this.unfinished.get(directory);
+    if (!progress || progress.lister.began < since) {
+      // The first miss lists nothing: one lookup now and then is cheaper without a listing.
+      progress = { lister: new Lister(this.store, this.table, directory, this.call), pages: 0 };
+      this.unfinished.set(directory, progress);
+      return;
+    }
+    const { lister } = progress;
+    if (lister.done || progress.pages >= PAGES_FOR_LOOKUPS || this.fetches.current(`more ${directory}`)) return;
+    progress.pages++;
+    this.fetches.run(`more ${directory}`, () => lister.next(false)).catch(ignore);
+  }
+
+  /** Asks about one name, as a file and as a directory at once. */
+  private async probe(directory: string, name: string): Promise<void> {
+    const checked = stamp();
+    const key = directory + name;
+    const oldMarker = this.table.get(directory, name + FOLDER_SUFFIX)?.present;
+    const looking = this.head(key);
+    looking.catch(ignore);
+    const [below] = await Promise.all([
+      firstEntry(this.store, `${key}/`, this.call),
+      oldMarker && this.describe(key + FOLDER_SUFFIX),
+    ]);
+    // What a stand-in shows to exist is answer enough. To learn that the other form is absent would wait for the owner.
+    if (below.partial && below.found) {
+      this.table.save(directory, `${name}/`, checked, true);
+      return;
+    }
+    const file = await looking;
+    const isDirectory = below.partial && !file ? await hasEntries(this.store, `${key}/`, this.call) : below.found;
+    this.table.batch(() => {
+      this.table.save(directory, name, checked, file && { ...file, details: undefined });
+      if (!below.partial || !file) this.table.save(directory, `${name}/`, checked, isDirectory || undefined);
+    });
+  }
+}

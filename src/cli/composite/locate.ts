@@ -1,0 +1,34 @@
+import { existsSync } from 'node:fs';
+import type { Location } from '../../objects/location.js';
+import type { Store } from '../../open/index.js';
+import { UserError } from '../../support/user-error.js';
+import type { Intent } from '../objects/locator.js';
+import type { Session } from '../objects/session.js';
+
+const TYPE_NAMES = { sweeper: 'tiered store', mirror: 'mirror' };
+
+export interface Target<Layer> {
+  layer: Layer;
+  /** These count from the store's root, as the layer's keys do, though a mount may show only a part of the store. */
+  key: string;
+  show: Location['show'];
+}
+
+export async function locateLayer<Part extends keyof typeof TYPE_NAMES>(
+  { locator }: Session,
+  typed: string,
+  part: Part,
+  intent: Intent,
+): Promise<Target<NonNullable<Store[Part]>>> {
+  // A word that names a file is that file. The store of the same name is then `NAME:`.
+  const isName = /^[\w.-]+$/.test(typed) && !existsSync(typed);
+  const at = await (isName ? locator.locateStore(typed, intent) : locator.locate(typed, intent));
+  const { [part]: layer, prefix } = at.store;
+  if (!layer) {
+    const type = TYPE_NAMES[part];
+    throw new UserError(
+      `${typed} is not in a ${type}. Name one from the config file, even if it is a member of another`,
+    );
+  }
+  return { layer, key: prefix + at.key, show: (key) => at.show(key.slice(prefix.length)) };
+}

@@ -1,0 +1,22 @@
+// A member checks only its own limits, so a name that suits the one that takes the write may not suit the others.
+import type { Call, Driver } from '../../store/driver.js';
+import { known, presenceOf } from '../../store/outcome.js';
+import { isDirectoryKey } from '../../store/tree.js';
+import { forwardTo } from '../../store/wrappers/forward.js';
+import { canHold } from './member.js';
+
+/** Refuses a new file that `validate` would. What exists stays writable, and a directory can exist with no marker. */
+export function withNewNamesChecked(store: Driver): Driver {
+  async function admit<T>(key: string, call: Call | undefined, write: () => Promise<T>): Promise<T> {
+    const fits = isDirectoryKey(key) || canHold(store, key);
+    if (!fits && !known(await presenceOf(store, key, call))) store.validate(key);
+    return write();
+  }
+
+  return {
+    ...forwardTo(store),
+    put: (key, body, options, call) => admit(key, call, () => store.put(key, body, options, call)),
+    copy: (source, key, options, call) => admit(key, call, () => store.copy(source, key, options, call)),
+    beginUpload: (key, options, call) => admit(key, call, () => store.beginUpload(key, options, call)),
+  };
+}

@@ -1,0 +1,59 @@
+// Two members may be one bucket under two spellings, which no comparison of URLs can show. Each would take the other's
+// file for a spare copy. So members that show the very same object are tested: one is written, and the other is asked.
+import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import { ignore, SharedCalls } from '../../support/promises.js';
+import type { Call, DescribedObject } from '../../store/driver.js';
+import { StoreError } from '../../store/errors.js';
+import { known, presenceOf } from '../../store/outcome.js';
+import { mayBeSameObject } from '../../transfer/proof.js';
+import { isDirectoryKey } from '../../store/tree.js';
+import { withGrace } from '../../store/wrappers/doubt.js';
+import { LOCKS_PREFIX } from '../../policy/reserved.js';
+import type { NamedDriver } from './settings.js';
+
+export interface Sighting {
+  member: NamedDriver;
+  object: DescribedObject;
+}
+
+function lookAlike(a: DescribedObject, b: DescribedObject): boolean {
+  return mayBeSameObject(a, b.version) && a.modified === b.modified && isDeepStrictEqual(a.details, b.details);
+}
+
+async function showsWritesOf(writer: NamedDriver, reader: NamedDriver, call?: Call): Promise<boolean> {
+  const key = `${LOCKS_PREFIX}probe.${randomUUID()}`;
+  try {
+    await writer.driver.put(key, [], { details: { headers: {}, metadata: {} } }, call);
+    return known(await presenceOf(reader.driver, key, call)) !== undefined;
+  } finally {
+    await withGrace(call, (own) => writer.driver.delete([{ key }], own)).catch(ignore);
+  }
+}
+
+export class Distinctness {
+  private readonly areOne = new Map<string, boolean>();
+  private readonly tests = new SharedCalls<boolean>();
+
+  constructor(private readonly name: string) {}
+
+  /** Takes what several members hold at one key, and throws if two of them are one object. */
+  async require(sightings: readonly Sighting[], call?: Call): Promise<void> {
+    for (const [index, a] of sightings.entries()) {
+      for (const b of sightings.slice(index + 1)) {
+        if (isDirectoryKey(a.object.key) || !lookAlike(a.object, b.object)) continue;
+        if (!(await this.test(a.member, b.member, call))) continue;
+        const members = `${a.member.name} and ${b.member.name} hold the same objects`;
+        throw new StoreError('invalid', `the store ${this.name} overlaps itself: ${members}`);
+      }
+    }
+  }
+
+  private async test(a: NamedDriver, b: NamedDriver, call?: Call): Promise<boolean> {
+    const pair = JSON.stringify([a.name, b.name].sort());
+    const [writer, reader] = a.driver.capabilities.writable ? [a, b] : [b, a];
+    const areOne = this.areOne.get(pair) ?? (await this.tests.run(pair, () => showsWritesOf(writer, reader, call)));
+    this.areOne.set(pair, areOne);
+    return areOne;
+  }
+}

@@ -1,0 +1,72 @@
+// Whether a member answers. Its own retries go on for a whole timeout, which is too long to wait when another can serve.
+import type { Log } from '../../support/log.js';
+import { ignore } from '../../support/promises.js';
+import type { Driver } from '../../store/driver.js';
+import { isStoreError, type StoreError } from '../../store/errors.js';
+import { isOutage } from '../../store/wrappers/tally.js';
+import { withRetry } from '../../store/wrappers/retry.js';
+
+/** In milliseconds. */
+const PROBE_INTERVAL = 1000;
+/** After this long with no probe, a member that was down is asked again before anything stands in for it. */
+const VERDICT_LASTS = 10_000;
+
+export function isOutageError(error: unknown): error is StoreError {
+  return isStoreError(error) && isOutage(error);
+}
+
+/** The same store, but a call fails as a timeout once it has made no progress for `patience`. */
+export function impatient(store: Driver, patience: number, log: Log): Driver {
+  return withRetry(store, { log, timeout: patience, stallTimeout: patience, maxAttempts: 1 });
+}
+
+export class Health {
+  readonly hasty: Driver;
+  private down = false;
+  private failedAt = 0;
+  private nextProbe = 0;
+
+  constructor(
+    private readonly name: string,
+    store: Driver,
+    patience: number,
+    private readonly log: Log,
+  ) {
+    this.hasty = impatient(store, patience, log);
+  }
+
+  /** To ask about a member that is down also probes it, in the background. So an idle store sends nothing. */
+  isDown(): boolean {
+    if (this.down && performance.now() >= this.nextProbe) {
+      this.nextProbe = Infinity;
+      void this.watch(this.hasty.list({ prefix: '', limit: 1 }))
+        .catch(ignore)
+        .then(() => (this.nextProbe = performance.now() + PROBE_INTERVAL));
+    }
+    return this.down;
+  }
+
+  /** As `isDown`, but only on recent evidence. */
+  isKnownDown(): boolean {
+    return performance.now() - this.failedAt < VERDICT_LASTS && this.isDown();
+  }
+
+  /** Learns from how a call to the member ends. */
+  async watch<T>(call: Promise<T>): Promise<T> {
+    try {
+      const result = await call;
+      this.set(undefined);
+      return result;
+    } catch (error) {
+      if (isStoreError(error) && error.kind !== 'aborted') this.set(isOutage(error) ? error : undefined);
+      throw error;
+    }
+  }
+
+  private set(outage: StoreError | undefined): void {
+    if (outage && !this.down) this.log.warn(`${this.name} is down: ${outage.message}`);
+    if (!outage && this.down) this.log.info(`${this.name} answers again`);
+    this.down = outage !== undefined;
+    if (outage) this.failedAt = performance.now();
+  }
+}

@@ -1,0 +1,92 @@
+// Where the files of a store are, when each may be on any of several members. Tiers and pools differ only in this.
+import { isDeepStrictEqual } from 'node:util';
+import { allFinished, ignore } from '../../support/promises.js';
+import type { Call, Capabilities, DescribedObject, Driver, ObjectDetails, ObjectInfo } from '../../store/driver.js';
+import { isDirectoryKey } from '../../store/tree.js';
+import type { Distinctness } from './distinctness.js';
+import { headIfAny, type Member } from './member.js';
+import type { Provenance } from './provenance.js';
+
+/** What is about to be written. */
+export interface Arrival {
+  key: string;
+  details?: ObjectDetails;
+  /** Where the key is now. */
+  holder?: Member;
+  /** For a copy, where its source is. */
+  source?: Member;
+}
+
+export interface Layout {
+  readonly members: readonly Member[];
+  readonly capabilities: Capabilities;
+  readonly provenance: Provenance;
+  readonly distinctness: Distinctness;
+  /** How long, in milliseconds, to wait for a member whose answer is not needed. */
+  readonly patience: number;
+  /** Which copy counts where members hold the same file. Of a directory's markers it is always the first. */
+  readonly winner: 'first' | 'newest';
+  /** How long, in milliseconds, a file that moves between members is on both. Infinite if none moves. */
+  readonly overlap: number;
+  /** Where files move: waits for the copies of these keys that are about to land, and gives their nonces. */
+  awaitMoves?(keys: string[], call?: Call): Promise<Set<string>>;
+  validate: Driver['validate'];
+  /** Chooses a member and writes to it, through the driver that it gives. It may then try another. */
+  place<T>(arrival: Arrival, write: (member: Member, driver: Driver) => Promise<T>): Promise<T>;
+}
+
+export interface Holding {
+  member: Member;
+  object: DescribedObject;
+}
+
+export function firstWins(layout: Layout, key: string): boolean {
+  return layout.winner === 'first' || isDirectoryKey(key);
+}
+
+/** For a stable sort of copies that are in the order of their members. A HEAD and a listing agree only on seconds. */
+export function byRank(layout: Layout, a: ObjectInfo, b: ObjectInfo): number {
+  return firstWins(layout, a.key) ? 0 : Math.floor(b.modified / 1000) - Math.floor(a.modified / 1000);
+}
+
+/** On S3 a change of metadata keeps the version. */
+export function isUnchanged(before: DescribedObject, now: DescribedObject | undefined): boolean {
+  return now?.version === before.version && isDeepStrictEqual(now.details, before.details);
+}
+
+export function memberFor({ members }: Layout, tagged: string): Member | undefined {
+  return members.find(({ tag }) => tagged.startsWith(tag));
+}
+
+export async function holdingOf(member: Member, key: string, call?: Call): Promise<Holding[]> {
+  const object = await headIfAny(member.driver, key, call);
+  return object ? [{ member, object }] : [];
+}
+
+/**
+ * Asks all members at once, and gives the copies of a key with the winner first. For the winner alone it does not wait
+ * for members that could not change the answer.
+ */
+export async function locate(layout: Layout, key: string, wanted: 'winner' | 'all', call?: Call): Promise<Holding[]> {
+  const started = performance.now();
+  const { members } = layout;
+  const looks = members.map((member) => holdingOf(member, key, call));
+  if (wanted === 'winner' && firstWins(layout, key)) {
+    for (const look of looks) look.catch(ignore);
+    for (const look of looks) if ((await look).length > 0) return look;
+  }
+  const holdings = (await allFinished(looks)).flat();
+  if (holdings.length > 0 || performance.now() - started <= layout.overlap) {
+    return holdings.sort((a, b) => byRank(layout, a.object, b.object));
+  }
+  // The answers lie so far apart that a file may have moved between them. In this order, one move cannot hide it.
+  for (const member of [...members, ...members.slice(0, -1)]) {
+    const found = await holdingOf(member, key, call);
+    if (found.length === 0) continue;
+    if (wanted === 'winner') return found;
+    return (
+      await allFinished(members.map(async (other) => (other === member ? found : holdingOf(other, key, call))))
+    ).flat();
+  }
+  return [];
+}

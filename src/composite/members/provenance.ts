@@ -1,0 +1,102 @@
+// A copy on another member has another version, though it is the same file. One metadata entry on the copy says what
+// it was made from, so that any machine can tell a moved file from a changed one. docs/stores.md gives the format.
+import { createHash, randomBytes } from 'node:crypto';
+import type { DescribedObject, ObjectDetails, ObjectInfo } from '../../store/driver.js';
+import type { WriteMark } from '../../transfer/proof.js';
+
+const FORMAT = '1';
+/** Enough for a file that has been to the cold store and back, within the 2 KB of metadata that S3 allows. */
+const MAX_NAMES = 4;
+const MAX_NAME_LENGTH = 80;
+const STORABLE_NAME = new RegExp(`^[!-~]{1,${MAX_NAME_LENGTH}}$`);
+const NONE = '-';
+/** Their names have no separator, since Azure takes no hyphen and Ceph keeps no underscore. */
+const LAYERS_ENTRY = /^bucketmount(from\d*|keep)$/;
+
+export interface Origin {
+  modified: number;
+  /** The source's, if it had the same key. */
+  version: string | undefined;
+  /** Other names for the same bytes. */
+  contentIds: string[];
+}
+
+/** The entries in a form that is the same on every store. Ceph turns the underscores of a name into hyphens. */
+export function comparable(metadata: ObjectDetails['metadata']): (readonly [string, string])[] {
+  const entries = Object.entries(metadata).map(([name, value]) => [name.replaceAll('_', '-'), value] as const);
+  return entries.sort(([a], [b]) => (a < b ? -1 : 1));
+}
+
+/** A program that rewrites an object may keep its metadata, but it changes the size, the mtime or its own token. */
+function sealOf(size: number, metadata: ObjectDetails['metadata']): string {
+  const text = JSON.stringify([size, comparable(metadata).filter(([name]) => !LAYERS_ENTRY.test(name))]);
+  return createHash('sha256').update(text).digest('base64url').slice(0, 11);
+}
+
+export function withoutEntry({ headers, metadata }: ObjectDetails, name: string): ObjectDetails {
+  return { headers, metadata: Object.fromEntries(Object.entries(metadata).filter(([other]) => other !== name)) };
+}
+
+export function withEntry({ headers, metadata }: ObjectDetails, name: string, value: string): ObjectDetails {
+  return { headers, metadata: { ...metadata, [name]: value } };
+}
+
+/** The object's details, with its time among them, since a copy gets a new time from the store. */
+export function keepingTime({ details, modified }: DescribedObject): ObjectDetails {
+  const hasTime = Object.keys(details.metadata).some((name) => name.endsWith('mtime'));
+  return hasTime ? details : withEntry(details, 'mtime', String(Math.floor(modified / 1000)));
+}
+
+export class Provenance {
+  private readonly entry: string;
+
+  /** `height` counts the layers down to the farthest bucket, so that layers which nest use different entries. */
+  constructor(height: number) {
+    this.entry = `bucketmountfrom${height > 1 ? height : ''}`;
+  }
+
+  /** The details for a copy of `source` that is to be stored at `key`. */
+  stamp(details: ObjectDetails, source: ObjectInfo, key: string): ObjectDetails {
+    const version = key === source.key && STORABLE_NAME.test(source.version) ? source.version : NONE;
+    const ids = (source.contentId?.split(' ') ?? []).filter((id) => id !== version && STORABLE_NAME.test(id));
+    const nonce = randomBytes(6).toString('base64url');
+    const fields = [FORMAT, sealOf(source.size, details.metadata), nonce, Math.floor(source.modified), version];
+    return withEntry(details, this.entry, [...fields, ...ids.slice(0, MAX_NAMES - 1)].join(' '));
+  }
+
+  /** The details with an entry about as long as a real one, to find out whether a copy could be stored. */
+  withRoom(details: ObjectDetails): ObjectDetails {
+    return withEntry(details, this.entry, NONE.repeat(MAX_NAMES * MAX_NAME_LENGTH));
+  }
+
+  hide(details: ObjectDetails): ObjectDetails {
+    return this.entry in details.metadata ? withoutEntry(details, this.entry) : details;
+  }
+
+  /** Tells one copy from any other of the same source. */
+  nonceOf({ metadata }: ObjectDetails): string | undefined {
+    return metadata[this.entry]?.split(' ')[2];
+  }
+
+  /** The entry of stamped details, which no other write carries. */
+  markOf({ metadata }: ObjectDetails): WriteMark {
+    return { name: this.entry, value: metadata[this.entry] ?? '' };
+  }
+
+  /** Undefined unless the object is a copy that nobody has rewritten. */
+  originOf({ size, details }: Pick<ObjectInfo, 'size' | 'details'>): Origin | undefined {
+    const value = details?.metadata[this.entry];
+    if (!details || value === undefined) return undefined;
+    const [format, seal, , modified, version, ...contentIds] = value.split(' ');
+    if (format !== FORMAT || seal !== sealOf(size, details.metadata)) return undefined;
+    return { modified: Number(modified), version: version === NONE ? undefined : version, contentIds };
+  }
+
+  /** The object as callers see it: the entry is hidden, and the names in it are among its content ids. */
+  present<T extends ObjectInfo>(object: T): T {
+    if (!object.details || !(this.entry in object.details.metadata)) return object;
+    const origin = this.originOf(object);
+    const names = [origin?.version, object.contentId, ...(origin?.contentIds ?? [])].filter(Boolean);
+    return { ...object, contentId: [...new Set(names)].join(' ') || undefined, details: this.hide(object.details) };
+  }
+}

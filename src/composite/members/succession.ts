@@ -1,0 +1,125 @@
+// What follows a write to one member, where others may hold the key. No member's condition covers another, so two
+// writers can both succeed on different members. Each looks afterwards: at least one sees the other, and yields.
+import { isDeepStrictEqual } from 'node:util';
+import type { Log } from '../../support/log.js';
+import { allFinished } from '../../support/promises.js';
+import type { Call, CopyOptions, DescribedObject, ObjectDetails, ObjectInfo } from '../../store/driver.js';
+import { isStoreError, StoreError } from '../../store/errors.js';
+import { mayBeSameObject, requireProof } from '../../transfer/proof.js';
+import { byRank, type Holding, holdingOf, isUnchanged, type Layout } from './layout.js';
+import type { Member } from './member.js';
+import { comparable } from './provenance.js';
+import { isCopyOf } from './removal.js';
+
+export interface Write {
+  key: string;
+  options: CopyOptions;
+  /** The copies that were found before it, the winner first. */
+  before: Holding[];
+  /** The members that were offered it and gave no answer. */
+  unanswered: Set<Member>;
+}
+
+function limited(call: Call | undefined, time: number): Call {
+  const deadline = AbortSignal.timeout(time);
+  return { ...call, signal: call?.signal ? AbortSignal.any([call.signal, deadline]) : deadline };
+}
+
+export class Succession {
+  constructor(
+    private readonly layout: Layout,
+    private readonly log: Log,
+  ) {}
+
+  /** Returns once the object is the copy that counts. Throws `precondition` if another writer's came meanwhile. */
+  async confirm(write: Write, home: Member, object: ObjectInfo, call?: Call): Promise<void> {
+    const { layout } = this;
+    const { key, options, before } = write;
+    const isOutranked = layout.winner === 'first' && home !== layout.members[0];
+    const wasHome = before[0]?.member === home && !isOutranked;
+    if (before.every(({ member }) => member === home) && (wasHome || options.expect === undefined)) return;
+
+    const lookedAt = performance.now();
+    const others = await this.copiesBeside(home, write, call);
+    if (others.length === 0) return;
+    const [found] = await holdingOf(home, key, { ...call, authoritative: true });
+    if (found) await layout.distinctness.require([found, ...others], call);
+    const isOurs = found?.object.version === object.version && this.fits(found.object, options.details);
+    const own = isOurs ? found : undefined;
+
+    const older = others.filter((other) => this.isOlder(other, write, own));
+    const rivals = others.filter((other) => !older.includes(other) && !this.isMoved(other.object, object, write));
+    if (rivals.length > 0 && options.expect !== undefined) {
+      // A write that replaced something here may be all that is left of it.
+      if (own && !before.some(({ member }) => member === home)) await this.delete(own, true, call);
+      throw new StoreError('precondition', `"${key}" was created by another writer at the same time`);
+    }
+    if (own) for (const old of older) await this.retire(old, own, write, lookedAt, call);
+  }
+
+  /** For a write that the member refused, after a try that went unanswered: it may have met itself. */
+  async confirmIfLanded(write: Write, home: Member, call?: Call): Promise<void> {
+    const { details } = write.options;
+    if (!details || Object.keys(details.metadata).length === 0) return;
+    const [found] = await holdingOf(home, write.key, { ...call, authoritative: true });
+    // A move's copy has our metadata too, but is not ours to withdraw.
+    if (!found || this.layout.provenance.originOf(found.object)?.version !== undefined) return;
+    if (this.fits(found.object, details)) await this.confirm(write, home, found.object, call);
+  }
+
+  private async copiesBeside(home: Member, { key, unanswered }: Write, call?: Call): Promise<Holding[]> {
+    const { members, patience } = this.layout;
+    const lookAt = (member: Member) =>
+      unanswered.has(member)
+        ? holdingOf(member, key, limited(call, patience)).catch(() => [])
+        : holdingOf(member, key, call);
+    return (await allFinished(members.filter((member) => member !== home).map(lookAt))).flat();
+  }
+
+  private fits(object: DescribedObject, details: ObjectDetails | undefined): boolean {
+    const entriesOf = (some: ObjectDetails) => comparable(this.layout.provenance.hide(some).metadata);
+    return !details || isDeepStrictEqual(entriesOf(object.details), entriesOf(details));
+  }
+
+  /** It was there before, or is this same write, on a member that took it without answering. */
+  private isOlder({ member, object }: Holding, { before, unanswered }: Write, own: Holding | undefined): boolean {
+    if (before.some((old) => old.member === member && isUnchanged(old.object, object))) return true;
+    if (!own || !unanswered.has(member) || object.size !== own.object.size) return false;
+    const hasMetadata = Object.keys(object.details.metadata).length > 0;
+    return this.fits(object, own.object.details) && (hasMetadata || isCopyOf(this.layout, object, own.object));
+  }
+
+  /** Whether a move between tiers made it of what we wrote, and not of what that replaced. */
+  private isMoved(other: DescribedObject, written: ObjectInfo, { before }: Write): boolean {
+    const version = this.layout.provenance.originOf(other)?.version;
+    return version === written.version && !before.some(({ object }) => object.version === version);
+  }
+
+  private async retire(old: Holding, own: Holding, { key, options, before }: Write, lookedAt: number, call?: Call) {
+    const { layout } = this;
+    const [winner] = before;
+    const preserved =
+      isCopyOf(layout, old.object, own.object) ||
+      (options.preserved === true && winner !== undefined && isCopyOf(layout, old.object, winner.object));
+    // A move of the new object would give the same version, and relies on its copy once the overlap has passed.
+    const timeLeft = Math.floor(lookedAt + layout.overlap - performance.now());
+    const isUrgent = timeLeft < Infinity && mayBeSameObject(old.object, own.object.version);
+    try {
+      // The two have been shown to be different objects.
+      const claim = { store: old.member.driver, source: old.object, copy: own.object, replaced: null };
+      await requireProof({ ...claim, size: own.object.size, origin: 'reply' }, call);
+      if (isUrgent && timeLeft <= 0) throw new StoreError('timeout', 'the members answer too slowly');
+      await this.delete(old, preserved, isUrgent ? limited(call, timeLeft) : call);
+    } catch (error) {
+      const order = layout.members.indexOf(own.member) - layout.members.indexOf(old.member);
+      const isHidden = (byRank(layout, own.object, old.object) || order) < 0;
+      if (!isStoreError(error) || !isHidden) throw error;
+      this.log.warn(`${key}: an older copy is left on ${old.member.name}, hidden: ${error.message}`);
+    }
+  }
+
+  private async delete({ member, object: { key, version } }: Holding, preserved: boolean, call?: Call): Promise<void> {
+    const failure = (await member.driver.delete([{ key, version, preserved }], call)).get(key);
+    if (failure) throw failure;
+  }
+}

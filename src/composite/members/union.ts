@@ -1,0 +1,240 @@
+// Several members as one driver. The members alone say where a file is: nothing here outlives a call but hints.
+import { LRUCache } from 'lru-cache';
+import type { Log } from '../../support/log.js';
+import type { Call, CopyOptions, Driver, MultipartUpload, ObjectDetails, ObjectInfo, ObjectRef } from '../../store/driver.js';
+import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
+import { requireExpected, sourceChanged } from '../../store/expectation.js';
+import { cannotSign } from '../../store/links.js';
+import { mayHaveApplied } from '../../store/outcome.js';
+import { isDirectoryKey } from '../../store/tree.js';
+import { sameBytes } from '../../store/versions.js';
+import { inDoubt } from '../../store/wrappers/doubt.js';
+import { Aliases } from './aliases.js';
+import { Copier } from '../../transfer/relay.js';
+import { Forwardings, ResumableRead } from './following.js';
+import { type Arrival, byRank, firstWins, type Layout, locate, memberFor } from './layout.js';
+import { headIfAny, type Member } from './member.js';
+import { MergedListing, pageOf } from './merged-listing.js';
+import { removeEverywhere } from './removal.js';
+import { Succession } from './succession.js';
+
+/** A file can be moved again while a reader looks for it, though hardly twice. */
+const MAX_FOLLOWS = 3;
+
+type Write = (member: Member, driver: Driver, expect: CopyOptions['expect']) => Promise<ObjectInfo>;
+
+const notFound = (key: string) => new StoreError('not-found', `"${key}" does not exist`);
+
+export function createUnion(layout: Layout, log: Log): Driver {
+  const { provenance } = layout;
+  const listing = new MergedListing(layout.overlap);
+  const forwardings = new Forwardings();
+  const copier = new Copier();
+  const succession = new Succession(layout, log);
+  const aliases = layout.overlap < Infinity ? new Aliases() : undefined;
+  /** Some members take an upload's details at its end, though the union may have promised those of its beginning. */
+  const firstDetails = new LRUCache<string, ObjectDetails>({ max: 10_000 });
+
+  function show<T extends ObjectInfo>(object: T): T {
+    const shown = provenance.present(object);
+    return aliases?.note(shown) ?? shown;
+  }
+
+  async function head(key: string, call?: Call) {
+    const [winner] = await locate(layout, key, 'winner', call);
+    if (!winner) throw notFound(key);
+    return show(winner.object);
+  }
+
+  function hostOf({ key, id }: MultipartUpload): Member {
+    const member = memberFor(layout, id);
+    if (!member) throw new StoreError('no-upload', `the upload of "${key}" was begun on no member of this store`);
+    return member;
+  }
+
+  /** A pool takes new names while a member is down, on the word of its last listing. Nothing else rests on that. */
+  const forNewName = (call?: Call): Call => ({ ...call, authoritative: layout.winner === 'first' });
+
+  /** The copies that a write is about to replace, the winner first. */
+  async function holdingsFor(key: string, expect: CopyOptions['expect'], host: Member | undefined, call?: Call) {
+    const wanted = host && host !== layout.members[0] ? 'all' : 'winner';
+    const first = typeof expect === 'string' ? { ...call, authoritative: true } : forNewName(call);
+    let holdings = await locate(layout, key, wanted, first);
+    if (expect === undefined && holdings.length > 0 && !first.authoritative) {
+      holdings = await locate(layout, key, wanted, { ...call, authoritative: true });
+    }
+    requireExpected(key, expect, holdings[0]?.object.version);
+    await layout.distinctness.require(holdings, call);
+    return holdings;
+  }
+
+  async function commit(arrival: Arrival, options: CopyOptions, send: Write, call?: Call, host?: Member) {
+    const { key } = arrival;
+    const [first] = layout.members;
+    const unanswered = new Set<Member>();
+    try {
+      // Nothing outranks that member, so its own condition says all there is to know.
+      if (first && firstWins(layout, key) && options.expect?.startsWith(first.tag) && (host ?? first) === first) {
+        return show(await send(first, first.driver, options.expect));
+      }
+      const before = await holdingsFor(key, options.expect, host, call);
+      const write = { key, options, before, unanswered };
+      const isFile = !isDirectoryKey(key);
+      const looks = before.length > 0 ? { ...call, authoritative: true } : forNewName(call);
+      const writeTo = async (member: Member, driver: Driver) => {
+        const held = before.find((holding) => holding.member === member)?.object.version ?? null;
+        try {
+          return { member, object: await send(member, driver, options.expect === undefined ? undefined : held) };
+        } catch (error) {
+          if (!mayHaveApplied(error)) throw error;
+          unanswered.add(member);
+          if (isFile && isStoreError(error, 'precondition', 'no-upload')) {
+            await succession.confirmIfLanded(write, member, looks);
+          }
+          throw error;
+        }
+      };
+      const holder = before[0]?.member;
+      const { member, object } = await (host
+        ? writeTo(host, host.driver)
+        : layout.place({ ...arrival, holder }, writeTo));
+      // From here on, any failure leaves the write in doubt.
+      unanswered.add(member);
+      if (isFile) await succession.confirm(write, member, object, looks);
+      return show(object);
+    } catch (error) {
+      throw unanswered.size > 0 ? inDoubt(error) : error;
+    } finally {
+      listing.noteChange();
+    }
+  }
+
+  async function copyAcross(
+    from: Member,
+    source: ObjectRef,
+    to: Driver,
+    key: string,
+    options: CopyOptions,
+    call?: Call,
+  ) {
+    const found = await headIfAny(from.driver, source.key, { ...call, authoritative: true });
+    if (found?.version !== source.version) throw sourceChanged(source);
+    const original = provenance.present(found);
+    const plain = options.details ?? original.details;
+    const details = isDirectoryKey(key) ? plain : provenance.stamp(plain, original, key);
+    const { object } = await copier.relay(
+      from.driver,
+      source,
+      to,
+      key,
+      { ...options, details, storageClass: undefined },
+      call,
+    );
+    return { ...object, details };
+  }
+
+  /** A storage class is one provider's word, so it is kept only on the member of the version that had it. */
+  function optionsOn<T extends CopyOptions>(member: Member, options: T, expect: CopyOptions['expect']): T {
+    const storageClass = (options.near ?? options.expect)?.startsWith(member.tag) ? options.storageClass : undefined;
+    const details = options.details && provenance.hide(options.details);
+    return { ...options, details, expect, storageClass };
+  }
+
+  return {
+    capabilities: layout.capabilities,
+    validate: (key, details) => layout.validate(key, details),
+    head,
+
+    async list(request, call) {
+      const merged = await listing.page(layout.members, request, call);
+      const page = pageOf(merged, (copies) => copies.sort((a, b) => byRank(layout, a, b))[0]);
+      const objects = page.objects.map((object) => provenance.present(object));
+      return { ...page, objects: (await aliases?.complete(objects, (key) => ifFound(head(key, call)))) ?? objects };
+    },
+
+    async read(object, range, sink, call) {
+      aliases?.noteUse(object);
+      const read = new ResumableRead(range, sink, call);
+      for (let follows = 0, copy = forwardings.get(object) ?? object; ; follows++) {
+        try {
+          const member = memberFor(layout, copy.version);
+          if (!member) throw new StoreError('precondition', `"${object.key}" is no longer where it was`);
+          await read.from(member.driver, copy);
+          return;
+        } catch (error) {
+          if (!isStoreError(error, 'precondition', 'not-found') || follows === MAX_FOLLOWS) throw error;
+          const found = await head(object.key, call);
+          if (!sameBytes(found, { modified: 0, ...object }) && !sameBytes(found, { modified: 0, ...copy })) throw error;
+          forwardings.set(object, (copy = found));
+        }
+      }
+    },
+
+    put(key, body, options, call) {
+      const write: Write = (member, driver, expect) => driver.put(key, body, optionsOn(member, options, expect), call);
+      return commit({ key, details: options.details }, options, write, call);
+    },
+
+    async copy(source, key, options, call) {
+      const from = memberFor(layout, source.version);
+      if (!from) throw sourceChanged(source);
+      const write: Write = (member, driver, expect) => {
+        const own = optionsOn(member, options, expect);
+        if (member !== from) return copyAcross(from, source, driver, key, own, call);
+        return driver.copy(source, key, { ...own, storageClass: options.storageClass }, call);
+      };
+      return commit({ key, details: options.details, source: from }, options, write, call);
+    },
+
+    delete: (deletions, call) => removeEverywhere(layout, deletions, call).finally(() => listing.noteChange()),
+
+    async beginUpload(key, options, call) {
+      const source = options.near === undefined ? undefined : memberFor(layout, options.near);
+      const isPlaced = layout.winner === 'first' && !source;
+      const [winner] = isPlaced ? [] : await locate(layout, key, 'winner', forNewName(call));
+      const arrival = { key, details: options.details, holder: winner?.member, source };
+      const upload = await layout.place(arrival, (member, driver) =>
+        driver.beginUpload(key, optionsOn(member, options, undefined), call),
+      );
+      if (!layout.capabilities.multipart.detailsAtCompletion) firstDetails.set(upload.id, options.details);
+      return upload;
+    },
+
+    putPart: async (upload, number, body, call) => hostOf(upload).driver.putPart(upload, number, body, call),
+
+    async copyPart(upload, number, source, range, call) {
+      const host = hostOf(upload);
+      if (!source.version.startsWith(host.tag)) throw new StoreError('unsupported', 'the source is on another member');
+      return host.driver.copyPart(upload, number, source, range, call);
+    },
+
+    async completeUpload(upload, parts, options, call) {
+      const details = firstDetails.get(upload.id) ?? options.details;
+      const write: Write = (member, driver, expect) =>
+        driver.completeUpload(upload, parts, optionsOn(member, { ...options, details }, expect), call);
+      const object = await commit({ key: upload.key }, options, write, call, hostOf(upload));
+      firstDetails.delete(upload.id);
+      return object;
+    },
+
+    async abortUpload(upload, call) {
+      firstDetails.delete(upload.id);
+      await memberFor(layout, upload.id)?.driver.abortUpload(upload, call);
+    },
+
+    async sign(key, link, call) {
+      const [winner] = await locate(layout, key, 'winner', call);
+      const signOn = ({ name }: Member, driver: Driver) => {
+        if (!driver.sign) throw cannotSign(`its member ${name} has no links`);
+        return driver.sign(key, link, call);
+      };
+      if (link.method === 'PUT') return layout.place({ key, holder: winner?.member }, signOn);
+      if (!winner) throw notFound(key);
+      return signOn(winner.member, winner.member.driver);
+    },
+
+    close() {
+      for (const { driver } of layout.members) driver.close();
+    },
+  };
+}

@@ -1,0 +1,103 @@
+// The backup in the primary's place. It shows each replica under the version and time of its original, so that a
+// caller sees no change, and it refuses whatever the arrears show to be stale. It never shows a name to be absent.
+import { mapConcurrently } from '../../support/concurrency.js';
+import type { Call, DescribedObject, Driver, ListPage, ListRequest, ObjectInfo, ObjectRef } from '../../store/driver.js';
+import { StoreError } from '../../store/errors.js';
+import { compareKeys } from '../../store/keys.js';
+import { firstEntry } from '../../store/listing.js';
+import { isDirectoryKey } from '../../store/tree.js';
+import { Forwardings, type ResumableRead } from '../members/following.js';
+import type { ListingSource } from '../members/listing-window.js';
+import { headIfAny } from '../members/member.js';
+import { type MergedListing, pageOf } from '../members/merged-listing.js';
+import { tagFor } from '../../store/member-tags.js';
+import type { Arrears } from './replication-log.js';
+import type { Pair } from './pair.js';
+
+const PARALLEL_HEADS = 32;
+/** For an object that someone else put on the backup, and that has no original to be known by. */
+export const BACKUP_TAG = tagFor('backup');
+
+const stale = (key: string) => new StoreError('unavailable', `the backup's copy of "${key}" is out of date`);
+
+export class StandIn {
+  private readonly forwardings = new Forwardings();
+  private readonly sources: ListingSource[];
+
+  /** `backup` is the pair's, with less patience. */
+  constructor(
+    private readonly pair: Pair,
+    private readonly backup: Driver,
+    private readonly arrears: Arrears,
+    private readonly listing: MergedListing,
+  ) {
+    const { capabilities } = backup;
+    this.sources = [
+      { tag: 'owed', driver: { capabilities, list: (request) => Promise.resolve(this.listOwed(request)) } },
+      { tag: 'backup', driver: { capabilities, list: (request, call) => this.listReplicas(request, call) } },
+    ];
+  }
+
+  /** Undefined only for the marker of a directory that the backup has, which decides no more than its attributes. */
+  async head(key: string, call?: Call): Promise<DescribedObject | undefined> {
+    if (this.arrears.outcomeAt(key)) throw stale(key);
+    const replica = await headIfAny(this.backup, key, call);
+    if (replica) return this.asOriginal(replica);
+    if (key === '' || (isDirectoryKey(key) && (await firstEntry(this.backup, key, call)).found)) return undefined;
+    throw new StoreError('unavailable', `the backup has no copy of "${key}"`);
+  }
+
+  /** A file that the backup is known to lack is listed all the same: to read it is an error, but it has not gone. */
+  async list(request: ListRequest, call?: Call): Promise<ListPage> {
+    const page = pageOf(await this.listing.page(this.sources, request, call), ([newest]) => newest);
+    return { ...page, partial: true };
+  }
+
+  async read(object: ObjectRef, read: ResumableRead, call?: Call): Promise<void> {
+    const { key, version } = object;
+    const outcome = this.arrears.outcomeAt(key);
+    if (outcome && (typeof outcome === 'string' || outcome.version !== version)) throw stale(key);
+    try {
+      await read.from(this.backup, await this.replicaOf(object, call));
+    } catch (error) {
+      this.forwardings.set(object, undefined);
+      throw error;
+    }
+  }
+
+  private async replicaOf(object: ObjectRef, call?: Call): Promise<ObjectRef> {
+    if (object.version.startsWith(BACKUP_TAG)) return { ...object, version: object.version.slice(BACKUP_TAG.length) };
+    const replica = this.forwardings.get(object) ?? (await headIfAny(this.backup, object.key, call));
+    if (!replica || !this.pair.hasBytesOf({ modified: 0, ...replica }, { modified: 0, ...object }))
+      throw stale(object.key);
+    this.forwardings.set(object, replica);
+    return replica;
+  }
+
+  private asOriginal<T extends ObjectInfo>(replica: T): T {
+    const { provenance } = this.pair;
+    const origin = provenance.originOf(replica);
+    const shown = provenance.present(replica);
+    if (origin?.version === undefined) return { ...shown, version: BACKUP_TAG + replica.version };
+    return { ...shown, version: origin.version, modified: origin.modified, storageClass: undefined };
+  }
+
+  private async listReplicas(request: ListRequest, call?: Call): Promise<ListPage> {
+    // Before the listing, since a key may be paid off while an older page is on its way.
+    const owed = this.arrears.outcomesBelow(request.prefix);
+    const page = await this.backup.list(request, call);
+    const current = page.objects.filter(({ key }) => !owed.has(key));
+    const objects = await mapConcurrently(current, PARALLEL_HEADS, async (listed) =>
+      this.asOriginal(listed.details ? listed : ((await headIfAny(this.backup, listed.key, call)) ?? listed)),
+    );
+    return { ...page, objects, prefixes: page.prefixes.filter((prefix) => owed.get(prefix) !== 'deleted') };
+  }
+
+  private listOwed({ prefix, recursive, startAfter }: ListRequest): ListPage {
+    const owed = [...this.arrears.outcomesBelow(prefix).values()]
+      .filter((outcome) => typeof outcome === 'object')
+      .filter(({ key }) => startAfter === undefined || compareKeys(key, startAfter) > 0);
+    const foldOf = ({ key }: ObjectInfo) => (recursive ? '' : key.slice(0, key.indexOf('/', prefix.length) + 1));
+    return { objects: owed.filter((object) => !foldOf(object)), prefixes: owed.map(foldOf).filter(Boolean) };
+  }
+}

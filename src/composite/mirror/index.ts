@@ -1,0 +1,232 @@
+// A primary store, and a backup that follows it. Writes need the primary; reads go to the backup while it is down.
+import { LRUCache } from 'lru-cache';
+import type { Call, Driver, ObjectInfo } from '../../store/driver.js';
+import { isStoreError, StoreError } from '../../store/errors.js';
+import { cannotSign } from '../../store/links.js';
+import { mayHaveApplied } from '../../store/outcome.js';
+import type { StoreBacklog } from '../../open/store.js';
+import { forwardTo } from '../../store/wrappers/forward.js';
+import { withNewNamesChecked } from '../members/admission.js';
+import { ResumableRead } from '../members/following.js';
+import { Health, impatient, isOutageError } from '../members/health.js';
+import { MergedListing, pageOf } from '../members/merged-listing.js';
+import { Provenance } from '../members/provenance.js';
+import type { LayerSettings, NamedDriver } from '../members/settings.js';
+import { Arrears, type Debt, type Intent, type Outcome } from './replication-log.js';
+import { compare, type Finding } from './comparison.js';
+import { Courier } from './replicator.js';
+import { Pair } from './pair.js';
+import { BACKUP_TAG, StandIn } from './failover-reader.js';
+
+const REMEMBERED_COPIES = 100_000;
+
+export interface Mirror {
+  driver: Driver;
+  isPrimaryDown(): boolean;
+  /** Starts on what earlier processes left owing. */
+  resume(): void;
+  backlog(): StoreBacklog;
+  settle(signal?: AbortSignal): Promise<void>;
+  compare(path: string, call?: Call): AsyncIterable<Finding>;
+  /** Has the backup follow the primary at these keys. `settle` waits for it. */
+  repair(keys: readonly string[]): Promise<void>;
+  close(): Promise<void>;
+}
+
+export function createMirror(
+  stores: Record<'primary' | 'backup', NamedDriver>,
+  settings: LayerSettings & { directory: string },
+): Mirror {
+  const { log, patience, directory } = settings;
+  const [primary, backup] = [stores.primary.driver, stores.backup.driver];
+  const provenance = new Provenance(settings.height);
+  const pair = new Pair(settings.name, stores, provenance);
+  const arrears = new Arrears(directory);
+  const courier = new Courier(pair, arrears, settings);
+  const health = new Health(stores.primary.name, primary, patience, log);
+  // Both members' listings go through one merge, so that a cursor from either leads on in the other.
+  const listing = new MergedListing();
+  const standIn = new StandIn(pair, impatient(backup, patience, log), arrears, listing);
+  /** The key that each upload copies parts from. */
+  const partSources = new Map<string, string>();
+  /** The keys whose copies the record was told of. To forget one only makes it wait for more heirs. */
+  const copied = new LRUCache<string, true>({ max: REMEMBERED_COPIES });
+
+  /** What the backup cannot answer waits for the primary after all, which may only be slow. */
+  async function serve<T>(
+    onPrimary: (store: Driver) => Promise<T>,
+    onBackup: () => Promise<T>,
+    call?: Call,
+  ): Promise<T> {
+    if (call?.authoritative) return health.watch(onPrimary(primary));
+    const lastTurn = performance.now() + settings.timeout / 2;
+    for (;;) {
+      try {
+        if (!health.isKnownDown()) return await health.watch(onPrimary(health.hasty));
+      } catch (error) {
+        if (!isOutageError(error)) throw error;
+      }
+      const asked = performance.now();
+      try {
+        return await onBackup();
+      } catch (error) {
+        if (isStoreError(error, 'aborted')) throw error;
+        log.debug({ reason: String(error) }, 'the backup cannot stand in for the primary');
+        // One stall must not leave the caller with a primary that is down.
+        const stalled = isStoreError(error, 'timeout') && performance.now() - asked > patience / 2;
+        if (!stalled || performance.now() > lastTurn) return health.watch(onPrimary(primary));
+      }
+    }
+  }
+
+  function finish(debts: Debt[], outcomeOf: (key: string) => Outcome | 'refused'): void {
+    const error = arrears.finishOrGiveUp(debts, outcomeOf);
+    if (error)
+      log.warn(`${directory}: ${String(error)}. The backup gets ${debts[0]?.key ?? ''} once that can be written`);
+  }
+
+  /** A failed condition shows that someone has changed the key, and a transport that resends may have been that one. */
+  const outcomeAfter = (error: unknown) =>
+    mayHaveApplied(error) || isStoreError(error, 'precondition', 'no-upload') ? 'unknown' : 'refused';
+
+  async function record<T>(
+    intents: Intent[],
+    write: () => Promise<T>,
+    outcomeOf: (result: T, key: string) => Outcome | 'refused',
+  ) {
+    const debts = await arrears.note(intents).catch((error: unknown) => {
+      throw new StoreError('unavailable', `cannot record a change in ${directory}: ${String(error)}`, { cause: error });
+    });
+    listing.noteChange();
+    try {
+      const result = await write();
+      finish(debts, (key) => outcomeOf(result, key));
+      return result;
+    } catch (error) {
+      // A write that was cancelled may yet land.
+      if (isStoreError(error, 'aborted')) arrears.giveUp(debts);
+      else finish(debts, () => outcomeAfter(error));
+      throw error;
+    } finally {
+      listing.noteChange();
+      courier.wake();
+    }
+  }
+
+  /** A file that is renamed and changed at once is sent as new bytes, and only `preserved` shows that it had an old name. */
+  function intentFor(key: string, { preserved }: { preserved?: boolean }, source?: string): Intent {
+    if (source === key) return { key };
+    const wasCopied = copied.delete(key);
+    if (source !== undefined) copied.set(source, true);
+    return { key, source, hasUnknownHeir: preserved === true && !wasCopied };
+  }
+
+  const stored = (intent: Intent, write: () => Promise<ObjectInfo>) =>
+    record(
+      [intent],
+      () => health.watch(write()),
+      (object) => object,
+    );
+
+  const driver: Driver = {
+    // Old versions and buckets belong to one member, and would change behind the record's back.
+    ...forwardTo(primary),
+    ...{ listVersions: undefined, deleteVersion: undefined, sdkClient: undefined },
+    ...{ listBuckets: undefined, createBucket: undefined, deleteBucket: undefined },
+
+    validate(key, details) {
+      primary.validate(key, details);
+      if (key !== '') backup.validate(key, details && provenance.withRoom(details));
+    },
+
+    async head(key, call) {
+      const found = await serve(
+        (store) => store.head(key, call),
+        () => standIn.head(key, call),
+        call,
+      );
+      if (!found) throw new StoreError('not-found', `"${key}" does not exist`);
+      // The primary has such entries if it used to be the backup.
+      return provenance.present(found);
+    },
+
+    async list(request, call) {
+      const page = await serve(
+        async (driver) => pageOf(await listing.page([{ tag: 'primary', driver }], request, call), ([only]) => only),
+        () => standIn.list(request, call),
+        call,
+      );
+      return { ...page, objects: page.objects.map((object) => provenance.present(object)) };
+    },
+
+    read(object, range, sink, call) {
+      const read = new ResumableRead(range, sink, call);
+      const onBackup = () => standIn.read(object, read, call);
+      if (!object.version.startsWith(BACKUP_TAG)) return serve((store) => read.from(store, object), onBackup, call);
+      // Only the backup has this version. Once the primary is back, the caller is to look the file up again.
+      if (health.isDown() && !call?.authoritative) return onBackup();
+      return Promise.reject(new StoreError('precondition', `"${object.key}" was opened on the backup`));
+    },
+
+    put: (key, body, options, call) => stored(intentFor(key, options), () => primary.put(key, body, options, call)),
+    copy: (source, key, options, call) =>
+      stored(intentFor(key, options, source.key), () => primary.copy(source, key, options, call)),
+    copyPart(upload, number, source, range, call) {
+      partSources.set(upload.id, source.key);
+      return primary.copyPart(upload, number, source, range, call);
+    },
+    async completeUpload(upload, parts, options, call) {
+      const intent = intentFor(upload.key, options, partSources.get(upload.id));
+      const object = await stored(intent, () => primary.completeUpload(upload, parts, options, call));
+      partSources.delete(upload.id);
+      return object;
+    },
+    abortUpload(upload, call) {
+      partSources.delete(upload.id);
+      return primary.abortUpload(upload, call);
+    },
+    delete: (deletions, call) =>
+      record(
+        deletions.map((deletion) => intentFor(deletion.key, deletion)),
+        () => health.watch(primary.delete(deletions, call)),
+        (failures, key) => (failures.has(key) ? outcomeAfter(failures.get(key)) : 'deleted'),
+      ),
+
+    async sign(key, link, call) {
+      if (link.method === 'PUT') throw cannotSign('an upload through a link would not reach the backup of a mirror');
+      if (!primary.sign) throw cannotSign(`its primary ${stores.primary.name} has no links`);
+      return primary.sign(key, link, call);
+    },
+
+    close() {
+      primary.close();
+      backup.close();
+    },
+  };
+
+  return {
+    driver: withNewNamesChecked(driver),
+    isPrimaryDown: () => health.isDown(),
+    resume() {
+      try {
+        arrears.reserve();
+      } catch (error) {
+        log.warn(`${directory}: no room is set aside for the record: ${String(error)}`);
+      }
+      courier.wake();
+    },
+    backlog: () => courier.backlog(),
+    settle: (signal) => courier.settle(signal),
+    compare: (path, call) => compare(pair, path, call),
+    repair: (keys) =>
+      record(
+        keys.map((key) => ({ key })),
+        () => Promise.resolve(),
+        () => 'unknown',
+      ),
+    async close() {
+      await courier.close();
+      arrears.close();
+    },
+  };
+}

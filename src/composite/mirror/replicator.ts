@@ -1,0 +1,301 @@
+// Pays off the arrears. For each key it gives the backup what the primary holds now, so doing a key twice is
+// harmless, and the order matters only between the two names of a renamed file.
+import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { mapConcurrently } from '../../support/concurrency.js';
+import { deferred } from '../../support/promises.js';
+import { unlessAborted } from '../../store/abort.js';
+import type { Call, Deletion, DescribedObject } from '../../store/driver.js';
+import { cancelled, isStoreError, StoreError } from '../../store/errors.js';
+import { compareKeys } from '../../store/keys.js';
+import { known, mayHaveApplied, presenceOf } from '../../store/outcome.js';
+import type { StoreBacklog } from '../../open/store.js';
+import { isDirectoryKey } from '../../store/tree.js';
+import { isUnchanged } from '../members/layout.js';
+import { deleteFrom } from '../members/removal.js';
+import type { LayerSettings } from '../members/settings.js';
+import { ancestorsOf } from '../../policy/pages.js';
+import { landingTime } from '../../store/wrappers/retry.js';
+import type { Arrears, Debt } from './replication-log.js';
+import { standingOf, type Standing } from './holds.js';
+import type { Pair } from './pair.js';
+
+const BATCH = 256;
+const PARALLEL_KEYS = 16;
+const KEYS_SHOWN = 100;
+/** In milliseconds. */
+const BACKOFF = { first: 50, longest: 5000 };
+const REST_AFTER_REFUSAL = 30_000;
+const CLOCK_CHECK = 250;
+
+const isSilence = (error: StoreError) => isStoreError(error, 'timeout', 'unavailable', 'throttled', 'aborted');
+/** The key was written again while it was being copied. */
+const isOvertaken = (error: StoreError) => isStoreError(error, 'precondition', 'source-changed');
+
+export class Courier {
+  private readonly closing = new AbortController();
+  private readonly call: Call;
+  private readonly refusals = new Map<string, { error: StoreError; at: number }>();
+  private running: Promise<void> | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private passEnded = deferred();
+  /** What ended the last pass early, and when that pass began. */
+  private setback: { error: Error; since: number } | undefined;
+  private fruitlessPasses = 0;
+  private progressAt = 0;
+
+  constructor(
+    private readonly pair: Pair,
+    private readonly arrears: Arrears,
+    private readonly settings: LayerSettings,
+  ) {
+    setMaxListeners(0, this.closing.signal);
+    this.call = { signal: this.closing.signal, onProgress: () => (this.progressAt = performance.now()) };
+  }
+
+  /** Starts a pass, unless one is under way. Passes go on until nothing is due. */
+  wake(): void {
+    if (this.running || this.closing.signal.aborted) return;
+    clearTimeout(this.timer);
+    this.running = this.pass().then((pause) => {
+      this.running = undefined;
+      this.passEnded.resolve();
+      this.passEnded = deferred();
+      if (pause !== undefined) this.timer = setTimeout(() => this.wake(), pause).unref();
+    });
+  }
+
+  backlog(): StoreBacklog {
+    try {
+      return this.readBacklog();
+    } catch (error) {
+      return { changes: 1, unsent: [{ key: '', reason: this.unreadable(error) }] };
+    }
+  }
+
+  async settle(signal?: AbortSignal): Promise<void> {
+    try {
+      await this.catchUp(signal);
+    } catch (error) {
+      throw isStoreError(error) ? error : new StoreError('unavailable', this.unreadable(error), { cause: error });
+    }
+  }
+
+  async close(): Promise<void> {
+    this.closing.abort();
+    await this.running;
+    clearTimeout(this.timer);
+  }
+
+  private readBacklog(): StoreBacklog {
+    const keys = new Set(this.arrears.due(0, Infinity, KEYS_SHOWN).map(({ key }) => key));
+    const reasonFor = (key: string) => (this.refusals.get(key) ?? this.setback)?.error.message ?? 'not copied yet';
+    return {
+      changes: this.arrears.countKeys(),
+      unsent: [...keys].map((key) => ({
+        key,
+        reason: `the backup of ${this.settings.name} lacks it: ${reasonFor(key)}`,
+      })),
+    };
+  }
+
+  private unreadable(error: unknown): string {
+    return `the record of what the backup of ${this.settings.name} lacks cannot be used: ${String(error)}`;
+  }
+
+  private async catchUp(signal?: AbortSignal): Promise<void> {
+    const { arrears, refusals } = this;
+    const goal = arrears.newestId();
+    await unlessAborted(() => this.adoptOrphans(), signal);
+    const began = performance.now();
+    refusals.clear();
+    if (arrears.due(0, goal, 1).length > 0) this.wake();
+    for (let left; (left = arrears.due(0, goal, refusals.size + BATCH)).length > 0;) {
+      if (this.closing.signal.aborted) throw cancelled();
+      const refused = left.flatMap(({ key }) => refusals.get(key)?.error ?? []);
+      if (refused[0] && refused.length === left.length) throw this.failure(refused[0]);
+      // A backup that takes every byte and then fails makes progress for ever, but its passes end.
+      const { setback } = this;
+      const idleSince = setback && setback.since >= began ? began : Math.max(began, this.progressAt);
+      if (performance.now() - idleSince > this.settings.timeout) throw this.failure(setback?.error);
+      // Another process may have noted what is left, and then no pass of ours is planned.
+      if (this.fruitlessPasses === 0) this.wake();
+      await unlessAborted(() => Promise.race([this.passEnded.promise, sleep(CLOCK_CHECK)]), signal);
+    }
+  }
+
+  /** Their requests may still be on the way, and a look before they land would find nothing to copy. */
+  private async adoptOrphans(): Promise<void> {
+    const orphans = this.arrears.orphans();
+    if (orphans.length === 0) return;
+    await unlessAborted(() => sleep(landingTime(this.settings.timeout)), this.closing.signal);
+    this.arrears.finish(orphans, () => 'unknown');
+  }
+
+  private failure(cause: Error | undefined): StoreError {
+    const changes = this.arrears.countKeys();
+    const lack = `the backup of ${this.settings.name} lacks ${changes} ${changes === 1 ? 'change' : 'changes'}`;
+    const kind = isStoreError(cause) ? cause.kind : 'timeout';
+    return new StoreError(kind, `${lack}: ${cause?.message ?? 'a member does not answer'}`, { cause });
+  }
+
+  /** Gives the time until the next, if there is to be one. */
+  private async pass(): Promise<number | undefined> {
+    const { arrears, refusals, settings } = this;
+    const since = performance.now();
+    let [paid, isResting] = [0, false];
+    try {
+      await this.adoptOrphans();
+      const goal = arrears.newestId();
+      for (let after = 0, debts; (debts = arrears.due(after, goal, BATCH)).length > 0;) {
+        after = debts.at(-1)?.id ?? goal;
+        const rested = debts.filter(({ key }) => since - (refusals.get(key)?.at ?? -Infinity) > REST_AFTER_REFUSAL);
+        paid += await this.pay(rested);
+      }
+      if (this.setback) settings.log.info(`The backup of ${settings.name} is catching up`);
+      this.setback = undefined;
+      const left = arrears.due(0, Infinity, refusals.size + BATCH);
+      isResting = left.every(({ key }) => refusals.has(key)) && arrears.orphans().length === 0;
+      if (left.length === 0) refusals.clear();
+    } catch (error) {
+      if (this.closing.signal.aborted) return undefined;
+      if (!this.setback) settings.log.warn(`The backup of ${settings.name} is falling behind: ${String(error)}`);
+      this.setback = { error: error as Error, since };
+    }
+    this.fruitlessPasses = paid > 0 || isResting ? 0 : this.fruitlessPasses + 1;
+    if (isResting) return refusals.size > 0 ? REST_AFTER_REFUSAL + 1 : undefined;
+    return paid > 0 ? 0 : Math.min(BACKOFF.first * 2 ** (this.fruitlessPasses - 1), BACKOFF.longest);
+  }
+
+  private standingOf(key: string): Standing {
+    return standingOf(key, (waiter) => this.arrears.heirsOf(waiter));
+  }
+
+  /** Takes the keys in rounds, since each that is paid off may free another. Gives how many were. */
+  private async pay(debts: Debt[]): Promise<number> {
+    let paid = 0;
+    for (let keys = [...new Set(debts.map(({ key }) => key))]; ;) {
+      const groups = new Map<string, string[]>();
+      const held = new Map<string, string>();
+      for (const key of keys) {
+        const standing = this.standingOf(key);
+        if (standing.kind === 'held') held.set(key, standing.by);
+        else groups.set(standing.group.sort()[0] ?? key, standing.group);
+      }
+      // A real directory cannot go before the files in it.
+      const above = new Set(this.pair.backup.capabilities.realDirectories ? [...held.keys()].flatMap(ancestorsOf) : []);
+      const last = [...groups].filter(([key]) => above.has(key)).map(([key]) => key);
+      if (last.length < groups.size) for (const key of last) groups.delete(key);
+      if (groups.size === 0) {
+        await mapConcurrently([...held], PARALLEL_KEYS, ([key, heir]) => this.hold(key, heir));
+        return paid;
+      }
+      paid += await this.payGroups([...groups.values()]);
+      keys = [...held.keys(), ...last.filter((key) => !groups.has(key))];
+    }
+  }
+
+  /** A key whose heir is refused waits as long. Meanwhile the backup can be given it, if that replaces nothing. */
+  private async hold(key: string, heir: string): Promise<void> {
+    const refusal = this.refusals.get(heir);
+    this.refusals.delete(key);
+    if (!refusal) return;
+    const { kind, message } = refusal.error;
+    this.refusals.set(key, { ...refusal, error: new StoreError(kind, `it waits for "${heir}": ${message}`) });
+    try {
+      const { original, replica } = await this.pair.look(key, this.call);
+      if (original && !replica) await this.replicate(original, replica);
+    } catch (error) {
+      this.noteFailure(key, error);
+    }
+  }
+
+  private async payGroups(groups: string[][]): Promise<number> {
+    // Only what was due before the look is answered by it.
+    const debts = groups.map((group) => group.flatMap((key) => this.arrears.dueAt(key)));
+    const done = new Set<string>();
+    const deletions: Deletion[] = [];
+    let paid: Debt[];
+    try {
+      await mapConcurrently(groups, PARALLEL_KEYS, async (group) => {
+        try {
+          deletions.push(...(await this.copy(group, done)));
+        } catch (error) {
+          for (const key of group) this.noteFailure(key, error);
+        }
+      });
+      // A real directory goes only when it is empty.
+      const markers = deletions.filter(({ key }) => isDirectoryKey(key)).sort((a, b) => compareKeys(b.key, a.key));
+      const files = deletions.filter(({ key }) => !isDirectoryKey(key));
+      const batches = this.pair.backup.capabilities.realDirectories
+        ? [files, ...markers.map((one) => [one])]
+        : [deletions];
+      for (const batch of batches) await this.delete(batch, done);
+    } finally {
+      paid = debts.flat().filter(({ key }) => done.has(key));
+      for (const key of done) this.refusals.delete(key);
+      if (paid.length > 0) this.arrears.clear(paid);
+    }
+    return paid.length;
+  }
+
+  /** Gives the backup the group's objects, and then the deletions that may follow. */
+  private async copy(group: string[], done: Set<string>): Promise<Deletion[]> {
+    const { pair, call } = this;
+    const found = await mapConcurrently(group, PARALLEL_KEYS, async (key) => ({
+      key,
+      ...(await pair.look(key, call)),
+    }));
+    // A rename is noted before it is made, so any that the look has seen is in the record by now.
+    if (group.some((key) => this.arrears.heirsOf(key).some((heir) => !group.includes(heir)))) return [];
+    // New names go first, since they replace nothing.
+    for (const { original, replica } of found.sort((a, b) => Number(Boolean(a.replica)) - Number(Boolean(b.replica)))) {
+      if (original) await this.replicate(original, replica);
+    }
+    call.onProgress?.();
+    for (const { key, original, replica } of found) if (original || !replica) done.add(key);
+    return found.flatMap(({ key, original, replica }) =>
+      !original && replica ? { key, version: isDirectoryKey(key) ? undefined : replica.version } : [],
+    );
+  }
+
+  /**
+   * While our copy is on its way, the key may change and another process may pay that off, and our copy would land on
+   * top. So the copy is in the record too, and is owed again unless the primary is then found unchanged.
+   */
+  private async replicate(original: DescribedObject, replica: DescribedObject | undefined): Promise<void> {
+    const { arrears, pair, call } = this;
+    if (pair.isCurrent(original, replica)) return;
+    const { key } = original;
+    const own = await arrears.note([{ key }]);
+    let isCovered = false;
+    try {
+      await pair.replicate(original, replica, call);
+      isCovered = isUnchanged(original, known(await presenceOf(pair.primary, key, call)));
+    } catch (error) {
+      // A row for each failed try would grow without end in an outage.
+      isCovered = !mayHaveApplied(error) || arrears.dueAt(key).length > 0;
+      throw error;
+    } finally {
+      // A copy that was cancelled may yet land, so its row is left for the next process to adopt.
+      if (!this.closing.signal.aborted) arrears.finishOrGiveUp(own, () => (isCovered ? 'refused' : 'unknown'));
+    }
+  }
+
+  private async delete(deletions: Deletion[], done: Set<string>): Promise<void> {
+    const failures = await deleteFrom(this.pair.backup, deletions, this.call).catch(
+      (error: unknown) => new Map(deletions.map(({ key }) => [key, error])),
+    );
+    for (const { key } of deletions) if (!failures.has(key)) done.add(key);
+    for (const [key, error] of failures) this.noteFailure(key, error);
+  }
+
+  /** Throws what would befall the next key too. */
+  private noteFailure(key: string, error: unknown): void {
+    if (!isStoreError(error) || isSilence(error)) throw error;
+    if (isOvertaken(error)) return;
+    const { name, log } = this.settings;
+    if (!this.refusals.has(key)) log.warn(`${key}: the backup of ${name} lacks it: ${error.message}`);
+    this.refusals.set(key, { error, at: performance.now() });
+  }
+}

@@ -1,0 +1,45 @@
+// A listing without metadata would show a moved file with the time of its move. A mount fetches the metadata of a
+// directory's entries if the directory's marker has a ctime, so a move gives it one.
+import { LRUCache } from 'lru-cache';
+import { SharedCalls } from '../../support/promises.js';
+import type { Call, Driver } from '../../store/driver.js';
+import { ifFound, isStoreError } from '../../store/errors.js';
+import { directoryOf } from '../../store/keys.js';
+import type { Member } from '../members/member.js';
+import { withEntry } from '../members/provenance.js';
+import { isReserved } from '../../policy/index.js';
+
+export class DirectoryMarks {
+  private readonly listsDetails = new Map<Member, boolean>();
+  private readonly marking = new SharedCalls<void>();
+  private readonly justMarked = new LRUCache<string, true>({ max: 1000, ttl: 60_000 });
+
+  constructor(private readonly store: Driver) {}
+
+  /** The key has just been written to the member. */
+  async markFor(key: string, member: Member, call?: Call): Promise<void> {
+    const directory = directoryOf(key);
+    if (isReserved(directory) || (directory === '' && !this.store.capabilities.rootMarker)) return;
+    if (!this.listsDetails.has(member)) {
+      const [listed] = (await member.driver.list({ prefix: key, limit: 1 }, call)).objects;
+      if (listed) this.listsDetails.set(member, listed.details !== undefined);
+    }
+    if (this.listsDetails.get(member) === true || this.justMarked.has(directory)) return;
+    await this.marking.run(directory, () => this.mark(directory, call));
+  }
+
+  private async mark(key: string, call?: Call): Promise<void> {
+    const marker = await ifFound(this.store.head(key, call));
+    if (marker?.details.metadata.ctime === undefined) {
+      const before = marker?.details ?? { headers: { contentType: 'application/x-directory' }, metadata: {} };
+      const details = withEntry(before, 'ctime', String(Math.floor(Date.now() / 1000)));
+      try {
+        await this.store.put(key, [], { details, expect: marker?.version ?? null }, call);
+      } catch (error) {
+        if (isStoreError(error, 'precondition')) return this.mark(key, call);
+        throw error;
+      }
+    }
+    this.justMarked.set(key, true);
+  }
+}

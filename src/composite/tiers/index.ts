@@ -1,0 +1,72 @@
+// A hot store for what is new and a cold one for the rest. Where both hold a key, the hot copy counts.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Driver } from '../../store/driver.js';
+import { isDirectoryKey } from '../../store/tree.js';
+import { commonCapabilities } from '../members/capabilities.js';
+import { Distinctness } from '../members/distinctness.js';
+import type { Arrival, Layout } from '../members/layout.js';
+import { canHold, type Member, withTag } from '../members/member.js';
+import { Provenance } from '../members/provenance.js';
+import type { LayerSettings, NamedDriver } from '../members/settings.js';
+import { tagFor } from '../../store/member-tags.js';
+import { createUnion } from '../members/union.js';
+import { Mover, type Tier } from './mover.js';
+import { MoveNotices, type Wait } from './move-intents.js';
+import { Sweeper, type SweepTimes } from './sweeper.js';
+
+/**
+ * How long a move leaves a file on both members, in milliseconds. A look at both that takes less cannot miss it, so
+ * they can be asked at once. Every machine must use the same value.
+ */
+const OVERLAP = 3000;
+
+/** For tests, which cannot wait so long. */
+interface Timing {
+  overlap?: number;
+  wait?: Wait;
+}
+
+export interface Tiers {
+  driver: Driver;
+  sweeper: Sweeper;
+}
+
+export function createTiers(
+  stores: Record<Tier, NamedDriver>,
+  { overlap = OVERLAP, wait = sleep, ...settings }: LayerSettings & SweepTimes & Timing,
+): Tiers {
+  const memberAt = (tier: Tier): Member => {
+    const tag = tagFor(tier);
+    return { name: stores[tier].name, tag, driver: withTag(stores[tier].driver, tag) };
+  };
+  const [hot, cold] = [memberAt('hot'), memberAt('cold')];
+  const notices = new MoveNotices(hot.driver, settings.timeout, wait);
+
+  /** New bytes are hot. A cold file that only gets a new name or new details stays cold, which costs no download. */
+  function homeOf({ key, details, holder, source }: Arrival): Member {
+    const staysCold = source === cold && holder !== hot && !isDirectoryKey(key) && cold.driver.capabilities.writable;
+    return staysCold && canHold(cold.driver, key, details) ? cold : hot;
+  }
+
+  const layout: Layout = {
+    members: [hot, cold],
+    capabilities: {
+      ...commonCapabilities([hot.driver.capabilities, cold.driver.capabilities], [hot.driver.capabilities]),
+      addsMarkers: true,
+    },
+    provenance: new Provenance(settings.height),
+    distinctness: new Distinctness(settings.name),
+    patience: settings.patience,
+    winner: 'first',
+    overlap,
+    awaitMoves: (keys, call) => notices.awaitMoves(keys, call),
+    validate: (key, details) => hot.driver.validate(key, details),
+    place(arrival, write) {
+      const home = homeOf(arrival);
+      return write(home, home.driver);
+    },
+  };
+  const driver = createUnion(layout, settings.log);
+  const mover = new Mover(layout, { hot, cold }, driver, notices, { wait, timeout: settings.timeout });
+  return { driver, sweeper: new Sweeper(driver, hot.driver, mover, settings) };
+}

@@ -1,0 +1,217 @@
+// Moves one file between the tiers: copy, verify, wait, and delete only the version that was copied. After a crash at
+// any step the file is on one member or on both, so a move needs no journal.
+import { ignore } from '../../support/promises.js';
+import { Semaphore } from '../../support/semaphore.js';
+import { unlessAborted } from '../../store/abort.js';
+import type { Call, DescribedObject, Driver, ObjectDetails, WriteOptions } from '../../store/driver.js';
+import { isStoreError, StoreError } from '../../store/errors.js';
+import { sourceChanged } from '../../store/expectation.js';
+import { mayHaveApplied } from '../../store/outcome.js';
+import { type CopyClaim, proveCopy, requireProof } from '../../transfer/proof.js';
+import { withGrace } from '../../store/wrappers/doubt.js';
+import { Copier, type Copy, isIntact } from '../../transfer/relay.js';
+import { type Holding, isUnchanged, type Layout, locate } from '../members/layout.js';
+import { headIfAny, type Member } from '../members/member.js';
+import { keepingTime } from '../members/provenance.js';
+import { isCopyOf } from '../members/removal.js';
+import { landingTime } from '../../store/wrappers/retry.js';
+import { keptUntil } from './keeping.js';
+import { DirectoryMarks } from './attr-hints.js';
+import type { MoveNotices, Wait } from './move-intents.js';
+
+const PARALLEL_MOVES = 8;
+const TRIES = 3;
+
+export type Tier = 'hot' | 'cold';
+
+export interface MoveOrder {
+  to: Tier;
+  /** Holds the file on the hot store until then. A move that does not say lets go of it. */
+  keepUntil?: number;
+  /** Asked of the file as it is just before the move. */
+  onlyIf?: (object: DescribedObject) => boolean;
+}
+
+/** `left`: there was nothing to do. `overtaken`: someone wrote, deleted or moved the file meanwhile, and that stands. */
+export type MoveOutcome = 'moved' | 'kept' | 'left' | 'overtaken';
+
+/** A file that is on both members. */
+interface Passage {
+  source: Holding;
+  target: Member;
+  details: ObjectDetails;
+  /** The version that the copy replaced. */
+  replaced: string | null;
+  /** If the source is found to be gone, that was a user's doing, and the copy must go too. */
+  isSpare: boolean;
+}
+
+async function deleteVersion({ driver }: Member, { key, version }: DescribedObject, call?: Call): Promise<void> {
+  const failure = (await driver.delete([{ key, version, preserved: true }], call)).get(key);
+  if (failure) throw failure;
+}
+
+export class Mover {
+  private readonly turns = new Semaphore(PARALLEL_MOVES);
+  private readonly copier = new Copier();
+  private readonly marks: DirectoryMarks;
+
+  constructor(
+    private readonly layout: Layout,
+    private readonly tiers: Record<Tier, Member>,
+    union: Driver,
+    private readonly notices: MoveNotices,
+    private readonly timing: { wait: Wait; timeout: number },
+  ) {
+    this.marks = new DirectoryMarks(union);
+  }
+
+  /** Any number may be under way: they take turns to work, and wait together. */
+  async move(key: string, order: MoveOrder, outer: Call = {}): Promise<MoveOutcome> {
+    const call = { ...outer, authoritative: true };
+    try {
+      const passage = await this.turns.run(() => this.begin(key, order, call));
+      if (typeof passage === 'string') return passage;
+      await unlessAborted(() => this.timing.wait(this.layout.overlap), call.signal);
+      return await this.turns.run(() => this.finish(passage, call));
+    } catch (error) {
+      if (isStoreError(error, 'precondition', 'source-changed', 'not-found')) return 'overtaken';
+      throw error;
+    }
+  }
+
+  private async begin(key: string, { to, keepUntil, onlyIf }: MoveOrder, call: Call): Promise<Passage | MoveOutcome> {
+    const { provenance } = this.layout;
+    const target = this.tiers[to];
+    const [source, hidden] = await locate(this.layout, key, 'all', call);
+    if (!source) return 'overtaken';
+    if (onlyIf?.(source.object) === false || (source.member === target && keepUntil === undefined)) return 'left';
+
+    const file = provenance.present(source.object);
+    const details = provenance.stamp(keptUntil(keepingTime(file), keepUntil ?? 0), file, key);
+    target.driver.validate(key, details);
+    if (source.member === target) {
+      const options: WriteOptions = { details, expect: file.version, storageClass: file.storageClass, preserved: true };
+      await this.marks.markFor(key, target, call);
+      await this.copier.within(target.driver, file, key, options, call);
+      return 'kept';
+    }
+
+    // A copy that is there already is replaced even if it is good, which tells whoever made it not to withdraw it.
+    const replaced = hidden?.object.version ?? null;
+    const preserved = hidden && isCopyOf(this.layout, hidden.object, source.object);
+    if (hidden) await this.layout.distinctness.require([source, hidden], call);
+    // If ours replaced the copy of another mover, which then deletes the source, ours is the only one left.
+    const passage = { source, target, details, replaced, isSpare: !hidden };
+    const copy = await this.cross(passage, { details, expect: replaced, preserved }, call);
+    if (!copy) return 'overtaken';
+    if (!(await this.verify(passage, copy, call))) {
+      await this.withdraw(passage, call);
+      throw new StoreError('unavailable', `its copy on ${target.name} has other bytes than were sent`);
+    }
+    await this.marks.markFor(key, target, call);
+    return passage;
+  }
+
+  /** Makes the copy. Undefined if the source has changed meanwhile. However this ends, it leaves no copy of a deleted file. */
+  private async cross(passage: Passage, options: WriteOptions, call: Call): Promise<Copy | undefined> {
+    const { source, target, details } = passage;
+    const { key } = source.object;
+    const nonce = this.layout.provenance.nonceOf(details) ?? '';
+    const reached = { notice: false, commit: false };
+    const announce = async () => {
+      reached.notice = true;
+      await this.notices.post(key, nonce, call);
+      const now = await headIfAny(source.member.driver, key, call);
+      if (!isUnchanged(source.object, now)) throw sourceChanged(source.object);
+      reached.commit = true;
+    };
+    const conclude = (error?: unknown) =>
+      withGrace(call, async (own) => {
+        const isCut = error !== undefined && call.signal?.aborted;
+        if (reached.commit && isCut) await this.timing.wait(landingTime(this.timing.timeout));
+        const mayExist = reached.commit && (error === undefined || mayHaveApplied(error));
+        const holds = mayExist && (await this.stillHolds(passage, own));
+        await this.notices.remove(key, nonce, own);
+        return holds;
+      });
+    const copy = await this.copier
+      .relay(source.member.driver, source.object, target.driver, key, options, call, announce)
+      .catch(async (error: unknown) => {
+        if (reached.notice) await conclude(error).catch(ignore);
+        throw error;
+      });
+    return (await conclude()) ? copy : undefined;
+  }
+
+  private finish(passage: Passage, call: Call): Promise<MoveOutcome> {
+    const { source } = passage;
+    return this.promptly(call, async (hurried) => {
+      const copy = await this.ownCopy(passage, hurried);
+      if (!copy || !(await this.stillHolds(passage, hurried))) return 'overtaken';
+      await requireProof(this.claimFor(passage, copy), hurried);
+      // From here on the source may be gone by our own doing, whatever we hear of it.
+      passage.isSpare = false;
+      try {
+        await deleteVersion(source.member, source.object, hurried);
+      } catch (error) {
+        if (isStoreError(error, 'precondition')) await this.stillHolds(passage, call);
+        throw error;
+      }
+      return 'moved';
+    });
+  }
+
+  private async verify(passage: Passage, copy: Copy, call: Call): Promise<boolean> {
+    const { target, source } = passage;
+    const object = await this.ownCopy(passage, call);
+    if (!object) throw new StoreError('precondition', 'the copy was replaced');
+    if (object.size !== source.object.size) return false;
+    return isIntact(target.driver, { ...copy, object }, call);
+  }
+
+  /** Whether the source is still what was copied. If it is not, the copy is withdrawn. */
+  private async stillHolds(passage: Passage, call: Call): Promise<boolean> {
+    const { member, object } = passage.source;
+    const now = await headIfAny(member.driver, object.key, call);
+    if (isUnchanged(object, now)) return true;
+    if (now || passage.isSpare) await this.withdraw(passage, call);
+    return false;
+  }
+
+  private async ownCopy({ target, source, details }: Passage, call: Call): Promise<DescribedObject | undefined> {
+    const { provenance } = this.layout;
+    const found = await headIfAny(target.driver, source.object.key, call);
+    return found && provenance.nonceOf(found.details) === provenance.nonceOf(details) ? found : undefined;
+  }
+
+  private claimFor({ source, details, replaced }: Passage, copy: DescribedObject): CopyClaim {
+    const mark = this.layout.provenance.markOf(details);
+    return { store: source.member.driver, source: source.object, copy, origin: 'mark', mark, replaced };
+  }
+
+  private withdraw(passage: Passage, call: Call): Promise<void> {
+    return this.promptly(call, async (hurried) => {
+      const own = await this.ownCopy(passage, hurried);
+      if (!own) return;
+      const proof = await proveCopy({ ...this.claimFor(passage, own), size: own.size }, hurried);
+      if (proof.kind === 'unknown') throw proof.error;
+      if (proof.kind !== 'same-object') await deleteVersion(passage.target, own, hurried);
+    });
+  }
+
+  /**
+   * For a look and the deletion that rests on it. On S3 a version names only the bytes, so a late deletion could take
+   * the copy that another mover has made since. That one relies on its copy only after the overlap, so we stop by then.
+   */
+  private async promptly<T>(call: Call, work: (call: Call) => Promise<T>, tries = TRIES): Promise<T> {
+    const deadline = AbortSignal.timeout(this.layout.overlap);
+    try {
+      return await work({ ...call, signal: call.signal ? AbortSignal.any([call.signal, deadline]) : deadline });
+    } catch (error) {
+      if (!deadline.aborted || !isStoreError(error, 'aborted') || call.signal?.aborted) throw error;
+      if (tries > 1) return this.promptly(call, work, tries - 1);
+      throw new StoreError('unavailable', 'the stores answer too slowly to delete a copy safely, so both are kept');
+    }
+  }
+}

@@ -1,0 +1,116 @@
+// The SDK's client for one container: its credentials, its connections and its errors.
+import {
+  BlobSASPermissions,
+  BlobServiceClient,
+  type BlockBlobClient,
+  ContainerClient,
+  RestError,
+  StorageSharedKeyCredential,
+} from '@azure/storage-blob';
+import type { Call } from '../../store/driver.js';
+import { cancelled, isStoreError, StoreError } from '../../store/errors.js';
+import type { HttpClient } from '../exchange.js';
+import { type Access, TOKEN_SCOPE } from './credentials.js';
+import { serviceError } from './errors.js';
+import { requireAddressable } from './names.js';
+import { createTransport } from './transport.js';
+
+const SOURCE_SIGNATURE_LIFE_MS = 60 * 60 * 1000;
+
+export interface AuthorizedSource {
+  url: string;
+  sourceAuthorization?: { scheme: 'Bearer'; value: string };
+}
+
+export class Container {
+  client: ContainerClient;
+
+  constructor(
+    private access: Access,
+    readonly name: string,
+    private readonly http: HttpClient,
+  ) {
+    this.client = this.createClient();
+  }
+
+  get credential(): Access['credential'] {
+    return this.access.credential;
+  }
+
+  /** With no SAS token in it. */
+  get url(): string {
+    return `${this.access.endpoint}/${this.name}`;
+  }
+
+  service(): BlobServiceClient {
+    return new BlobServiceClient(this.access.endpoint + this.access.sas, this.credential, this.clientOptions());
+  }
+
+  /** With the SDK's own transport and retries. */
+  plainClient(): ContainerClient {
+    return new ContainerClient(this.url + this.access.sas, this.credential);
+  }
+
+  blob(name: string): BlockBlobClient {
+    requireAddressable(name);
+    return this.client.getBlockBlobClient(name);
+  }
+
+  /** Runs one request of the SDK's. `subject` names what it is about, for messages. */
+  async send<T>(subject: string, call: Call | undefined, request: () => Promise<T>): Promise<T> {
+    const accessUsed = this.access;
+    try {
+      const response = await request();
+      call?.onProgress?.();
+      return response;
+    } catch (error) {
+      const failure = this.translate(error, subject, call);
+      if (!isStoreError(failure, 'unauthenticated', 'denied') || failure === error) throw failure;
+      // An expired SAS token may be reported as either.
+      const renewed = this.access.renewed?.();
+      if (renewed) {
+        this.access = renewed;
+        this.client = this.createClient();
+      }
+      throw new StoreError(failure.kind, `${failure.message}, with credentials from ${accessUsed.origin}`, {
+        retryable: this.access !== accessUsed,
+      });
+    }
+  }
+
+  /** The calls that read from a URL do not extend our own credentials to it. */
+  async authorizeSource(name: string): Promise<AuthorizedSource> {
+    const blob = this.blob(name);
+    const { credential } = this.access;
+    if (credential instanceof StorageSharedKeyCredential) {
+      const expiresOn = new Date(Date.now() + SOURCE_SIGNATURE_LIFE_MS);
+      return { url: await blob.generateSasUrl({ permissions: BlobSASPermissions.parse('r'), expiresOn }) };
+    }
+    const token = 'getToken' in credential ? await credential.getToken(TOKEN_SCOPE) : undefined;
+    return { url: blob.url, ...(token && { sourceAuthorization: { scheme: 'Bearer', value: token.token } }) };
+  }
+
+  close(): void {
+    this.http.close();
+  }
+
+  private createClient(): ContainerClient {
+    return new ContainerClient(this.url + this.access.sas, this.credential, this.clientOptions());
+  }
+
+  private clientOptions() {
+    return { retryOptions: { maxTries: 1 }, httpClient: createTransport(this.http) };
+  }
+
+  private translate(error: unknown, subject: string, call?: Call): StoreError {
+    if (call?.signal?.aborted) return cancelled();
+    if (isStoreError(error)) return error;
+    if (!(error instanceof RestError) || error.statusCode === undefined) {
+      return new StoreError('unavailable', `Azure Blob Storage sent a malformed reply: ${(error as Error).message}`);
+    }
+    const code = error.response?.headers.get('x-ms-error-code') ?? error.code;
+    // A body that failed to parse is quoted whole in the message.
+    const explanation = error.code === RestError.PARSE_ERROR ? 'the reply is malformed' : error.message;
+    return serviceError(`${this.name}/${subject}`, error.statusCode, code, explanation);
+  }
+}

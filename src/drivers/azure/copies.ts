@@ -1,0 +1,138 @@
+// Copy Blob may answer `pending`. Its target is then a stub: an empty blob with the copy's metadata, which stays if the
+// copy fails. A copy outlives the call that began it, and the next call for the same copy takes it up.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import type { BlobGetPropertiesResponse } from '@azure/storage-blob';
+import { LRUCache } from 'lru-cache';
+import type { Call, CopyOptions, Expectation, ObjectRef } from '../../store/driver.js';
+import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
+import { mayHaveApplied } from '../../store/outcome.js';
+import type { Container } from './container.js';
+import { hasFailed, isWriteMark, type Stamp } from './properties.js';
+
+const POLL_MS = { first: 50, longest: 2000 };
+const REMEMBERED_COPIES = 10_000;
+
+type Blob = BlobGetPropertiesResponse;
+
+/** Sends Copy Blob. There is a `result` if the copy was finished at once. */
+export type BeginCopy = (expect: Expectation) => Promise<{ result?: Stamp; copyId?: string }>;
+
+interface Copy {
+  source: ObjectRef;
+  options: CopyOptions;
+  /** Undefined while Copy Blob is unanswered. */
+  id?: string;
+  progress?: string;
+  /** An earlier try replaced what the caller expects at the target, and its stub has been deleted. */
+  vacated?: boolean;
+}
+
+export class Copies {
+  /** By target. */
+  private readonly begun = new LRUCache<string, Copy>({ max: REMEMBERED_COPIES });
+
+  constructor(
+    private readonly container: Container,
+    private readonly properties: (name: string, call?: Call) => Promise<Blob>,
+  ) {}
+
+  /** Returns once the copy is whole. It is remembered until `forget`. */
+  async run(source: ObjectRef, name: string, options: CopyOptions, begin: BeginCopy, call?: Call): Promise<Stamp> {
+    const earlier = this.earlierTry(source, name, options);
+    const blob = earlier && (await this.look(name, call));
+    if (earlier && blob && this.isTargetOf(earlier, blob)) {
+      earlier.id = blob.copyId;
+      return this.finish(name, earlier, blob, call);
+    }
+
+    const copy: Copy = { source, options, vacated: earlier?.vacated };
+    this.begun.set(name, copy);
+    const expect = copy.vacated && options.expect !== undefined ? null : options.expect;
+    const { result, copyId } = await begin(expect).catch((error: unknown) => {
+      if (!mayHaveApplied(error)) this.forget(name);
+      throw error;
+    });
+    copy.id = copyId;
+    if (result) return result;
+    if (!copyId) throw new StoreError('unavailable', `Azure Blob Storage did not confirm the copy to ${name}`);
+    return this.finish(name, copy, undefined, call);
+  }
+
+  forget(name: string): void {
+    this.begun.delete(name);
+  }
+
+  /**
+   * For a look at any blob. Whether a pending copy will exist is not known yet, and the stub of a failed copy of ours
+   * must not pass for another writer's file. Any other caller is shown the empty blob.
+   */
+  async requireSettled(name: string, blob: Blob, call?: Call): Promise<void> {
+    if (blob.copyStatus !== 'pending' && !hasFailed(blob)) return;
+    const copy = this.begun.get(name);
+    const ours = copy && this.isTargetOf(copy, blob) ? copy : undefined;
+    if (!ours && !call?.authoritative) return;
+    if (blob.copyStatus === 'pending') throw new StoreError('unavailable', `the copy to ${name} is still pending`);
+    if (!ours && !Object.keys(blob.metadata ?? {}).some(isWriteMark)) return;
+    if (await this.removeStub(name, blob, ours, call)) throw new StoreError('not-found', `the copy to ${name} failed`);
+  }
+
+  private earlierTry({ key, version }: ObjectRef, name: string, { expect }: CopyOptions): Copy | undefined {
+    const copy = this.begun.get(name);
+    const isSame = copy?.source.key === key && copy.source.version === version && copy.options.expect === expect;
+    return isSame ? copy : undefined;
+  }
+
+  /** Without its id, only an unfinished copy can be recognised: a finished one may be of an older source. */
+  private isTargetOf({ id, source, options }: Copy, blob: Blob): boolean {
+    if (id !== undefined) return blob.copyId === id;
+    if (blob.copyStatus !== 'pending' && !hasFailed(blob)) return false;
+    if (blob.copySource === undefined) return isDeepStrictEqual({ ...blob.metadata }, { ...options.details?.metadata });
+    const pathOf = (url: string) => url.replace(/^\w+:\/\/[^/]*|\?.*/g, '').replaceAll('%2F', '/');
+    return pathOf(blob.copySource) === pathOf(this.container.blob(source.key).url);
+  }
+
+  /** The SDK's own poller waits 15 s between looks, and for ever on a copy that was aborted. */
+  private async finish(name: string, copy: Copy, seen: Blob | undefined, call?: Call): Promise<Stamp> {
+    let blob = seen;
+    for (let pause = POLL_MS.first; !blob || blob.copyStatus === 'pending'; pause *= 2) {
+      await sleep(Math.min(pause, POLL_MS.longest), undefined, { signal: call?.signal }).catch(() => undefined);
+      blob = await this.look(name, call);
+      if (!blob || blob.copyId !== copy.id) {
+        this.forget(name);
+        throw new StoreError('precondition', `another writer replaced ${name} during a copy`, { inDoubt: true });
+      }
+      if (blob.copyProgress !== copy.progress) call?.onProgress?.();
+      copy.progress = blob.copyProgress;
+    }
+    if (blob.copyStatus === 'success') return blob;
+
+    await this.removeStub(name, blob, copy, call);
+    const reason = blob.copyStatusDescription ?? blob.copyStatus ?? '';
+    const kind = /^(404|412)/.test(reason) ? 'source-changed' : 'unavailable';
+    throw new StoreError(kind, `the copy to ${name} failed: ${reason}`, { inDoubt: true });
+  }
+
+  /** False if we may not delete it. */
+  private async removeStub(name: string, { etag }: Blob, copy: Copy | undefined, call?: Call): Promise<boolean> {
+    const options = { abortSignal: call?.signal, conditions: { ifMatch: etag } };
+    if (copy) copy.vacated = true;
+    try {
+      await ifFound(
+        this.container.send(name, { signal: call?.signal }, () => this.container.blob(name).delete(options)),
+      );
+      return true;
+    } catch (error) {
+      if (isStoreError(error, 'precondition'))
+        throw new StoreError('unavailable', `${name} changed after a copy failed`);
+      if (!isStoreError(error, 'denied')) throw error;
+      this.forget(name);
+      return false;
+    }
+  }
+
+  /** An answer is no progress of the copy. */
+  private look(name: string, call?: Call): Promise<Blob | undefined> {
+    return ifFound(this.properties(name, { signal: call?.signal }));
+  }
+}

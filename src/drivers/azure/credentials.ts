@@ -1,0 +1,138 @@
+// Finds the account's address and a way to sign in to it.
+import { readFileSync } from 'node:fs';
+import type { TokenCredential } from '@azure/identity';
+import { AnonymousCredential, BlobServiceClient, StorageSharedKeyCredential } from '@azure/storage-blob';
+import { UserError } from '../../support/user-error.js';
+import { StoreError } from '../../store/errors.js';
+import { trustedAuthorities } from '../network/proxy.js';
+import type { StoreOptions } from '../../store/provider.js';
+import { parseEndpoint } from '../settings.js';
+
+export const TOKEN_SCOPE = 'https://storage.azure.com/.default';
+
+const VARIABLES = [
+  'AZURE_STORAGE_CONNECTION_STRING',
+  'AZURE_STORAGE_KEY',
+  'AZURE_STORAGE_ACCOUNT_KEY',
+  'AZURE_STORAGE_SAS_TOKEN',
+];
+const ENTRA = 'Entra ID (AZURE_CLIENT_ID and its companions, a workload or managed identity, `az login`)';
+const PLACES = `--key-file, ${VARIABLES.join(', ')} and ${ENTRA}`;
+
+export const CREDENTIALS_HELP = `Azure Blob Storage takes credentials from ${PLACES}`;
+
+export interface Access {
+  /** The account's URL, with no final slash and no query. */
+  endpoint: string;
+  /** Empty, or a query that starts with `?`. */
+  sas: string;
+  credential: StorageSharedKeyCredential | AnonymousCredential | TokenCredential;
+  /** Where the credentials came from, for messages. */
+  origin: string;
+  /** For a key file: the access that it grants now, if its text has changed. */
+  renewed?: () => Access | undefined;
+}
+
+export async function findAccess(options: StoreOptions): Promise<Access> {
+  if (options.anonymous) {
+    return { endpoint: endpointFor(options), sas: '', credential: new AnonymousCredential(), origin: '--anonymous' };
+  }
+  if (options.keyFile !== undefined) return fromKeyFile(options.keyFile, options);
+  for (const name of VARIABLES) {
+    const secret = process.env[name];
+    if (secret) return fromSecret(secret.trim(), name, options);
+  }
+  return fromEntra(endpointFor(options), options);
+}
+
+function fromKeyFile(path: string, options: StoreOptions): Access {
+  const read = () => {
+    try {
+      return readFileSync(path, 'utf8').trim();
+    } catch (error) {
+      throw new UserError(`Azure Blob Storage: cannot read --key-file ${path} (${(error as Error).message})`);
+    }
+  };
+  const secret = read();
+  const renewed = () => {
+    try {
+      return read() === secret ? undefined : fromKeyFile(path, options);
+    } catch {
+      return undefined; // It may be half written. The next refusal reads it again.
+    }
+  };
+  return { ...fromSecret(secret, `--key-file ${path}`, options), renewed };
+}
+
+/** The three kinds of secret cannot be mistaken for one another. */
+function fromSecret(secret: string, origin: string, options: StoreOptions): Access {
+  if (/(^|;)(AccountKey|SharedAccessSignature|UseDevelopmentStorage)=/.test(secret)) {
+    return fromConnectionString(secret, origin, options);
+  }
+  if (/^(?!https?:)(.*[?&])?sig=/.test(secret)) {
+    const sas = secret.replace(/^\??/, '?');
+    return { endpoint: endpointFor(options), sas, credential: new AnonymousCredential(), origin };
+  }
+  if (/^[A-Za-z0-9+/]+={0,2}$/.test(secret)) {
+    const credential = new StorageSharedKeyCredential(accountFor(options), secret);
+    return { endpoint: endpointFor(options), sas: '', credential, origin };
+  }
+  throw new UserError(`Azure Blob Storage: ${origin} holds no connection string, account key or SAS token`);
+}
+
+function fromConnectionString(secret: string, origin: string, options: StoreOptions): Access {
+  let service: BlobServiceClient;
+  try {
+    service = BlobServiceClient.fromConnectionString(secret);
+  } catch {
+    throw new UserError(
+      `Azure Blob Storage: the connection string in ${origin} is incomplete. It needs DefaultEndpointsProtocol, ` +
+        'AccountName, AccountKey and EndpointSuffix or BlobEndpoint; or BlobEndpoint and SharedAccessSignature.',
+    );
+  }
+  if (options.account !== undefined && service.accountName && options.account !== service.accountName) {
+    throw new UserError(`--account is ${options.account}, but ${origin} is for the account ${service.accountName}`);
+  }
+  const url = new URL(service.url);
+  const endpoint = endpointFor({ endpoint: options.endpoint ?? url.origin + url.pathname });
+  return { endpoint, sas: url.search, credential: service.credential, origin };
+}
+
+async function fromEntra(endpoint: string, options: StoreOptions): Promise<Access> {
+  const { DefaultAzureCredential } = await import('@azure/identity');
+  // The SDK follows the proxy variables by itself. An agent would also catch a managed identity's plain HTTP.
+  const ca = trustedAuthorities(options.caBundle);
+  const chain = new DefaultAzureCredential({ tlsOptions: ca && { ca } });
+  const credential: TokenCredential = {
+    getToken: (scopes, request) =>
+      chain.getToken(scopes, request).catch((error: unknown) => {
+        const reason = (error as Error).message.split('\n')[0] ?? '';
+        const isOutage = /network_error|ECONN|ETIMEDOUT|EAI_AGAIN/.test((error as Error).message);
+        throw new StoreError(
+          isOutage ? 'unavailable' : 'unauthenticated',
+          `Azure Blob Storage: found no usable credentials in ${PLACES}. Entra ID said: ${reason}`,
+        );
+      }),
+  };
+  await credential.getToken(TOKEN_SCOPE).catch((error: unknown) => {
+    throw new UserError(`${(error as Error).message} For a public container, give --anonymous.`);
+  });
+  if (!endpoint.startsWith('https:')) throw new UserError('an Entra ID token is sent only to an https:// endpoint');
+  return { endpoint, sas: '', credential, origin: ENTRA };
+}
+
+function accountFor({ account = process.env.AZURE_STORAGE_ACCOUNT }: StoreOptions): string {
+  if (!account) {
+    throw new UserError(
+      'Azure Blob Storage: no account is named. Give --account, or set AZURE_STORAGE_ACCOUNT or ' +
+        `AZURE_STORAGE_CONNECTION_STRING. Credentials are taken from ${PLACES}.`,
+    );
+  }
+  if (/^[a-z0-9]{3,24}$/.test(account)) return account;
+  throw new UserError('an Azure storage account is named by 3 to 24 lower-case letters and digits');
+}
+
+function endpointFor(options: StoreOptions): string {
+  const { endpoint = `https://${accountFor(options)}.blob.core.windows.net` } = options;
+  return parseEndpoint(endpoint);
+}

@@ -1,0 +1,100 @@
+// Deleting blobs, in one batch where the account takes batches.
+import type { Log } from '../../support/log.js';
+import type { Call, Deletion } from '../../store/driver.js';
+import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
+import { requireExpected } from '../../store/expectation.js';
+import { failsEveryKey, fanOut } from '../exchange.js';
+import { blocksRequest } from '../gateway.js';
+import type { Blobs } from './blobs.js';
+import type { Container } from './container.js';
+import { serviceError } from './errors.js';
+import type { Markers } from './markers.js';
+import { isAddressable } from './names.js';
+import { conditionsFor } from './properties.js';
+
+type Failures = Map<string, StoreError>;
+
+export class Deleter {
+  private takesBatches = true;
+
+  constructor(
+    private readonly container: Container,
+    private readonly blobs: Blobs,
+    private readonly markers: Markers,
+    private readonly log: Log,
+  ) {}
+
+  async delete(deletions: readonly Deletion[], call?: Call): Promise<Failures> {
+    const failures: Failures = new Map();
+    const each = (group: Deletion[], remove: (deletion: Deletion) => Promise<void>) =>
+      fanOut(group, call, (deletion) =>
+        remove(deletion).catch((error: unknown) => {
+          if (!isStoreError(error) || failsEveryKey(error)) throw error;
+          failures.set(deletion.key, error);
+        }),
+      );
+
+    const files = deletions.filter(({ key }) => !key.endsWith('/'));
+    const outcomes = await this.inBatch(files, call);
+    await each(files, ({ key, version }) =>
+      outcomes.has(key) ? this.settle(key, outcomes.get(key), call) : this.deleteBlob(key, version, call),
+    );
+    // A real directory must be empty, so the deepest go first.
+    const directories = deletions.filter(({ key }) => key.endsWith('/'));
+    const depthOf = ({ key }: Deletion) => key.split('/').length;
+    for (const depth of new Set(directories.map(depthOf).sort((a, b) => b - a))) {
+      const level = directories.filter((directory) => depthOf(directory) === depth);
+      await each(level, (directory) => this.deleteMarker(directory, call));
+    }
+    return failures;
+  }
+
+  /** The error, or none, of each blob that the batch dealt with. */
+  private async inBatch(files: Deletion[], call?: Call): Promise<Map<string, StoreError | undefined>> {
+    const outcomes = new Map<string, StoreError | undefined>();
+    const batched = files.filter(({ key }) => isAddressable(key));
+    if (batched.length < 2 || !this.takesBatches) return outcomes;
+    try {
+      const { subResponses } = await this.container.send('', call, async () => {
+        const client = this.container.client.getBlobBatchClient();
+        const batch = client.createBatch();
+        for (const { key, version } of batched) {
+          await batch.deleteBlob(this.container.blob(key), { conditions: conditionsFor(version) });
+        }
+        return client.submitBatch(batch, { abortSignal: call?.signal });
+      });
+      // A batch that is refused as a whole may still come back as 202, with one reply for all.
+      if (subResponses.length !== batched.length) throw new StoreError('unsupported', 'the batch was not carried out');
+      batched.forEach(({ key }, index) => {
+        const reply = subResponses[index];
+        if (reply) outcomes.set(key, reply.status < 300 ? undefined : serviceError(key, reply.status, reply.errorCode));
+      });
+    } catch (error) {
+      // The gateway may let the next batch through.
+      if (blocksRequest(error)) return outcomes;
+      if (!isStoreError(error, 'unsupported', 'invalid', 'denied') || error.retryable) throw error;
+      this.takesBatches = false;
+      this.log.info(`blobs will be deleted one at a time: ${error.message}`);
+    }
+    return outcomes;
+  }
+
+  private async deleteMarker({ key, version }: Deletion, call?: Call): Promise<void> {
+    const stored = await this.markers.stored(key, call);
+    if (stored[0]) requireExpected(key, version, stored[0].version);
+    for (const blob of stored) await this.deleteBlob(blob.key, blob.version, call);
+  }
+
+  private async deleteBlob(name: string, version: string | undefined, call?: Call): Promise<void> {
+    const options = { conditions: conditionsFor(version), abortSignal: call?.signal };
+    await this.container
+      .send(name, call, () => this.container.blob(name).delete(options))
+      .catch((error: unknown) => this.settle(name, error as StoreError, call));
+  }
+
+  /** A blob that is missing counts as deleted, though it may have been reported as a failed condition. */
+  private async settle(name: string, error: StoreError | undefined, call?: Call): Promise<void> {
+    if (!error || error.kind === 'not-found') return;
+    if (error.kind !== 'precondition' || (await ifFound(this.blobs.head(name, call)))) throw error;
+  }
+}

@@ -1,0 +1,197 @@
+// Azure Blob Storage. A version is an ETag, which changes with the details too.
+import type { Log } from '../../support/log.js';
+import { MiB } from '../../support/units.js';
+import { sizeOf } from '../../store/body.js';
+import type {
+  Body,
+  ByteRange,
+  Call,
+  Capabilities,
+  CopyOptions,
+  Deletion,
+  DescribedObject,
+  Driver,
+  KeptVersion,
+  LinkRequest,
+  ListPage,
+  ListRequest,
+  MultipartUpload,
+  ObjectDetails,
+  ObjectInfo,
+  ObjectRef,
+  Sink,
+  UploadedPart,
+  VersionRequest,
+  WriteOptions,
+} from '../../store/driver.js';
+import { ifFound, StoreError } from '../../store/errors.js';
+import { sourceChanged } from '../../store/expectation.js';
+import { encodeKey } from '../../store/links.js';
+import { hasEntries } from '../../store/listing.js';
+import { listContainers, listVersions, sign } from './account.js';
+import { type AzureSettings, Blobs } from './blobs.js';
+import { newBlockId, newUploadId } from './blocks.js';
+import type { Container } from './container.js';
+import { Deleter } from './deletion.js';
+import { listPage } from './listing.js';
+import { asKey, isFolderBlob, Markers } from './markers.js';
+import { isAddressable, validateDetails, validateKey } from './names.js';
+
+const MAX_BLOCK_SIZE = 4000 * MiB;
+const MAX_BLOCKS = 50_000;
+const MAX_COPY_FROM_URL = 5000 * MiB;
+
+export class AzureDriver implements Driver {
+  readonly capabilities: Capabilities;
+  private readonly blobs: Blobs;
+  private readonly markers: Markers;
+  private readonly deleter: Deleter;
+
+  constructor(
+    private readonly container: Container,
+    private readonly settings: AzureSettings,
+    /** Undefined if the account would not say. */
+    private readonly isHierarchical: boolean | undefined,
+    log: Log,
+  ) {
+    this.blobs = new Blobs(container, settings);
+    this.markers = new Markers(this.blobs, isHierarchical);
+    this.deleter = new Deleter(container, this.blobs, this.markers, log);
+    this.capabilities = {
+      writable: true,
+      sortedListing: true,
+      startAfter: false,
+      realDirectories: isHierarchical === true,
+      rootMarker: false,
+      conditions: { put: true, completeUpload: true, copyTarget: true, copySource: true, delete: true },
+      maxObjectSize: MAX_BLOCKS * MAX_BLOCK_SIZE,
+      maxCopySize: this.blobs.copiesFromUrl ? MAX_COPY_FROM_URL : MAX_BLOCKS * MAX_BLOCK_SIZE,
+      maxDeleteBatch: 256,
+      multipart: {
+        // Any size would do, but small blocks are slow to read.
+        minPartSize: MiB,
+        maxPartSize: MAX_BLOCK_SIZE,
+        maxParts: MAX_BLOCKS,
+        equalParts: false,
+        partCopy: 'range',
+        detailsAtCompletion: true,
+      },
+    };
+  }
+
+  validate(key: string, details?: ObjectDetails): void {
+    validateKey(key, this.isHierarchical === true);
+    if (details) validateDetails(details);
+  }
+
+  async head(key: string, call?: Call): Promise<DescribedObject> {
+    if (key.endsWith('/')) {
+      const [marker] = await this.markers.stored(key, call);
+      if (marker) return asKey(marker);
+    } else if (isAddressable(key)) {
+      const blob = await this.blobs.head(key, call);
+      if (!isFolderBlob(blob)) return this.blobs.identify(blob, call);
+    }
+    throw new StoreError('not-found', `${JSON.stringify(key)} does not exist`);
+  }
+
+  list(request: ListRequest, call?: Call): Promise<ListPage> {
+    return listPage(this.container, this.markers, request, call);
+  }
+
+  read(object: ObjectRef, range: ByteRange, sink: Sink, call?: Call): Promise<void> {
+    return this.blobs.read(object, range, sink, call);
+  }
+
+  async put(key: string, body: Body, options: WriteOptions, call?: Call): Promise<ObjectInfo> {
+    this.validate(key, options.details);
+    if (key.endsWith('/') && sizeOf(body) === 0) return this.markers.put(key, options, call);
+    return this.blobs.put(key, body, options, call);
+  }
+
+  async copy(source: ObjectRef, key: string, options: CopyOptions, call?: Call): Promise<ObjectInfo> {
+    this.validate(key, options.details);
+    if (source.size > 0 || !(source.key.endsWith('/') || key.endsWith('/'))) {
+      return this.blobs.copy(source, key, options, call);
+    }
+    // A real directory cannot be copied, and a marker is nothing but its details.
+    const current = await ifFound(this.head(source.key, call));
+    if (current?.version !== source.version) throw sourceChanged(source);
+    const expect = key === source.key && options.expect === undefined ? source.version : options.expect;
+    return this.put(key, [], { ...options, expect, details: options.details ?? current.details }, call);
+  }
+
+  delete(deletions: readonly Deletion[], call?: Call): Promise<Map<string, StoreError>> {
+    return this.deleter.delete(deletions, call);
+  }
+
+  beginUpload(key: string, options: WriteOptions): Promise<MultipartUpload> {
+    return new Promise((resolve) => {
+      this.validate(key, options.details);
+      resolve({ key, id: newUploadId() });
+    });
+  }
+
+  async putPart(upload: MultipartUpload, number: number, body: Body, call?: Call): Promise<UploadedPart> {
+    const tag = newBlockId(upload.id);
+    await this.blobs.stage(upload.key, tag, body, call);
+    return { number, size: sizeOf(body), tag };
+  }
+
+  async copyPart(
+    upload: MultipartUpload,
+    number: number,
+    source: ObjectRef,
+    range: ByteRange,
+    call?: Call,
+  ): Promise<UploadedPart> {
+    const tag = newBlockId(upload.id);
+    await this.blobs.stageFrom(upload.key, tag, source, range, call);
+    return { number, size: range.length, tag };
+  }
+
+  async completeUpload(
+    upload: MultipartUpload,
+    parts: readonly UploadedPart[],
+    options: WriteOptions,
+    call?: Call,
+  ): Promise<ObjectInfo> {
+    this.validate(upload.key, options.details);
+    const ids = parts.map(({ tag }) => tag);
+    const size = parts.reduce((sum, part) => sum + part.size, 0);
+    return this.blobs.commit(upload.key, ids, size, options, call);
+  }
+
+  /** Only a commit could discard staged blocks, and it would change the blob. They expire after a week. */
+  abortUpload(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  close(): void {
+    this.container.close();
+  }
+
+  publicUrl = (key: string) => `${this.container.url}/${encodeKey(key)}`;
+  sign = (key: string, link: LinkRequest, call?: Call) => sign(this.container, key, link, this.settings, call);
+  listVersions = (request: VersionRequest, call?: Call) => listVersions(this.container, request, call);
+  listBuckets = (call?: Call) => listContainers(this.container, call);
+  sdkClient = () => this.container.plainClient();
+
+  async deleteVersion({ key, version, versionId, current }: KeptVersion, call?: Call): Promise<void> {
+    // The service deletes no version while it is the current one.
+    if (current) for (const error of (await this.delete([{ key, version }], call)).values()) throw error;
+    if (versionId === '') return;
+    const blob = this.container.blob(key).withVersion(versionId);
+    await this.container.send(key, call, () => blob.delete({ abortSignal: call?.signal }));
+  }
+
+  async createBucket(call?: Call): Promise<void> {
+    await this.container.send('', call, () => this.container.client.create({ abortSignal: call?.signal }));
+  }
+
+  async deleteBucket(call?: Call): Promise<void> {
+    // Unlike the other stores, this one would delete a container with all that it holds.
+    if (await hasEntries(this, '', call)) throw new StoreError('invalid', 'the container is not empty');
+    await this.container.send('', call, () => this.container.client.delete({ abortSignal: call?.signal }));
+  }
+}

@@ -1,0 +1,141 @@
+// Carries the SDK's requests. Its own transport cannot cancel a request or take a CA bundle, rewrites the text
+// `{{projectId}}` in names, and cuts every connection of the process when one download fails.
+import { Bucket, Storage, type StorageOptions } from '@google-cloud/storage';
+import type { Body, Call } from '../../store/driver.js';
+import { StoreError, type StoreErrorKind } from '../../store/errors.js';
+import { exchange, type HttpClient, kindOfStatus, type Receiver, type Reply } from '../exchange.js';
+import { GatewayReply, holdsXmlRefusal, needsProvenance } from '../gateway.js';
+import type { Credentials } from './credentials.js';
+
+export type Query = Record<string, string | number | boolean | undefined>;
+
+export interface ApiRequest {
+  method?: string;
+  uri: string;
+  qs?: Query;
+  headers?: Record<string, string>;
+  json?: unknown;
+  body?: Body;
+  receive?: Receiver;
+}
+
+export class GcsClient {
+  constructor(
+    private readonly storage: Storage,
+    readonly bucketName: string,
+    private readonly http: HttpClient,
+    readonly credentials?: Credentials,
+    private readonly userProject?: string,
+  ) {}
+
+  get endpoint(): string {
+    return this.storage.apiEndpoint;
+  }
+
+  /** The SDK's bucket, for the requests of one call. */
+  bucket(call?: Call): Bucket {
+    const makeAuthenticatedRequest = (request: ApiRequest, done: (error: unknown, body?: unknown) => void) => {
+      this.json(request, call).then((body) => done(null, body), done);
+    };
+    const storage = Object.create(this.storage) as Storage;
+    Object.assign(storage, { makeAuthenticatedRequest, baseUrl: `${this.endpoint}/storage/v1` });
+    if (this.credentials) storage.authClient = this.credentials.auth;
+    return new Bucket(storage, this.bucketName);
+  }
+
+  /** The SDK's bucket on the SDK's own transport. */
+  plainBucket(): Bucket {
+    const authClient = this.credentials?.auth as StorageOptions['authClient'];
+    const access = authClient && { authClient, useAuthWithCustomEndpoint: true };
+    return new Storage({ apiEndpoint: this.endpoint, ...access }).bucket(this.bucketName, {
+      userProject: this.userProject,
+    });
+  }
+
+  /** The project whose buckets are listed, and in which one is made. */
+  async project(): Promise<string> {
+    const project = process.env.GOOGLE_CLOUD_PROJECT ?? (await this.credentials?.project());
+    if (!project) throw new StoreError('invalid', 'buckets belong to a project: set GOOGLE_CLOUD_PROJECT');
+    return project;
+  }
+
+  async json(request: ApiRequest, call?: Call): Promise<unknown> {
+    const { body } = await this.send(request, call);
+    if (request.method === 'DELETE') return {};
+    const document = documentIn(body);
+    if (!document) throw new StoreError('unavailable', `${this.endpoint} did not answer in JSON`);
+    return document;
+  }
+
+  async send({ method = 'GET', uri, qs, headers, json, body, receive }: ApiRequest, call?: Call): Promise<Reply> {
+    const url = new URL(uri);
+    const query: Query = { ...qs, userProject: this.userProject };
+    url.search = Object.entries(query)
+      .flatMap(([name, value]) => (value === undefined ? [] : `${name}=${encodeURIComponent(value)}`))
+      .join('&');
+    const named = Object.entries({ ...headers, ...(await this.credentials?.headers(call)) });
+    const request = {
+      method,
+      url,
+      body,
+      call,
+      receive,
+      headers: Object.fromEntries(named.map(([name, value]) => [name.toLowerCase(), value])),
+    };
+    if (json !== undefined) {
+      request.body = [Buffer.from(JSON.stringify(json))];
+      request.headers['content-type'] = 'application/json';
+    }
+    const wasAccepted = this.credentials?.isAccepted ?? false;
+    const reply = await exchange(this.http, request);
+    const { status } = reply;
+    if (!isServicesOwn(method, reply)) throw new GatewayReply(`for bucket ${this.bucketName}`, status);
+    if (status !== 401) this.credentials?.noteAccepted();
+    if (status < 300) return reply;
+
+    const reason = reasonIn(reply.body) ?? 'no reason given';
+    const message = `Google Cloud Storage answered HTTP ${status} for bucket ${this.bucketName}: ${reason}`;
+    if (status !== 401) throw new StoreError(kindOf(status, reason, url), message);
+    const origin = this.credentials ? `the credentials came from ${this.credentials.origin}` : 'none were sent';
+    this.credentials?.noteRejected();
+    throw new StoreError('unauthenticated', `${message} (${origin})`, { retryable: wasAccepted });
+  }
+
+  close(): void {
+    this.http.close();
+  }
+}
+
+function documentIn(body: Buffer): { error?: { message?: string } } | undefined {
+  try {
+    const parsed: unknown = JSON.parse(body.toString());
+    return typeof parsed === 'object' && parsed !== null ? parsed : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Other successes are known by what they hold. Emulators send no id, and answer a delete with 200 and `null`. */
+function isServicesOwn(method: string, reply: Reply): boolean {
+  const { status, headers, body } = reply;
+  if (headers.has('x-guploader-uploadid')) return true;
+  if (status < 300) return method !== 'DELETE' || status === 204 || body.toString().trim() === 'null';
+  return !needsProvenance(status) || holdsXmlRefusal(reply) || documentIn(body)?.error?.message !== undefined;
+}
+
+function reasonIn(body: Buffer): string | undefined {
+  const document = documentIn(body);
+  // Downloads fail in plain text.
+  return document ? document.error?.message : /^[^<\n]{1,300}$/.exec(body.toString().trim())?.[0];
+}
+
+function kindOf(status: number, reason: string, url: URL): StoreErrorKind {
+  const namesNoObject = /\/v1\/b\/[^/]+\/o$/.test(url.pathname);
+  if (status === 404 && (namesNoObject || reason.includes('bucket does not exist'))) return 'no-bucket';
+  // A bucket that exists already, or is not empty.
+  if (status === 409 && /\/v1\/b(\/[^/]+)?$/.test(url.pathname)) return 'invalid';
+  if (status === 400 && /requester pays|encryption key/i.test(reason)) return 'denied';
+  // A change that raced with another, or a rewrite token that has expired.
+  if (status === 409 || status === 410) return 'unavailable';
+  return kindOfStatus(status);
+}

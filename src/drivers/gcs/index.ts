@@ -1,0 +1,41 @@
+// gs:// and gcs:// sources.
+import { Storage } from '@google-cloud/storage';
+import type { Log } from '../../support/log.js';
+import { UserError } from '../../support/user-error.js';
+import type { Provider, StoreOptions } from '../../store/provider.js';
+import { splitLocation } from '../../store/source.js';
+import { createClient } from '../exchange.js';
+import { COMMON_OPTIONS, encryptionOf, parseEndpoint, refuseOtherOptions, storageClassOf } from '../settings.js';
+import { GcsClient } from './client.js';
+import { Credentials, CREDENTIALS_HELP } from './credentials.js';
+import { GcsDriver, STORAGE_CLASSES } from './driver.js';
+
+const DEFAULT_ENDPOINT = 'https://storage.googleapis.com';
+
+export const connect: Provider = async (source, { log }) => {
+  refuseOtherOptions(source, [...COMMON_OPTIONS, 'requesterPays']);
+  const { options } = source;
+  const { bucket, prefix } = splitLocation(source);
+  if (!/^[a-z0-9][a-z0-9._-]*$/.test(bucket)) {
+    throw new UserError(`"${bucket}" is not a bucket's name: use lower-case letters, digits, ".", "_" and "-"`);
+  }
+  const endpoint = parseEndpoint(options.endpoint ?? process.env.STORAGE_EMULATOR_HOST ?? DEFAULT_ENDPOINT);
+  const settings = { storageClass: storageClassOf(source, STORAGE_CLASSES), ...encryptionOf(options, endpoint) };
+
+  const credentials = wantsCredentials(endpoint, options, log) ? await Credentials.find(options) : undefined;
+  if (options.requesterPays && !credentials) throw new UserError('--requester-pays needs credentials');
+  const userProject = options.requesterPays ? await credentials?.billingProject() : undefined;
+
+  const http = createClient(endpoint, options);
+  const client = new GcsClient(new Storage({ apiEndpoint: endpoint }), bucket, http, credentials, userProject);
+  const driver = new GcsDriver(client, settings, log);
+  return { driver, prefix, identity: `gs:${endpoint}/${bucket}`, credentialsHelp: CREDENTIALS_HELP };
+};
+
+/** An emulator wants none, and a token that nobody asked us to use should not travel in the clear. */
+function wantsCredentials(endpoint: string, { anonymous, keyFile }: StoreOptions, log: Log): boolean {
+  if (anonymous) return false;
+  if (endpoint.startsWith('https:') || keyFile || process.env.GOOGLE_APPLICATION_CREDENTIALS) return true;
+  log.warn(`sending no credentials to ${endpoint}, which is plain HTTP: give --anonymous or --key-file to choose`);
+  return false;
+}

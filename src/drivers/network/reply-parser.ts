@@ -1,0 +1,129 @@
+// Parses one HTTP/1.1 reply as its bytes arrive. Body bytes are passed on in place, never copied.
+import { isUtf8 } from 'node:buffer';
+import { KiB } from '../../support/units.js';
+import type { Sink } from '../../store/driver.js';
+
+export interface ReplyHead {
+  status: number;
+  /** Names are in lower case, and the values of a repeated one are joined with commas. */
+  headers: Map<string, string>;
+}
+
+export class ProtocolError extends Error {}
+
+type State = 'head' | 'sized' | 'until-close' | 'chunk-size' | 'chunk' | 'chunk-end' | 'trailer' | 'done';
+
+const MAX_HEAD_SIZE = 64 * KiB;
+const NOTHING = Buffer.alloc(0);
+
+function parseHead(text: string): ReplyHead & { persistent: boolean } {
+  const [statusLine = '', ...lines] = text.replace(/\r\n[ \t]+/g, ' ').split('\r\n');
+  const [, minorVersion, status] = /^HTTP\/1\.([01]) (\d{3})( |$)/.exec(statusLine) ?? [];
+  if (!status) throw new ProtocolError('its reply is not HTTP');
+  const headers = new Map<string, string>();
+  for (const line of lines) {
+    const colon = line.indexOf(':');
+    if (colon < 1) throw new ProtocolError('its reply has a malformed header');
+    const name = line.slice(0, colon).toLowerCase();
+    const value = line.slice(colon + 1).replace(/^[ \t]+|[ \t]+$/g, '');
+    const earlier = headers.get(name);
+    headers.set(name, earlier === undefined ? value : `${earlier},${value}`);
+  }
+  const persistent = minorVersion === '1' && !/\bclose\b/i.test(headers.get('connection') ?? '');
+  return { status: Number(status), headers, persistent };
+}
+
+export class ReplyParser {
+  /** Whether the connection can carry another request once this reply is done. */
+  reusable = false;
+  private state: State = 'head';
+  /** Of the body, or of the present chunk. */
+  private remaining = 0;
+  /** The start of a head or line whose end has yet to arrive. */
+  private held = NOTHING;
+  private sink: Sink = () => undefined;
+
+  constructor(
+    private readonly method: string,
+    /** Says where the body goes. */
+    private readonly onHead: (head: ReplyHead) => Sink,
+  ) {}
+
+  get done(): boolean {
+    return this.state === 'done';
+  }
+
+  /** The bytes need stay valid only until this returns. */
+  push(bytes: Buffer): void {
+    let rest = bytes;
+    while (rest.length > 0 && this.state !== 'done') rest = this.consume(rest);
+    if (rest.length > 0) this.reusable = false;
+  }
+
+  /** The server has closed the connection, which ends a body that has no other framing. */
+  end(): void {
+    if (this.state === 'until-close') this.state = 'done';
+  }
+
+  /** Returns what it left of the bytes. */
+  private consume(bytes: Buffer): Buffer {
+    if (this.state === 'head') return this.readUntil('\r\n\r\n', bytes, (text) => this.beginBody(text));
+    if (this.state !== 'sized' && this.state !== 'chunk' && this.state !== 'until-close') {
+      return this.readUntil('\r\n', bytes, (line) => this.readChunkFraming(line));
+    }
+    const taken = Math.min(bytes.length, this.remaining);
+    this.sink(taken === bytes.length ? bytes : bytes.subarray(0, taken));
+    this.remaining -= taken;
+    if (this.remaining === 0) this.state = this.state === 'chunk' ? 'chunk-end' : 'done';
+    return taken === bytes.length ? NOTHING : bytes.subarray(taken);
+  }
+
+  private readUntil(delimiter: string, arrived: Buffer, use: (text: string) => void): Buffer {
+    const bytes = this.held.length > 0 ? Buffer.concat([this.held, arrived]) : arrived;
+    const end = bytes.indexOf(delimiter, 0, 'latin1');
+    if ((end < 0 ? bytes.length : end) > MAX_HEAD_SIZE) throw new ProtocolError('its reply has too long a header');
+    this.held = end < 0 ? Buffer.from(bytes) : NOTHING;
+    if (end < 0) return NOTHING;
+    // Requests are signed and sent as UTF-8, so reading it here lets a header that another program set go back intact.
+    const text = bytes.subarray(0, end);
+    use(text.toString(isUtf8(text) ? 'utf8' : 'latin1'));
+    return bytes.subarray(end + delimiter.length);
+  }
+
+  private beginBody(text: string): void {
+    const { status, headers, persistent } = parseHead(text);
+    if (status < 200) return;
+    const [coding, length] = [headers.get('transfer-encoding'), headers.get('content-length')];
+    this.reusable = persistent;
+
+    if (this.method === 'CONNECT') {
+      [this.state, this.reusable] = ['done', true];
+    } else if (this.method === 'HEAD' || status === 204 || status === 304) {
+      this.state = 'done';
+    } else if (coding !== undefined) {
+      if (coding.toLowerCase() !== 'chunked') throw new ProtocolError('its reply has an unknown transfer coding');
+      this.state = 'chunk-size';
+    } else if (length !== undefined) {
+      const [, digits] = /^(\d{1,15})(, ?\1)*$/.exec(length) ?? [];
+      if (!digits) throw new ProtocolError('its reply has a malformed length');
+      this.remaining = Number(digits);
+      this.state = this.remaining > 0 ? 'sized' : 'done';
+    } else {
+      [this.state, this.remaining, this.reusable] = ['until-close', Infinity, false];
+    }
+    this.sink = this.onHead({ status, headers });
+  }
+
+  private readChunkFraming(line: string): void {
+    if (this.state === 'trailer') {
+      if (line === '') this.state = 'done';
+    } else if (this.state === 'chunk-end') {
+      if (line !== '') throw new ProtocolError('its reply has a chunk that is too long');
+      this.state = 'chunk-size';
+    } else {
+      if (!/^[\da-f]{1,13}[ \t]*(;|$)/i.test(line)) throw new ProtocolError('its reply has a malformed chunk');
+      this.remaining = parseInt(line, 16);
+      this.state = this.remaining > 0 ? 'chunk' : 'trailer';
+    }
+  }
+}

@@ -1,0 +1,85 @@
+// How sockets to one origin are opened: directly, or through the proxy that the environment names.
+import net from 'node:net';
+import tls from 'node:tls';
+import { KiB } from '../../support/units.js';
+import type { Call } from '../../store/driver.js';
+import { StoreError } from '../../store/errors.js';
+import { proxyFor } from './proxy.js';
+import { Connection } from './connection.js';
+
+/** Every socket reads into this. Its bytes are consumed before the next read, and it stays in the processor's cache. */
+const READ_BUFFER = Buffer.allocUnsafeSlow(256 * KiB);
+
+const isSecure = (url: URL) => url.protocol === 'https:';
+const hostOf = (url: URL) => url.hostname.replace(/^\[|\]$/g, '');
+const portOf = (url: URL) => Number(url.port) || (isSecure(url) ? 443 : 80);
+
+export class Route {
+  /** What goes before the path in a request line. A proxy that relays plain HTTP needs the whole URL. */
+  readonly targetPrefix: string;
+  /** Header lines to add to each request. */
+  readonly extraHeaders: string;
+  private readonly proxy: URL | undefined;
+  private readonly proxyHeaders: string = '';
+
+  constructor(
+    private readonly origin: URL,
+    private readonly secureContext: () => tls.SecureContext,
+  ) {
+    this.proxy = proxyFor(origin);
+    if (this.proxy?.username) {
+      const login = Buffer.from(decodeURIComponent(`${this.proxy.username}:${this.proxy.password}`));
+      this.proxyHeaders = `proxy-authorization: Basic ${login.toString('base64')}\r\n`;
+    }
+    const relayed = this.proxy && !isSecure(origin);
+    this.targetPrefix = relayed ? origin.origin : '';
+    this.extraHeaders = relayed ? this.proxyHeaders : '';
+  }
+
+  /** For messages. */
+  toString(): string {
+    return this.proxy ? `${this.origin.host} (through the proxy ${this.proxy.host})` : this.origin.host;
+  }
+
+  async connect(call: Call): Promise<Connection> {
+    if (!this.proxy || !isSecure(this.origin)) return this.dial(this.proxy ?? this.origin);
+    const socket = await this.tunnel(this.proxy, call);
+    // Node offers `onread` only on a socket that it connects itself.
+    return new Connection((onData) => tls.connect({ ...this.tlsOptions(this.origin), socket }).on('data', onData));
+  }
+
+  private tlsOptions(url: URL): tls.ConnectionOptions {
+    const host = hostOf(url);
+    return { host, servername: net.isIP(host) ? undefined : host, secureContext: this.secureContext() };
+  }
+
+  private dial(url: URL): Connection {
+    return new Connection((onData) => {
+      const callback = (length: number) => {
+        onData(READ_BUFFER.subarray(0, length));
+        return true;
+      };
+      const options = { host: hostOf(url), port: portOf(url), onread: { buffer: READ_BUFFER, callback } };
+      const socket = isSecure(url) ? tls.connect({ ...this.tlsOptions(url), ...options }) : net.connect(options);
+      return socket.setNoDelay();
+    });
+  }
+
+  private async tunnel(proxy: URL, { signal }: Call): Promise<net.Socket> {
+    const authority = `${this.origin.hostname}:${portOf(this.origin)}`;
+    const address = { host: hostOf(proxy), port: portOf(proxy) };
+    const socket = isSecure(proxy) ? tls.connect({ ...this.tlsOptions(proxy), ...address }) : net.connect(address);
+    await new Connection((onData) => socket.setNoDelay().on('data', onData)).send({
+      method: 'CONNECT',
+      head: `CONNECT ${authority} HTTP/1.1\r\nhost: ${authority}\r\n${this.proxyHeaders}\r\n`,
+      body: [],
+      call: { signal },
+      receive({ status }) {
+        if (status < 300) return () => undefined;
+        const message = `the proxy ${proxy.host} answered ${status} when asked for ${authority}`;
+        throw new StoreError('unavailable', message, { retryable: status >= 500 });
+      },
+    });
+    return socket.removeAllListeners('data');
+  }
+}

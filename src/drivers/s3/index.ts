@@ -1,0 +1,91 @@
+// s3://, r2://, b2:// and minio://.
+import { createHash } from 'node:crypto';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { UserError } from '../../support/user-error.js';
+import { unlessAborted } from '../../store/abort.js';
+import { isStoreError } from '../../store/errors.js';
+import { trustedAuthorities } from '../network/proxy.js';
+import type { Provider, ProviderContext, StoreOptions } from '../../store/provider.js';
+import { splitLocation } from '../../store/source.js';
+import { resolveAddress } from './address.js';
+import { createS3Driver } from './driver.js';
+import { encryptionFor } from './encryption.js';
+import { HttpClient } from '../network/client.js';
+import { isRegionName, Session } from './session.js';
+
+/** Enough for a credential_process or a token service. One that takes longer is waiting for something that is not there. */
+const CREDENTIALS_TIMEOUT = 15_000;
+
+/** Keeps a bucket's region between runs. It is only a hint, so failing to read or write it is no error. */
+function regionMemory(identity: string, { cacheDir, log }: ProviderContext) {
+  const path = cacheDir && join(cacheDir, 'regions', createHash('sha256').update(identity).digest('hex').slice(0, 32));
+  return {
+    recall(): string | undefined {
+      try {
+        return path ? [readFileSync(path, 'utf8')].find(isRegionName) : undefined;
+      } catch {
+        return undefined;
+      }
+    },
+    remember(region: string): void {
+      if (!path) return;
+      try {
+        mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+        writeFileSync(path, region);
+      } catch (error) {
+        log.debug({ path, reason: String(error) }, "could not save the bucket's region");
+      }
+    },
+  };
+}
+
+function describeCredentials(provider: string, { anonymous, profile = process.env.AWS_PROFILE }: StoreOptions): string {
+  if (anonymous) return `With --anonymous, ${provider} allows only what the bucket allows everyone`;
+  const credentialsFile = process.env.AWS_SHARED_CREDENTIALS_FILE ?? '~/.aws/credentials';
+  const configFile = process.env.AWS_CONFIG_FILE ?? '~/.aws/config';
+  const places = [
+    ...(profile ? [] : ['AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY']),
+    `the profile "${profile ?? 'default'}" of ${credentialsFile} and ${configFile}`,
+    'a web identity token',
+    "and the container's or instance's role",
+  ];
+  return `Credentials for ${provider} are looked for in ${places.join(', ')}. For a public bucket, use --anonymous`;
+}
+
+export const connect: Provider = async (source, context) => {
+  const { options } = source;
+  const { log } = context;
+  const { bucket, prefix } = splitLocation(source);
+  if (!/^[a-z\d][\w.-]*$/i.test(bucket)) throw new UserError(`"${bucket}" cannot be the name of a bucket`);
+
+  const { preset, endpoint, region, realm } = await resolveAddress(source);
+  const encryption = encryptionFor(options, endpoint);
+  const identity = `s3://${realm}/${bucket}`;
+  const memory = regionMemory(identity, context);
+  const session = new Session({
+    bucket,
+    endpoint,
+    region: memory.recall() ?? region,
+    profile: options.profile,
+    anonymous: options.anonymous ?? false,
+    requesterPays: options.requesterPays ?? false,
+    http: new HttpClient(trustedAuthorities(options.caBundle)),
+    log,
+    onRegionFound: (found) => memory.remember(found),
+  });
+
+  const credentialsHelp = describeCredentials(preset.name, options);
+  try {
+    await unlessAborted(() => session.requireCredentials(), AbortSignal.timeout(CREDENTIALS_TIMEOUT));
+  } catch (error) {
+    session.close();
+    if (!isStoreError(error)) throw error;
+    const reason = error.kind === 'aborted' ? 'the search for credentials timed out' : error.message;
+    throw new UserError(`Cannot open the bucket ${bucket}: ${reason}. ${credentialsHelp}`);
+  }
+
+  const storageClass = options.storageClass?.toUpperCase();
+  const driver = createS3Driver({ session, bucket, preset, encryption, storageClass, log });
+  return { driver, prefix, identity, credentialsHelp };
+};

@@ -1,0 +1,37 @@
+// Plain and signed links. The signature comes from the signer that signs our own requests.
+import type { S3Client } from '@aws-sdk/client-s3';
+import type { HttpRequest, RequestPresigner } from '@smithy/types';
+import type { LinkRequest, SignedLink } from '../../store/driver.js';
+import { encodeKey } from '../../store/links.js';
+import { type BucketAddress, destinationOf, requestTo } from './direct.js';
+import { formatQuery } from './transport.js';
+
+export function plainUrl({ bucket, endpoint }: BucketAddress, region: string, key: string): string {
+  if (endpoint) return `${endpoint.href.replace(/\/$/, '')}/${bucket}/${encodeKey(key)}`;
+  const host = `s3.${region}.amazonaws.com${region.startsWith('cn-') ? '.cn' : ''}`;
+  // Amazon's certificate does not cover a bucket's name with a dot in it.
+  return `https://${bucket.includes('.') ? `${host}/${bucket}` : `${bucket}.${host}`}/${encodeKey(key)}`;
+}
+
+/** `required` are the headers that the link's user must send, beside an upload's content type. */
+export async function presign(
+  client: S3Client,
+  address: BucketAddress,
+  key: string,
+  { method, seconds, contentType, contentDisposition }: LinkRequest,
+  required: Record<string, string>,
+): Promise<SignedLink> {
+  const { url, signer } = await destinationOf(client, address);
+  const isUpload = method === 'PUT';
+  const query = { 'response-content-type': contentType, 'response-content-disposition': contentDisposition };
+  const headers = { ...required, ...(isUpload && contentType && { 'content-type': contentType }) };
+  const request: HttpRequest = requestTo(url, { method, key, query: isUpload ? {} : query });
+  Object.assign(request.headers, headers, { 'X-Amz-Content-Sha256': 'UNSIGNED-PAYLOAD' });
+
+  const signed = await (signer as unknown as RequestPresigner).presign(request, {
+    expiresIn: seconds,
+    signingDate: new Date(Date.now() + client.config.systemClockOffset),
+    unhoistableHeaders: new Set(Object.keys(headers)),
+  });
+  return { url: url.origin + signed.path + formatQuery(signed.query), headers };
+}

@@ -1,0 +1,122 @@
+// Tells the kernel what to drop from its caches.
+//
+// The kernel may block a notice on a lock whose holder waits for our reply, so the serving thread cannot write one.
+// Nor can another thread: it could not be killed, and so would keep the connection open after a `kill -9`, with nobody
+// left to reply. A child process writes them, on a descriptor of its own.
+import { spawn } from 'node:child_process';
+import { closeSync } from 'node:fs';
+import type { Socket } from 'node:net';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import type { Log } from '../../support/log.js';
+import { ignore } from '../../support/promises.js';
+import type { Invalidation } from '../../vfs/api.js';
+import { cloneDevice } from './libc.js';
+import { NoticeSet } from './invalidation-set.js';
+
+const WRITER = fileURLToPath(new URL('notice-writer.js', import.meta.url));
+/** Its memory counts against the mount's, and its time goes on system calls, which no compiler would speed up. */
+const SMALL_NODE = ['--max-semi-space-size=1', '--no-opt', '--v8-pool-size=1'];
+/** The writer starts with the first notice, and an idle mount does without it. */
+const IDLE_LIFE = 30_000;
+
+class Writer {
+  readonly #input: Socket;
+  #answer: ((failure?: Error) => void) | undefined;
+  alive = true;
+
+  constructor(fd: number) {
+    // Someone who was handed a connection may have no right to open the device, and must share the one descriptor.
+    const clone = cloneDevice(fd);
+    try {
+      const child = spawn(process.execPath, [...SMALL_NODE, WRITER, String(process.pid)], {
+        stdio: ['pipe', 'pipe', 'ignore', clone ?? fd],
+        env: { UV_THREADPOOL_SIZE: '1' },
+        // Out of reach of a signal to our process group.
+        detached: true,
+      });
+      child.on('error', this.#fail).on('exit', () => this.#fail(new Error('the process that writes notices ended')));
+      child.unref();
+      (child.stdout as Socket).on('data', () => this.#answer?.()).unref();
+      this.#input = (child.stdin as Socket).on('error', this.#fail).unref();
+    } finally {
+      if (clone !== undefined) closeSync(clone);
+    }
+  }
+
+  /** One at a time. Resolves once the kernel has taken all of the batch. */
+  write(batch: Buffer): Promise<void> {
+    const length = Buffer.allocUnsafe(4);
+    length.writeUInt32LE(batch.length);
+    this.#input.write(length);
+    this.#input.write(batch);
+    return new Promise((resolve, reject) => (this.#answer = (failure) => (failure ? reject(failure) : resolve())));
+  }
+
+  /** It writes what it has been sent, then exits. */
+  retire(): void {
+    this.alive = false;
+    this.#input.end();
+  }
+
+  readonly #fail = (error: Error): void => {
+    this.alive = false;
+    this.#answer?.(error);
+  };
+}
+
+export class Notices {
+  /** Gathers notices while the set before it is being written. */
+  #waiting: NoticeSet | undefined;
+  #lastSet: Promise<void> | undefined;
+  #writer: Writer | undefined;
+  #idleTimer: NodeJS.Timeout | undefined;
+  #stopped = false;
+
+  constructor(
+    private readonly fd: number,
+    private readonly log: Log,
+  ) {}
+
+  add(notice: Invalidation): void {
+    (this.#waiting ??= this.#beginSet()).add(notice);
+  }
+
+  /** Resolves once the kernel has taken every notice that was added before now. */
+  async written(): Promise<void> {
+    await this.#lastSet;
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.#writer?.retire();
+  }
+
+  #beginSet(): NoticeSet {
+    const notices = new NoticeSet();
+    const turn = this.#lastSet?.catch(ignore) ?? nextTurn();
+    const writing = (this.#lastSet = turn.then(() => this.#write(notices)));
+    void writing.catch(this.#report).finally(() => {
+      if (this.#lastSet === writing) this.#lastSet = undefined;
+    });
+    return notices;
+  }
+
+  async #write(notices: NoticeSet): Promise<void> {
+    this.#waiting = undefined;
+    clearTimeout(this.#idleTimer);
+    // A writer that was killed is replaced once: a notice does no harm by coming twice.
+    for (const batch of notices.batches()) await this.#send(batch).catch(() => this.#send(batch));
+    this.#idleTimer = setTimeout(() => this.#writer?.retire(), IDLE_LIFE).unref();
+  }
+
+  async #send(batch: Buffer): Promise<void> {
+    if (this.#stopped) return;
+    if (!this.#writer?.alive) this.#writer = new Writer(this.fd);
+    await this.#writer.write(batch);
+  }
+
+  readonly #report = (error: unknown): void => {
+    this.log.error({ err: error }, "Cannot invalidate the kernel's cache, which stays stale until it expires.");
+  };
+}

@@ -1,0 +1,48 @@
+// A move deletes the only record of a file's type, mode, owner, times and extended attributes, so its copy gets them.
+import type { ObjectDetails } from '../../store/driver.js';
+import { StoreError } from '../../store/errors.js';
+import type { FileAttributes } from '../../drivers/local/file-attributes.js';
+import { isDirectoryKey } from '../../store/tree.js';
+import { S_IFDIR, S_IFLNK, S_IFREG } from '../../store/formats/mode.js';
+import { decodeAttributes, decodeXattrs, encodeXattrs, formatTime } from '../../store/formats/posix-metadata.js';
+import { diskOf, type Endpoint } from '../location.js';
+
+export interface Attributes extends FileAttributes {
+  type: number;
+}
+
+const SETUID_OR_SETGID = 0o6000;
+
+/** What the metadata says, over what the file itself has if it lies on a disk. */
+export async function attributesOf(from: Endpoint, { metadata }: ObjectDetails): Promise<Attributes> {
+  const isDirectory = isDirectoryKey(from.key);
+  const own = await diskOf(from)?.attributesOf(from.key);
+  const stored = decodeAttributes(metadata, isDirectory);
+  return {
+    type: stored.type ?? (isDirectory ? S_IFDIR : S_IFREG),
+    permissions: stored.permissions ?? own?.permissions,
+    uid: stored.uid ?? own?.uid,
+    gid: stored.gid ?? own?.gid,
+    atime: stored.atime,
+    mtime: stored.mtime ?? own?.mtime,
+    xattrs: new Map([...(own?.xattrs ?? []), ...decodeXattrs(metadata)]),
+  };
+}
+
+export function requireFitForDisk({ type }: Attributes): void {
+  if (![S_IFREG, S_IFDIR, S_IFLNK].includes(type)) {
+    throw new StoreError('unsupported', "it is a special file, which is left to the system's mv on a mount");
+  }
+}
+
+/** As on a mount, the user's own files name no owner, and so belong to whoever mounts or fetches them. */
+export function metadataFor({ type, permissions, uid, gid, mtime, xattrs = new Map() }: Attributes) {
+  const namesOwner = ((permissions ?? 0) & SETUID_OR_SETGID) !== 0;
+  const metadata: Record<string, string> = {};
+  if (permissions !== undefined) metadata.mode = String(type | permissions);
+  if (uid !== undefined && (namesOwner || uid !== process.getuid?.())) metadata.uid = String(uid);
+  if (gid !== undefined && (namesOwner || gid !== process.getgid?.())) metadata.gid = String(gid);
+  if (mtime !== undefined) metadata.mtime = formatTime(mtime);
+  const { xattr } = encodeXattrs(xattrs);
+  return xattr ? { ...metadata, xattr } : metadata;
+}

@@ -1,0 +1,165 @@
+// The copy that a move makes. It is proven whole, and another object than its source, before the source may go.
+import { randomBytes } from 'node:crypto';
+import fs from 'node:fs/promises';
+import { basename } from 'node:path';
+import type { Call, DescribedObject, ObjectDetails, ObjectInfo } from '../../store/driver.js';
+import { isStoreError, StoreError } from '../../store/errors.js';
+import { requireExpected } from '../../store/expectation.js';
+import { known, presenceOf } from '../../store/outcome.js';
+import type { PlainFiles } from '../../drivers/local/plain-files.js';
+import { mayBeSameObject, requireProof, type WriteMark } from '../../transfer/proof.js';
+import { isDirectoryKey } from '../../store/tree.js';
+import { ignore } from '../../support/promises.js';
+import { TOKEN_NAME } from '../../writeback/queue/change.js';
+import { S_IFLNK } from '../../store/formats/mode.js';
+import { inlineLinkTarget, nanosecondsOf } from '../../store/formats/posix-metadata.js';
+import { attributesOf, metadataFor, requireFitForDisk } from './attributes.js';
+import { copyToStore, detailsOf, putMarker, requireEmptyMarker, type WriteSettings } from './object.js';
+import { detailsFor } from '../details.js';
+import { aliasesIn, diskOf, type Endpoint, type Ends } from '../location.js';
+import { readInto } from '../../transfer/payloads.js';
+import type { Transfers } from '../transfers.js';
+
+export interface ProvenCopy {
+  copy: ObjectInfo;
+  /** For a directory on a disk. It must succeed, once the entries are in place, before the source is deleted. */
+  finish?: () => Promise<void>;
+}
+
+/** What the destination held: null for nothing, undefined if we may not look. */
+type Replaced = DescribedObject | null | undefined;
+
+const FUSE_SUPER_MAGIC = 0x65735546;
+const PATH_MAX = 4096;
+
+export const sameObject = () => new StoreError('invalid', 'the source and the destination are the same');
+
+async function lookAt({ store, key }: Endpoint, call: Call): Promise<Replaced> {
+  const presence = await presenceOf(store.driver, key, call);
+  if (presence.kind === 'unknown' && isStoreError(presence.error, 'denied')) return undefined;
+  return known(presence) ?? null;
+}
+
+/** A mount that we cannot ask for its source shows a bucket's objects under other versions, and without marks. */
+async function mayBeThroughMount({ from, object, to }: Ends, replaced: DescribedObject, call: Call): Promise<boolean> {
+  if (replaced.size !== object.size || basename(from.key) !== basename(to.key)) return false;
+  const paths = [from, to].flatMap((end) => diskOf(end)?.pathOf(end.key) ?? []);
+  const systems = await Promise.all(paths.map((path) => fs.statfs(path).catch(ignore)));
+  if (!systems.some((system) => system?.type === FUSE_SUPER_MAGIC)) return false;
+  const [one, other] = await Promise.all(paths.map((path) => fs.stat(path).catch(ignore)));
+  if (one?.dev === other?.dev) return false;
+  if (!isDirectoryKey(from.key)) return true;
+  // A directory with entries is judged by them, since it stays if one does.
+  const { objects, prefixes, cursor } = await from.store.driver.list({ prefix: from.key, limit: 2 }, call);
+  return cursor === undefined && objects.length + prefixes.length < 2;
+}
+
+/** A move that may not end must be refused before it has made a copy. */
+async function requireMovable(ends: Ends, { expect }: WriteSettings, call: Call): Promise<Replaced> {
+  const { from, object, to } = ends;
+  if (aliasesIn(from.store, to.store, to.key).includes(from.key)) throw sameObject();
+  from.store.driver.guard?.check('delete', from.key);
+  const replaced = await lookAt(to, call);
+  if (replaced !== undefined && !isDirectoryKey(to.key)) requireExpected(to.key, expect, replaced?.version);
+  if (replaced !== null) to.store.driver.guard?.check('delete', to.key);
+  if (!replaced) return replaced;
+
+  // On a disk, a version names an inode.
+  if ((diskOf(from) ?? diskOf(to)) && mayBeSameObject(object, replaced.version)) throw sameObject();
+  if (await mayBeThroughMount(ends, replaced, call)) {
+    throw new StoreError('invalid', 'the destination may be the same file, seen through a mount, so both are left');
+  }
+  return replaced;
+}
+
+async function linkTargetOf({ from, object }: Ends, { metadata }: ObjectDetails, call: Call): Promise<Buffer> {
+  const inline = inlineLinkTarget(metadata);
+  if (inline !== undefined) return Buffer.from(inline);
+  if (object.size === 0 || object.size >= PATH_MAX)
+    throw new StoreError('invalid', 'it is a link with no valid target');
+  const target = Buffer.alloc(object.size);
+  await readInto(from.store.driver, object, { offset: 0, length: object.size }, [target], call);
+  return target;
+}
+
+export class Move {
+  constructor(
+    private readonly transfers: Transfers,
+    private readonly ends: Ends,
+    private readonly settings: WriteSettings,
+    private readonly call: Call,
+    private readonly onBytes?: (bytes: number) => void,
+  ) {}
+
+  /** Resolves only if the source may be deleted. */
+  async copy(): Promise<ProvenCopy> {
+    const { ends, call } = this;
+    const { from, object, to } = ends;
+    requireEmptyMarker(object);
+    const [replaced, details] = await Promise.all([
+      requireMovable(ends, this.settings, call),
+      detailsOf(from.store.driver, object, call),
+    ]);
+    const version = replaced && replaced.version;
+    const needsMark = !to.files && mayBeSameObject(object, version);
+    const mark = needsMark ? { name: TOKEN_NAME, value: randomBytes(9).toString('base64url') } : undefined;
+    const made: ProvenCopy & { size?: number } = to.files
+      ? await this.toDisk(to.files, details)
+      : { copy: await this.toStore(details, replaced, mark) };
+    const { copy, size } = made;
+    await requireProof(
+      { store: from.store.driver, source: object, copy, size, origin: 'reply', mark, replaced: version },
+      call,
+    );
+    return made;
+  }
+
+  private async toDisk(files: PlainFiles, details: ObjectDetails): Promise<ProvenCopy & { size?: number }> {
+    const { transfers, ends, call } = this;
+    const { from, object, to } = ends;
+    const attributes = await attributesOf(from, details);
+    requireFitForDisk(attributes);
+    attributes.mtime ??= nanosecondsOf(object.modified);
+    if (isDirectoryKey(object.key)) {
+      const copy = await files.makeDirectory(to.key, attributes.permissions);
+      return { copy, finish: () => files.finishDirectory(to.key, attributes) };
+    }
+    const file = { expect: this.settings.expect, attributes, durable: true };
+    if (attributes.type === S_IFLNK) {
+      const target = await linkTargetOf(ends, details, call);
+      return { copy: await files.link(to.key, target, file), size: target.length };
+    }
+    const copy = await files.write(to.key, file, (handle) =>
+      transfers.download(from.store.driver, object, handle, call, this.onBytes),
+    );
+    return { copy };
+  }
+
+  private async toStore(source: ObjectDetails, replaced: Replaced, mark: WriteMark | undefined): Promise<ObjectInfo> {
+    const { transfers, ends, settings, call } = this;
+    const { from, object, to } = ends;
+    const leavesDisk = diskOf(from) !== undefined && from.store !== to.store;
+    const metadata = { ...(leavesDisk && metadataFor(await attributesOf(from, source))), ...source.metadata };
+    const marked = (details: ObjectDetails) =>
+      mark ? { ...details, metadata: { ...details.metadata, [mark.name]: mark.value } } : details;
+
+    if (!isDirectoryKey(object.key)) {
+      const details = marked(detailsFor(to.key, settings, { ...source, metadata }));
+      // If the destination is the source, these old bytes must not go over a write that has come since.
+      const expect = mark && replaced ? replaced.version : settings.expect;
+      return copyToStore(transfers, ends, { details, expect }, call, this.onBytes);
+    }
+    // A directory that is there already keeps its own attributes.
+    if (replaced && !mark) return replaced;
+    if (replaced) return to.store.driver.put(to.key, [], { details: marked(replaced.details), preserved: true }, call);
+    const written = await putMarker(to, marked(detailsFor(to.key, {}, { ...source, metadata })), call);
+    return written ?? this.markerMadeMeanwhile(mark);
+  }
+
+  /** A real directory comes into being with its first entry. */
+  private async markerMadeMeanwhile(mark: WriteMark | undefined): Promise<ObjectInfo> {
+    const found = mark ? undefined : await lookAt(this.ends.to, this.call);
+    if (found) return found;
+    throw new StoreError('invalid', 'the directory at its new name cannot be told apart from it');
+  }
+}

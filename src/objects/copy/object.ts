@@ -1,0 +1,111 @@
+// Copies one object, or a stream, to a key of any store or to a local file.
+import { writeFile, type FileHandle } from 'node:fs/promises';
+import { unlessAborted } from '../../store/abort.js';
+import type { Call, Driver, Expectation, ObjectDetails, ObjectInfo, WriteOptions } from '../../store/driver.js';
+import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
+import { requireExpected, sourceChanged } from '../../store/expectation.js';
+import { isDirectoryKey } from '../../store/tree.js';
+import { Content } from '../../writeback/staging/content.js';
+import { detailsFor } from '../details.js';
+import type { Endpoint, Ends } from '../location.js';
+import { findCopy, isRefusedInDoubt } from './lost-reply.js';
+import { payloadOfObject } from '../../transfer/payloads.js';
+import type { ByteStream } from '../../transfer/stream-upload.js';
+import type { Transfers } from '../transfers.js';
+
+/** What a writer asks for. The headers and metadata are laid over those of the source. */
+export interface WriteSettings extends Partial<ObjectDetails> {
+  expect?: Expectation;
+}
+
+/** The store checks again at the end of the write. This spares sending bytes that it would then refuse. */
+async function checkTarget({ store, key }: Endpoint, expect: Expectation, call: Call): Promise<void> {
+  if (expect !== undefined) requireExpected(key, expect, (await ifFound(store.driver.head(key, call)))?.version);
+}
+
+export async function detailsOf(driver: Driver, object: ObjectInfo, call: Call): Promise<ObjectDetails> {
+  if (object.details) return object.details;
+  const found = await ifFound(driver.head(object.key, call));
+  if (found?.version !== object.version) throw sourceChanged(object);
+  return found.details;
+}
+
+export function requireEmptyMarker({ key, size }: ObjectInfo): void {
+  if (isDirectoryKey(key) && size > 0) throw new StoreError('invalid', 'it is named as a directory, yet holds bytes');
+}
+
+/** A directory that is there already keeps its own attributes, and there is then no result. */
+export function putMarker({ store, key }: Endpoint, details: ObjectDetails, call: Call) {
+  return store.driver.put(key, [], { details, expect: null }, call).catch((error: unknown) => {
+    if (!isStoreError(error, 'precondition')) throw error;
+    return undefined;
+  });
+}
+
+export async function copyToStore(
+  transfers: Transfers,
+  ends: Ends,
+  { details, expect }: WriteOptions,
+  call: Call,
+  onBytes?: (bytes: number) => void,
+): Promise<ObjectInfo> {
+  const { from, object, to } = ends;
+  const isInside = from.store === to.store;
+  const options = { details, expect, storageClass: isInside ? object.storageClass : undefined };
+  const payload = isInside ? new Content(object, []) : payloadOfObject(from.store.driver, object, call, onBytes);
+  const written = await transfers
+    .upload(to.store.driver, to.key, payload, options, call)
+    .catch(async (error: unknown) => {
+      const found = isRefusedInDoubt(error) && (await findCopy(transfers, ends, details, call));
+      if (!found) throw error;
+      return found;
+    });
+  if (written.size !== object.size) {
+    throw new StoreError('unavailable', `the copy has ${written.size} bytes where its source has ${object.size}`);
+  }
+  return { ...written, details };
+}
+
+/** Resolves once the copy is whole. A directory that was there already has no result. */
+export async function copyObject(
+  transfers: Transfers,
+  ends: Ends,
+  settings: WriteSettings,
+  call: Call,
+  onBytes?: (bytes: number) => void,
+): Promise<ObjectInfo | undefined> {
+  const { from, object, to } = ends;
+  const source = from.store.driver;
+  const { expect } = settings;
+  requireEmptyMarker(object);
+  if (isDirectoryKey(object.key)) {
+    if (to.files) return to.files.makeDirectory(to.key);
+    return putMarker(to, detailsFor(to.key, {}, await detailsOf(source, object, call)), call);
+  }
+  await checkTarget(to, expect, call);
+
+  if (to.files) {
+    const file = { expect, modified: object.modified, mode: await from.files?.modeOf(from.key) };
+    return to.files.write(to.key, file, (handle) => transfers.download(source, object, handle, call, onBytes));
+  }
+  const details = detailsFor(to.key, settings, await detailsOf(source, object, call));
+  return copyToStore(transfers, ends, { details, expect }, call, onBytes);
+}
+
+export async function copyStream(
+  transfers: Transfers,
+  stream: ByteStream,
+  to: Endpoint,
+  settings: WriteSettings,
+  call: Call,
+): Promise<ObjectInfo | undefined> {
+  const { expect } = settings;
+  await checkTarget(to, expect, call);
+  if (to.files) {
+    const fill = (file: FileHandle) => unlessAborted(() => writeFile(file, stream), call.signal);
+    await to.files.write(to.key, { expect }, fill);
+    return undefined;
+  }
+  const details = detailsFor(to.key, settings);
+  return { ...(await transfers.upload(to.store.driver, to.key, stream, { details, expect }, call)), details };
+}

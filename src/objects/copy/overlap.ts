@@ -1,0 +1,89 @@
+// Finds out, before a move writes anything, whether its two ends lie in one bucket or directory under two spellings.
+// The proof of each copy finds an object that is moved onto itself. This finds what one copy cannot show: a directory
+// that is moved into itself, and a store that would delete the copy along with the source.
+import { randomBytes } from 'node:crypto';
+import fs from 'node:fs/promises';
+import type { Call } from '../../store/driver.js';
+import { isStoreError } from '../../store/errors.js';
+import { directoryOf } from '../../store/keys.js';
+import type { Store } from '../../open/index.js';
+import { known, presenceOf } from '../../store/outcome.js';
+import { isDirectoryKey, parentOf } from '../../store/tree.js';
+import { ignore } from '../../support/promises.js';
+import { LOCAL, rootsOf, type Endpoint, type Respelling } from '../location.js';
+
+/** The part of a root that comes before its bucket. */
+const SERVER = /^\w+:(?:\/\/)?(?:https?:\/\/)?[^/]*\//;
+
+/** Each directory on the way to an address, by its device and inode, which a bind mount leaves the same. */
+async function directoriesAbove(address: string): Promise<Map<string, string>> {
+  const found = new Map<string, string>();
+  for (let path = directoryOf(address.slice(LOCAL.length)); path !== ''; path = parentOf(path)) {
+    const stats = await fs.stat(path, { bigint: true }).catch(ignore);
+    if (stats) found.set(`${stats.dev}:${stats.ino}`, LOCAL + path);
+  }
+  return found;
+}
+
+async function sharedDirectories(source: string, destination: string): Promise<Respelling[]> {
+  const [sources, destinations] = await Promise.all([directoriesAbove(source), directoriesAbove(destination)]);
+  return [...destinations].flatMap(([inode, inDestination]) => {
+    const inSource = sources.get(inode) ?? inDestination;
+    return inSource === inDestination ? [] : { inSource, inDestination };
+  });
+}
+
+/** Whether an empty object that is written to one store appears in the other. It is then removed. */
+async function showsThrough(writer: Endpoint, reader: Endpoint, call: Call): Promise<boolean> {
+  const { store, key } = writer;
+  try {
+    store.driver.guard?.check('delete', key);
+    await store.driver.put(key, [], { details: { headers: {}, metadata: {} } }, call);
+    try {
+      await store.settle(call.signal);
+      return known(await presenceOf(reader.store.driver, reader.key, call)) !== undefined;
+    } finally {
+      await store.driver.delete([{ key, permanent: true }]);
+    }
+  } catch (error) {
+    // Each copy must still be proven.
+    if (isStoreError(error, 'denied', 'read-only')) return false;
+    throw error;
+  }
+}
+
+/** Buckets of one name on two servers are tested, if the move would overlap itself were they one. */
+async function sharedBucket(from: Endpoint, fromRoot: string, to: Endpoint, toRoot: string, call: Call) {
+  const [inSource, inDestination] = [SERVER.exec(fromRoot)?.[0], SERVER.exec(toRoot)?.[0]];
+  if (inSource === undefined || inDestination === undefined || inSource === inDestination) return [];
+  const [fromPath, toPath] = [fromRoot.slice(inSource.length), toRoot.slice(inDestination.length)];
+  const [outer = '', inner = ''] = [fromPath + from.key, toPath + to.key].sort((a, b) => a.length - b.length);
+  if (isDirectoryKey(from.key) ? !inner.startsWith(outer) : inner !== outer) return [];
+
+  const probe = `${directoryOf(inner)}.bucketmount-probe-${randomBytes(8).toString('hex')}`;
+  const source = { store: from.store, key: probe.slice(fromPath.length) };
+  const destination = { store: to.store, key: probe.slice(toPath.length) };
+  // A mirror does not show what is written to its backup, though it deletes there.
+  const isShared =
+    (await showsThrough(destination, source, call)) ||
+    (isComposite(from.store) && (await showsThrough(source, destination, call)));
+  return isShared ? [{ inSource, inDestination }] : [];
+}
+
+const isComposite = (store: Store) => store.roots.length > 1;
+
+/** Both keys are of files, or both of directories. */
+export async function findRespellings(from: Endpoint, to: Endpoint, call: Call): Promise<Respelling[]> {
+  const isProofEnough = !isDirectoryKey(from.key) && !isComposite(from.store) && !isComposite(to.store);
+  if (isProofEnough) return [];
+  const found: Respelling[] = [];
+  for (const fromRoot of rootsOf(from.store)) {
+    for (const toRoot of rootsOf(to.store)) {
+      const onDisk = [fromRoot, toRoot].filter((root) => root.startsWith(LOCAL)).length;
+      if (onDisk === 2) found.push(...(await sharedDirectories(fromRoot + from.key, toRoot + to.key)));
+      if (onDisk === 0 && from.store !== to.store)
+        found.push(...(await sharedBucket(from, fromRoot, to, toRoot, call)));
+    }
+  }
+  return found;
+}

@@ -1,0 +1,212 @@
+// Opens a store that is made of others: its members first, and then the layer that joins them.
+import { join } from 'node:path';
+import { digestOf, rootDirectories } from '../config/directories.js';
+import type { MirrorSpec, PoolSpec, StoreSpec, TieredSpec } from '../config/store-spec.js';
+import { allFinished } from '../support/promises.js';
+import { UserError } from '../support/user-error.js';
+import type { Driver } from '../store/driver.js';
+import { guardOfMembers } from '../store/guard.js';
+import type { LayerSettings, NamedDriver } from '../composite/members/settings.js';
+import type { Meter } from '../store/wrappers/metrics.js';
+import { cannotBecome, unlessDown } from './plain.js';
+import type { Backend, Store, StoreContext } from './store.js';
+
+type CompositeSpec = TieredSpec | MirrorSpec | PoolSpec;
+type OpenMember = (spec: StoreSpec) => Promise<Store>;
+
+/** How long a member may make no progress before another is asked, in milliseconds, for each layer down to it. */
+const PATIENCE = 3000;
+
+/** What one type of store adds to that which all of them do for their members. */
+interface Joint extends Pick<Backend, 'identity' | 'sweeper' | 'mirror'> {
+  driver: Driver;
+  isDown?: (member: Store) => boolean;
+  attach?: () => void;
+  update?: (spec: CompositeSpec, members: Store[]) => void;
+  close: () => Promise<void> | void;
+}
+
+function membersOf(spec: StoreSpec): StoreSpec[] {
+  if (spec.type === 'tiered') return [spec.hot, spec.cold];
+  if (spec.type === 'mirror') return [spec.primary, spec.backup];
+  return spec.type === 'pool' ? spec.members : [];
+}
+
+function heightOf(spec: StoreSpec): number {
+  return spec.type === 'plain' ? 0 : 1 + Math.max(...membersOf(spec).map(heightOf));
+}
+
+const named = ({ name, driver }: Store): NamedDriver => ({ name, driver });
+
+/** Two members on one prefix would take each other's files for copies, and delete them. */
+function refuseOverlap(name: string, members: Store[]): void {
+  const overlap = (a: Store, b: Store) => a.roots.some((root) => b.roots.some((other) => root.startsWith(other)));
+  for (const [index, a] of members.entries()) {
+    const b = members.slice(index + 1).find((other) => overlap(a, other) || overlap(other, a));
+    if (!b) continue;
+    throw new UserError(
+      `The store ${name} overlaps itself: ${a.name} and ${b.name} hold the same objects. Give each a bucket or a prefix of its own`,
+    );
+  }
+}
+
+function requireWritable(name: string, role: string, member: Store): void {
+  if (member.driver.capabilities.writable) return;
+  throw new UserError(`The store ${name} cannot have ${member.name} as its ${role}, since that is read-only`);
+}
+
+async function joinMembers(spec: CompositeSpec, members: Store[], context: StoreContext): Promise<Joint> {
+  const { name } = spec;
+  const { log, timeout } = context;
+  const height = heightOf(spec);
+  const settings: LayerSettings = { name, log, height, timeout, patience: Math.min(PATIENCE * height, timeout / 2) };
+  const [first, second = first] = members;
+  if (!first || !second) throw new UserError(`The store ${name} has no members`);
+
+  if (spec.type === 'tiered') {
+    const { createTiers } = await import('../composite/tiers/index.js');
+    const { driver, sweeper } = createTiers({ hot: named(first), cold: named(second) }, { ...spec, ...settings });
+    return {
+      driver,
+      sweeper,
+      identity: `tiered(${first.identity},${second.identity})/`,
+      attach: () => sweeper.schedule(),
+      update: (next) => next.type === 'tiered' && sweeper.update(next),
+      close: () => sweeper.close(),
+    };
+  }
+
+  if (spec.type === 'mirror') {
+    requireWritable(name, 'backup', second);
+    const { createMirror } = await import('../composite/mirror/index.js');
+    const identity = `mirror(${first.identity},${second.identity})/`;
+    const directory = join(context.stateDir ?? rootDirectories(undefined).state, `mirror-${digestOf(identity)}`);
+    const mirror = createMirror({ primary: named(first), backup: named(second) }, { ...settings, directory });
+    return {
+      driver: mirror.driver,
+      mirror,
+      identity,
+      isDown: (member) => member === first && mirror.isPrimaryDown(),
+      attach: () => mirror.resume(),
+      close: () => mirror.close(),
+    };
+  }
+
+  const { createPool } = await import('../composite/pool/index.js');
+  const idOf = ({ identity }: Store) => digestOf(identity).slice(0, 8);
+  const entriesOf = ({ weights }: PoolSpec, stores: Store[]) =>
+    stores.map((store, index) => ({
+      ...named(store),
+      id: idOf(store),
+      weight: weights?.[index] ?? 1,
+      errors: () => store.members().reduce((sum, { errors }) => sum + errors, 0),
+    }));
+  const pool = createPool(entriesOf(spec, members), { ...settings, strategy: spec.strategy });
+  return {
+    driver: pool.driver,
+    // A mount finds its journal by this, so it must stay the same as members are added.
+    identity: `pool(${first.identity},${name})/`,
+    isDown: (member) => pool.isDown(idOf(member)),
+    update: (next, stores) => next.type === 'pool' && pool.update(entriesOf(next, stores), next.strategy),
+    close: () => pool.close(),
+  };
+}
+
+function relayTo(meters: readonly Meter[]): Meter {
+  return {
+    began: (...news) => meters.forEach((meter) => meter.began(...news)),
+    moved: (...news) => meters.forEach((meter) => meter.moved(...news)),
+    ended: (...news) => meters.forEach((meter) => meter.ended(...news)),
+  };
+}
+
+/** Opens the stores and gives them to `use`. If anything fails, none of them is left open. */
+async function withOpened<T>(specs: StoreSpec[], open: OpenMember, use: (stores: Store[]) => Promise<T>): Promise<T> {
+  const opening = specs.map(open);
+  try {
+    return await use(await allFinished(opening));
+  } catch (error) {
+    await Promise.allSettled(opening.map(async (store) => (await store).close()));
+    throw error;
+  }
+}
+
+/** A mirror is of use while either member answers. */
+async function check(spec: CompositeSpec, members: Store[], { log }: StoreContext): Promise<void> {
+  const results = await Promise.allSettled(members.map((member) => member.check()));
+  const failures = results.flatMap((result) => (result.status === 'rejected' ? [result.reason as Error] : []));
+  for (const failure of failures) {
+    if (spec.type !== 'mirror' || failures.length === members.length) throw failure;
+    unlessDown(failure);
+    log.warn(`${spec.name} starts with one member down. ${failure.message}`);
+  }
+}
+
+export function openComposite(spec: CompositeSpec, context: StoreContext, open: OpenMember): Promise<Backend> {
+  return withOpened(membersOf(spec), open, async (members) => {
+    refuseOverlap(spec.name, members);
+    const joint = await joinMembers(spec, members, context);
+    const meters: Meter[] = [];
+    for (const member of members) member.meters.push(relayTo(meters));
+    let isAttached = false;
+
+    async function prepare(next: StoreSpec): Promise<() => void> {
+      const specs = membersOf(next);
+      if (next.type === 'plain' || next.type !== spec.type) throw cannotBecome(spec.name);
+      if (specs.length < members.length) throw new UserError(`A reload cannot take a member out of ${spec.name}`);
+      const commits = await allFinished(members.map((member, index) => member.prepare(specs[index] ?? next)));
+      const added = await withOpened(specs.slice(members.length), open, async (stores) => {
+        refuseOverlap(spec.name, [...members, ...stores]);
+        await allFinished(stores.map((store) => store.check()));
+        return stores;
+      });
+      return () => {
+        for (const commit of commits) commit();
+        for (const member of added) {
+          member.meters.push(relayTo(meters));
+          if (isAttached) member.attach();
+        }
+        members.push(...added);
+        joint.update?.(next, members);
+      };
+    }
+
+    return {
+      driver: { ...joint.driver, guard: guardOfMembers(() => members.map(({ driver }) => driver)) },
+      label: spec.name,
+      identity: joint.identity,
+      get roots() {
+        return members.flatMap(({ roots }) => roots);
+      },
+      meters,
+      sweeper: joint.sweeper,
+      mirror: joint.mirror,
+      check: () => check(spec, members, context),
+      members: () =>
+        members.flatMap((member) =>
+          member.members().map((status) => (joint.isDown?.(member) ? { ...status, health: 'down' as const } : status)),
+        ),
+      prepare,
+
+      attach() {
+        isAttached = true;
+        for (const member of members) member.attach();
+        joint.attach?.();
+      },
+      backlog() {
+        const backlogs = [joint.mirror, ...members].flatMap((part) => part?.backlog() ?? []);
+        const changes = backlogs.reduce((sum, backlog) => sum + backlog.changes, 0);
+        return { changes, unsent: backlogs.flatMap(({ unsent }) => unsent) };
+      },
+      // What a mirror sends its backup may leave a mirror within that one in arrears.
+      async settle(signal) {
+        await joint.mirror?.settle(signal);
+        await allFinished(members.map((member) => member.settle(signal)));
+      },
+      async close() {
+        await joint.close();
+        await allFinished(members.map((member) => member.close()));
+      },
+    };
+  });
+}

@@ -1,0 +1,105 @@
+// A store that is one bucket, reached by its URL.
+import type { PlainSpec } from '../config/store-spec.js';
+import { UserError } from '../support/user-error.js';
+import { isStoreError, type StoreError } from '../store/errors.js';
+import { withLayers } from '../store/wrappers/index.js';
+import type { Meter } from '../store/wrappers/metrics.js';
+import { switchable } from '../store/wrappers/switchable.js';
+import { loadProvider } from '../drivers/index.js';
+import { labelOf, parseSource } from '../store/source.js';
+import type { Backend, StoreContext } from './store.js';
+import { Tally } from '../store/wrappers/tally.js';
+
+/** Someone is waiting at a prompt, yet a distant store needs time for a name lookup, a handshake and credentials. */
+const CHECK_TIMEOUT = 5000;
+
+function remedyFor(error: StoreError, credentialsHelp = 'Check the credentials'): string {
+  switch (error.kind) {
+    case 'no-bucket':
+    case 'not-found':
+      return 'Check the name, or create it first';
+    case 'unauthenticated':
+      return credentialsHelp;
+    case 'denied':
+      return `Listing it must be allowed; if only one prefix is, name that prefix in the source. ${credentialsHelp}`;
+    case 'timeout':
+    case 'unavailable':
+      return 'Check the address (--endpoint, --region), the network and the proxy variables';
+    default:
+      return 'Check the source and its options';
+  }
+}
+
+async function connectTo({ url, options }: PlainSpec, context: StoreContext, meters: Meter[]) {
+  const source = parseSource(url, options);
+  const connect = await loadProvider(source.scheme);
+  const { driver, prefix, identity, credentialsHelp } = await connect(source, context);
+  const label = labelOf(source);
+
+  async function check(): Promise<void> {
+    const timeout = Math.min(context.timeout, CHECK_TIMEOUT);
+    const hasty = withLayers(driver, { prefix, log: context.log, timeout, stallTimeout: timeout, maxAttempts: 4 });
+    try {
+      await hasty.list({ prefix: '', limit: 1 });
+    } catch (error) {
+      if (!isStoreError(error)) throw error;
+      const reason = error.message.replace(/\.$/, '');
+      throw new UserError(`Cannot open ${label}: ${reason}. ${remedyFor(error, credentialsHelp)}`, { cause: error });
+    }
+  }
+
+  return {
+    driver: withLayers(driver, { prefix, log: context.log, timeout: context.timeout, meters }),
+    label,
+    identity: `${identity}/${prefix}`,
+    check,
+  };
+}
+
+/** Takes a failure of `check`, and throws it unless the store merely did not answer. */
+export function unlessDown(error: unknown): void {
+  if (!(error instanceof UserError && isStoreError(error.cause, 'timeout', 'unavailable', 'throttled'))) throw error;
+}
+
+export function cannotBecome(label: string): UserError {
+  return new UserError(`A reload cannot turn ${label} into another store. Unmount it, and mount it again`);
+}
+
+export async function openPlain(spec: PlainSpec, context: StoreContext): Promise<Backend> {
+  const tally = new Tally();
+  const meters: Meter[] = [tally];
+  let current = await connectTo(spec, context, meters);
+  const { label, identity } = current;
+  // Calls that began before a reload end on the connection that they began on, so none is closed early.
+  const drivers = [current.driver];
+
+  return {
+    driver: switchable(() => current.driver),
+    label,
+    identity,
+    roots: [identity],
+    meters,
+    check: () => current.check(),
+    members: () => [{ name: spec.name ?? label, label, ...tally.read(), meters }],
+    attach: () => undefined,
+    backlog: () => ({ changes: 0, unsent: [] }),
+    settle: () => Promise.resolve(),
+
+    async prepare(next) {
+      if (next.type !== 'plain') throw cannotBecome(label);
+      // To connect to memory again would give a new, empty store.
+      if (identity.startsWith('mem://') && next.url === spec.url) return () => undefined;
+      const fresh = await connectTo(next, context, meters);
+      drivers.push(fresh.driver);
+      if (fresh.identity !== identity) throw cannotBecome(label);
+      // A store that is merely down must not hold up a change of limits, or of another member.
+      await fresh.check().catch(unlessDown);
+      return () => void (current = fresh);
+    },
+
+    close() {
+      for (const driver of drivers) driver.close();
+      return Promise.resolve();
+    },
+  };
+}

@@ -1,0 +1,97 @@
+// Limits, rules, trash and folder locks, for any store. Each layer reads the policy at every call, so a reload takes
+// effect at once. They are there with no policy too, since the trash that another client keeps must stay hidden.
+import type { PolicyOptions } from '../config/policy-options.js';
+import type { Log } from '../support/log.js';
+import type { Driver } from '../store/driver.js';
+import type { Guard } from '../store/guard.js';
+import { Expiry } from './trash/expiry.js';
+import { Leases } from './leases.js';
+import { Limits, withRates, withSizeLimit } from './limits.js';
+import { withReservedHidden } from './reserved.js';
+import { Rules, withRules, type Authorize } from './rules.js';
+import { createStamps, withTrash } from './trash/wrapper.js';
+import type { Trash } from './trash/view.js';
+import { StoredTrash } from './trash/trash.js';
+
+export { isReserved, LOCKS_PREFIX } from './reserved.js';
+export type { TrashEntry } from './trash/format.js';
+export { trashBelow } from './trash/view.js';
+export type { Authorize, Trash };
+
+const DEFAULT_LEASE_TIME = 30_000;
+
+export interface PolicyContext {
+  log: Log;
+  authorize?: Authorize;
+  /** The store is part of another, which keeps its own trash and leases in it. */
+  member?: boolean;
+}
+
+export interface Policy {
+  readonly trash: Trash;
+  update(options: PolicyOptions): void;
+  /** Starts a mount's background work, which is to expire the trash. */
+  attach(): void;
+  /** Stops that work and gives up every lease. The driver stays open. */
+  close(): Promise<void>;
+}
+
+export function withPolicy(
+  inner: Driver,
+  initial: PolicyOptions,
+  { log, authorize, member = false }: PolicyContext,
+): { driver: Driver; handle: Policy } {
+  let options = initial;
+  let [takenOver, attached] = [false, false];
+  const retention = () => options.trash ?? 0;
+  const limits = new Limits();
+  const rules = new Rules(authorize);
+
+  // The trash's own requests count against the rates. Those of a lease do not, or a rename could starve its renewals.
+  const paced = withRates(inner, limits);
+  const leases = new Leases(inner, log);
+  const stamp = createStamps();
+  const trash = new StoredTrash(paced, rules, stamp);
+  const expiry = new Expiry(trash, log);
+  const kept = withSizeLimit(withTrash(paced, retention, stamp), limits, () => takenOver);
+  const ruled = withRules(kept, rules, () => takenOver, log);
+
+  const guard: Guard = {
+    check(action, key) {
+      const objection = rules.objection(action, key);
+      if (objection) throw objection;
+      inner.guard?.check(action, key);
+    },
+    checkSize(key, size) {
+      limits.checkSize(key, size);
+      inner.guard?.checkSize(key, size);
+    },
+    takeOver: () => void (takenOver = true),
+    isPublic: (key) => options.public?.some((prefix) => key.startsWith(prefix)) ?? false,
+    lock: async (trees) =>
+      options.lockRenames ? await leases.take(trees, options.leaseTime ?? DEFAULT_LEASE_TIME) : undefined,
+    holderOf: (key) => leases.holderOf(key),
+  };
+
+  const handle: Policy = {
+    trash,
+    update(next) {
+      const before = retention();
+      rules.update(next);
+      limits.update(next);
+      options = next;
+      if (attached && retention() !== before) expiry.run(retention());
+    },
+    attach() {
+      attached = true;
+      expiry.run(retention());
+    },
+    close() {
+      attached = false;
+      expiry.run(0);
+      return leases.releaseAll();
+    },
+  };
+  handle.update(initial);
+  return { driver: { ...(member ? ruled : withReservedHidden(ruled)), guard }, handle };
+}

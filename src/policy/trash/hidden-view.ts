@@ -1,0 +1,28 @@
+// The other side of the reserved prefix: a driver that shows nothing else, and can only take it away.
+import type { Driver } from '../../store/driver.js';
+import { StoreError } from '../../store/errors.js';
+import { directoryOf } from '../../store/keys.js';
+import { isReserved, RESERVED_PREFIX, TRASH_PREFIX } from '../reserved.js';
+import type { Rules } from '../rules.js';
+import { screened } from '../access-filter.js';
+
+/** The path whose rules hold for a reserved key: that of the file for a copy in the trash, and else that of the root. */
+function pathBehind(key: string): string {
+  const root = key.slice(0, `/${key}`.indexOf(`/${RESERVED_PREFIX}`));
+  if (!key.startsWith(root + TRASH_PREFIX)) return root;
+  return root + directoryOf(key.slice(root.length + TRASH_PREFIX.length)).slice(0, -1);
+}
+
+export function hiddenView(store: Driver, rules: Rules): Driver {
+  return screened(store, {
+    shows: isReserved,
+    admitHead(key) {
+      if (!isReserved(key)) throw new StoreError('not-found', `"${key}" does not exist`);
+    },
+    async admit(action, key) {
+      if (action !== 'delete' || !isReserved(key)) throw new StoreError('denied', `may not ${action} "${key}" here`);
+      const objection = await rules.judge(action, pathBehind(key));
+      if (objection) throw objection;
+    },
+  });
+}

@@ -1,0 +1,37 @@
+import type { StoreError, StoreErrorKind } from '../errors.js';
+import type { Meter, Operation } from './metrics.js';
+import type { MemberStatus } from '../../open/store.js';
+
+/** What a store that works may say. */
+const ANSWERS: ReadonlySet<StoreErrorKind> = new Set(['not-found', 'precondition', 'source-changed', 'no-upload']);
+const OUTAGES: ReadonlySet<StoreErrorKind> = new Set(['unavailable', 'timeout', 'unauthenticated', 'no-bucket']);
+
+/** Whether the store as a whole is of no use, whatever it is asked. */
+export function isOutage(error: StoreError): boolean {
+  return OUTAGES.has(error.kind);
+}
+
+/** Counts a bucket's requests. Its health is that of the last one to end. */
+export class Tally implements Meter {
+  private requests = 0;
+  private errors = 0;
+  private down = false;
+
+  began(): void {
+    this.requests++;
+  }
+
+  moved(): void {
+    // Bytes are for the metrics to count.
+  }
+
+  ended(_operation: Operation, _seconds: number, error?: StoreError): void {
+    if (error?.kind === 'aborted') return;
+    if (error && !ANSWERS.has(error.kind)) this.errors++;
+    this.down = error !== undefined && isOutage(error);
+  }
+
+  read(): Pick<MemberStatus, 'health' | 'requests' | 'errors'> {
+    return { health: this.down ? 'down' : 'up', requests: this.requests, errors: this.errors };
+  }
+}

@@ -1,0 +1,57 @@
+// Puts content at a key by the cheapest means: a copy in the bucket, one PUT, or parts.
+import type { ObjectInfo, WriteOptions } from '../store/driver.js';
+import { isStoreError, StoreError } from '../store/errors.js';
+import type { Payload } from '../writeback/staging/content.js';
+import { Multipart, type TransferContext } from './multipart.js';
+import { basePartSize, planParts, type PlannedPart } from './part-plan.js';
+
+async function putWhole(context: TransferContext, key: string, content: Payload, options: WriteOptions) {
+  const { store, buffers, call } = context;
+  const scratch = await buffers.borrow(content.size);
+  try {
+    await content.fill([0, content.size], scratch.chunks, buffers);
+    if (context.cancel?.aborted) throw new StoreError('no-upload', `the upload of ${key} was given up`);
+    const object = await store.put(key, scratch.chunks, options, call);
+    scratch.keepAs(object);
+    return object;
+  } catch (error) {
+    scratch.release();
+    throw error;
+  }
+}
+
+async function putParts(
+  context: TransferContext,
+  key: string,
+  content: Payload,
+  plan: PlannedPart[],
+  options: WriteOptions,
+) {
+  const multipart = new Multipart(context, key, Promise.resolve(options));
+  try {
+    return await multipart.finish(content, plan, options, context.cancel);
+  } finally {
+    multipart.abort();
+  }
+}
+
+export async function transfer(
+  context: TransferContext,
+  key: string,
+  content: Payload,
+  options: WriteOptions,
+): Promise<ObjectInfo> {
+  const { store, call } = context;
+  const { multipart: limits, maxCopySize } = store.capabilities;
+  const { origin, isOrigin, size } = content;
+  if (origin && isOrigin && size > 0 && size <= maxCopySize) return store.copy(origin, key, options, call);
+  if (size <= basePartSize(limits)) return putWhole(context, key, content, options);
+
+  const plan = planParts(content, limits);
+  try {
+    return await putParts(context, key, content, plan, options);
+  } catch (error) {
+    if (!isStoreError(error, 'unsupported') || !plan.some((part) => part.copied)) throw error;
+    return putParts(context, key, content, planParts(content, { ...limits, partCopy: 'none' }), options);
+  }
+}

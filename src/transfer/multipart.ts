@@ -1,0 +1,167 @@
+import { setMaxListeners } from 'node:events';
+import type { Call, Driver, MultipartUpload, ObjectInfo, UploadedPart, WriteOptions } from '../store/driver.js';
+import { cancelled, StoreError } from '../store/errors.js';
+import { allFinished, ignore } from '../support/promises.js';
+import { Semaphore } from '../support/semaphore.js';
+import type { Buffers } from './buffers.js';
+import type { Payload } from '../writeback/staging/content.js';
+import type { OpenUploads } from './open-uploads.js';
+import type { PlannedPart } from './part-plan.js';
+import type { Span } from '../support/ranges.js';
+
+const PARALLEL_PARTS = 16;
+
+export interface TransferContext {
+  store: Driver;
+  buffers: Buffers;
+  call: Call;
+  uploads: OpenUploads;
+  /** The content is no longer wanted. */
+  cancel?: AbortSignal;
+}
+
+interface SentPart {
+  span: Span;
+  result: Promise<UploadedPart>;
+  /** Its bytes changed after it was queued. */
+  spoilt: boolean;
+}
+
+/** One multipart upload. Parts may be sent early and sent again; `finish` sends only what is missing. */
+export class Multipart {
+  private readonly upload: Promise<MultipartUpload>;
+  private readonly parts: SentPart[] = [];
+  private readonly turns = new Semaphore(PARALLEL_PARTS);
+  /** The first failure, which spares the parts queued behind it a timeout each. */
+  private failure: Error | undefined;
+  private ended = false;
+  /** Stops the parts. The completion is never cut off, since that would leave its outcome unknown. */
+  private readonly stopping = new AbortController();
+  private readonly stop = () => {
+    this.context.call.signal?.removeEventListener('abort', this.stop);
+    this.stopping.abort();
+  };
+
+  constructor(
+    private readonly context: TransferContext,
+    readonly key: string,
+    options: Promise<WriteOptions>,
+  ) {
+    this.upload = options.then(async (resolved) => {
+      const upload = await context.store.beginUpload(key, resolved, context.call);
+      await context.uploads.opened(upload);
+      return upload;
+    });
+    this.upload.catch(ignore);
+    setMaxListeners(0, this.stopping.signal);
+    if (context.call.signal?.aborted) this.stop();
+    context.call.signal?.addEventListener('abort', this.stop);
+  }
+
+  /** Whether the store took the request to begin. */
+  begun(): Promise<boolean> {
+    return this.upload.then(
+      () => !this.ended,
+      () => false,
+    );
+  }
+
+  /** Takes over the content, and disposes of it once the part is sent. */
+  sendEarly(index: number, span: Span, content: Payload & Disposable): void {
+    this.send(index, { span, copied: false }, content)
+      .finally(() => content[Symbol.dispose]())
+      .catch(ignore);
+  }
+
+  /** Waits for the parts that were sent early, and throws the first failure: for bytes that cannot be read again. */
+  async confirmEarly(): Promise<void> {
+    await allFinished(this.parts.map((part) => part.result));
+  }
+
+  spoil([start, end]: Span): void {
+    // Nearly every write lies past all the parts.
+    if (start >= (this.parts.at(-1)?.span[1] ?? 0)) return;
+    for (const part of this.parts) part.spoilt ||= part.span[0] < end && start < part.span[1];
+  }
+
+  /** `cancel` gives the upload up, unless all its parts are sent already. */
+  async finish(
+    content: Payload,
+    plan: readonly PlannedPart[],
+    options: WriteOptions,
+    cancel?: AbortSignal,
+  ): Promise<ObjectInfo> {
+    const { store, call, uploads } = this.context;
+    const upload = await this.upload;
+    const abort = () => this.abort();
+    if (cancel?.aborted) abort();
+    cancel?.addEventListener('abort', abort);
+    const parts = await this.sendMissing(content, plan).finally(() => cancel?.removeEventListener('abort', abort));
+    if (this.ended) throw this.givenUp();
+    const object = await store.completeUpload(upload, parts, options, call);
+    this.ended = true;
+    this.stop();
+    uploads.closed(upload);
+    return object;
+  }
+
+  abort(): void {
+    if (this.ended) return;
+    this.ended = true;
+    this.stop();
+    const quiet = Promise.allSettled(this.parts.map((part) => part.result));
+    this.context.uploads.abandon(quiet.then(() => this.upload).catch(ignore));
+  }
+
+  private givenUp(): StoreError {
+    return new StoreError('no-upload', `the upload of ${this.key} was given up`);
+  }
+
+  private async sendMissing(content: Payload, plan: readonly PlannedPart[]): Promise<UploadedPart[]> {
+    this.failure = undefined;
+    const parts = await allFinished(
+      plan.map(async (planned, index) => {
+        const sent = this.parts[index];
+        // Even a spoilt part must end before its number is used again, or it could land last.
+        const result = await sent?.result.catch(ignore);
+        const reusable = result && !sent?.spoilt && sent?.span[1] === planned.span[1];
+        return reusable ? result : this.send(index, planned, content);
+      }),
+    );
+    await Promise.allSettled(this.parts.map((part) => part.result));
+    return parts;
+  }
+
+  private send(index: number, planned: PlannedPart, content: Payload): Promise<UploadedPart> {
+    const result = this.turns.run(async () => {
+      if (this.failure) throw this.failure;
+      try {
+        return await this.transfer(index + 1, planned, content);
+      } catch (error) {
+        const failure = this.ended ? this.givenUp() : (error as Error);
+        this.failure ??= failure;
+        throw failure;
+      }
+    });
+    this.parts[index] = { span: planned.span, result, spoilt: false };
+    return result;
+  }
+
+  private async transfer(number: number, { span, copied }: PlannedPart, content: Payload): Promise<UploadedPart> {
+    const { store, buffers } = this.context;
+    const call = { ...this.context.call, signal: this.stopping.signal };
+    const upload = await this.upload;
+    if (this.ended) throw this.givenUp();
+    const range = { offset: span[0], length: span[1] - span[0] };
+    if (copied && content.origin) return store.copyPart(upload, number, content.origin, range, call);
+
+    const scratch = await buffers.borrow(range.length);
+    try {
+      if (call.signal.aborted) throw cancelled();
+      await content.fill(span, scratch.chunks, buffers);
+      return await store.putPart(upload, number, scratch.chunks, call);
+    } finally {
+      scratch.release();
+    }
+  }
+}

@@ -1,0 +1,79 @@
+// Uploads bytes that can be read only once, and whose number is known only at their end.
+import { unlessAborted } from '../store/abort.js';
+import type { MultipartLimits, ObjectInfo, WriteOptions } from '../store/driver.js';
+import { StoreError } from '../store/errors.js';
+import { copyChunks } from '../support/chunks.js';
+import { deferred, ignore } from '../support/promises.js';
+import { Multipart, type TransferContext } from './multipart.js';
+import { growingParts, type PlannedPart } from './part-plan.js';
+import { transfer } from './index.js';
+import { payloadOfBytes } from './payloads.js';
+
+export type ByteStream = AsyncIterable<Uint8Array | string>;
+
+/** A piece is valid until the next is asked for. There is always a last one, which is empty only if the stream is. */
+async function* cutIntoParts(stream: ByteStream, limits: MultipartLimits) {
+  const spans = growingParts(limits);
+  let [room, filled] = [Buffer.alloc(0), 0];
+  for await (const item of stream) {
+    const chunk = typeof item === 'string' ? Buffer.from(item) : item;
+    if (!ArrayBuffer.isView(chunk)) throw new StoreError('invalid', 'a stream must give bytes or strings');
+    for (let taken = 0; taken < chunk.length;) {
+      if (filled === room.length) {
+        if (filled > 0) yield { bytes: room, isLast: false };
+        const { value: span } = spans.next();
+        if (!span) throw new StoreError('object-too-large', 'the stream has more parts than the store takes');
+        if (room.length !== span[1] - span[0]) room = Buffer.allocUnsafe(span[1] - span[0]);
+        filled = 0;
+      }
+      const piece = chunk.subarray(taken, taken + room.length - filled);
+      room.set(piece, filled);
+      taken += piece.length;
+      filled += piece.length;
+    }
+  }
+  yield { bytes: room.subarray(0, filled), isLast: true };
+}
+
+/** Resolves once the upload has its own copy of the bytes, or to false if it has failed and takes no more. */
+function handOver(multipart: Multipart, plan: PlannedPart[], bytes: Uint8Array): Promise<boolean> {
+  const start = plan.at(-1)?.span[1] ?? 0;
+  const span = [start, start + bytes.length] as const;
+  const taken = deferred<boolean>();
+  multipart.sendEarly(plan.length, span, {
+    size: span[1],
+    fill(_span, chunks) {
+      copyChunks([bytes], chunks);
+      taken.resolve(true);
+      return Promise.resolve();
+    },
+    [Symbol.dispose]: () => taken.resolve(false),
+  });
+  plan.push({ span, copied: false });
+  return taken.promise;
+}
+
+export async function transferStream(
+  context: TransferContext,
+  key: string,
+  stream: ByteStream,
+  options: WriteOptions,
+): Promise<ObjectInfo> {
+  const pieces = cutIntoParts(stream, context.store.capabilities.multipart);
+  const next = async () => (await unlessAborted(() => pieces.next(), context.call.signal)).value ?? undefined;
+  let multipart: Multipart | undefined;
+  try {
+    let piece = await next();
+    if (piece?.isLast) return await transfer(context, key, payloadOfBytes(piece.bytes), options);
+
+    multipart = new Multipart(context, key, Promise.resolve(options));
+    const plan: PlannedPart[] = [];
+    while (piece && (await handOver(multipart, plan, piece.bytes))) piece = await next();
+    await multipart.confirmEarly();
+    return await multipart.finish(payloadOfBytes(new Uint8Array()), plan, options);
+  } finally {
+    multipart?.abort();
+    // A stream that has stalled would never let this return.
+    pieces.return().catch(ignore);
+  }
+}

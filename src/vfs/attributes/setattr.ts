@@ -1,0 +1,123 @@
+// chmod, chown, utimens and xattrs. Each is an edit of the object's metadata, which may trail the call.
+import { randomUUID } from 'node:crypto';
+import { TOKEN_NAME } from '../../writeback/queue/change.js';
+import type { Edits } from '../../writeback/file-state.js';
+import type { AttributeChanges } from '../api.js';
+import type { Context } from '../context.js';
+import { FsError, quietly } from '../errors.js';
+import type { Marks } from './directory-attr-hints.js';
+import { PERMISSIONS } from '../../store/formats/mode.js';
+import type { Node } from '../node.js';
+import { composeDetails } from './object-details.js';
+import { editFact, isFact, readFact } from './object-facts.js';
+import { changedNow, decodeXattrs, encodeXattrs, formatTime, nanosecondsOf } from '../../store/formats/posix-metadata.js';
+import type { Stats } from './stat.js';
+
+/** Whatever else may be added to an object later, so that it is the xattr that is refused and never the upload. */
+const ROOM_TO_KEEP: Edits = {
+  ...Object.fromEntries(['mode', 'uid', 'gid', 'atime', 'mtime', 'ctime'].map((name) => [name, '0'.repeat(21)])),
+  [TOKEN_NAME]: randomUUID(),
+};
+
+export class AttributeEditor {
+  constructor(
+    private readonly context: Context,
+    private readonly marks: Marks,
+    private readonly stats: Stats,
+  ) {}
+
+  async set(node: Node, { mode, uid, gid, atime, mtime }: AttributeChanges): Promise<void> {
+    if (this.context.settings.attributes === 'never') return;
+    const now = nanosecondsOf(Date.now());
+    const time = (value: bigint | 'now' | undefined) =>
+      value === undefined ? value : formatTime(value === 'now' ? now : value);
+    const values = {
+      mode: mode === undefined ? mode : node.type | (mode & PERMISSIONS),
+      uid,
+      gid,
+      atime: time(atime),
+      mtime: time(mtime),
+    };
+    const given = Object.entries(values).filter(([, value]) => value !== undefined);
+    if (given.length === 0) return;
+
+    await this.prepare(node);
+    if (mtime !== undefined) {
+      node.writtenAt = undefined;
+      this.stats.noteMtimeSet(node);
+    }
+    await this.apply(node, Object.fromEntries(given.map(([name, value]) => [name, String(value)])));
+  }
+
+  async getXattr(node: Node, name: string): Promise<Uint8Array> {
+    const fact = isFact(name) && !node.isDirectory;
+    const value = fact ? await readFact(this.context, node.copy, name) : this.xattrsOf(node, name).get(name);
+    if (value === undefined) throw new FsError('ENODATA');
+    return Buffer.from(value);
+  }
+
+  listXattrs(node: Node): string[] {
+    if (this.context.settings.attributes === 'never') return [];
+    return [...decodeXattrs(node.copy.metadata).keys()].filter(isUserXattr);
+  }
+
+  /** An undefined value removes the attribute. */
+  async setXattr(node: Node, name: string, value: Uint8Array | undefined, only?: 'create' | 'replace'): Promise<void> {
+    if (isFact(name)) {
+      if (node.isDirectory) throw new FsError('EPERM', `${name} is for files only`);
+      await this.apply(node, editFact(name, value), { marks: false });
+      return;
+    }
+    this.xattrsOf(node, name);
+    await this.prepare(node);
+    await this.describe(node);
+    const xattrs = this.xattrsOf(node, name);
+    if (only === 'create' && xattrs.has(name)) throw new FsError('EEXIST');
+    if (only === 'replace' && !xattrs.has(name)) throw new FsError('ENODATA');
+    if (value) xattrs.set(name, value);
+    else xattrs.delete(name);
+
+    const edits = encodeXattrs(xattrs);
+    const { key, origin, allEdits: earlier } = node.copy;
+    if (value && this.marks.canHaveMarker(node)) {
+      const all = { ...earlier, ...edits, ...ROOM_TO_KEEP };
+      this.context.store.validate(key, composeDetails({ key, origin, edits: all, newBytes: false }));
+    }
+    await this.apply(node, edits);
+  }
+
+  private xattrsOf(node: Node, name: string): Map<string, Uint8Array> {
+    if (!isUserXattr(name) || this.context.settings.attributes === 'never') throw new FsError('ENOTSUP');
+    return decodeXattrs(node.copy.metadata);
+  }
+
+  private async prepare(node: Node): Promise<void> {
+    const since = this.context.catalog.horizon();
+    if (node.parent) await this.marks.load(node.parent, since);
+    if (node.isDirectory) await this.marks.load(node, since);
+  }
+
+  /** All of a file's xattrs share one metadata entry, so those that it has must be known before one is added. */
+  private async describe({ copy, isDirectory }: Node): Promise<void> {
+    const { origin } = copy;
+    if (isDirectory || !origin || origin.details) return;
+    const found = await this.context.catalog.refresh(origin.key);
+    if (copy.origin === origin && found?.version === origin.version) copy.origin = found;
+  }
+
+  private async apply(node: Node, edits: Edits, { marks } = { marks: true }): Promise<void> {
+    if (node.isDirectory) this.marks.update(node);
+    const { copy } = node;
+    if (!node.isLinked && !copy.unlinked && !copy.draft) throw new FsError('ESTALE');
+    copy.edit({ ...edits, ...changedNow() });
+    node.needsMark ||= marks;
+
+    if (copy.draft || !node.isLinked || !this.marks.canHaveMarker(node)) return;
+    const { outbox } = this.context;
+    await quietly(outbox.secure([outbox.store(copy, 'trailing'), ...this.marks.markFor(node)]));
+  }
+}
+
+function isUserXattr(name: string): boolean {
+  return name.startsWith('user.');
+}

@@ -1,0 +1,190 @@
+// The life of a file handle, and the moments in it at which the bucket must have the file.
+import type { ReadAhead, Reader } from '../../cache/prefetch/read-ahead.js';
+import { sizeOf } from '../../store/body.js';
+import type { HandleId, Loan, OpenFlags } from '../api.js';
+import type { Context } from '../context.js';
+import { errnoOf, FsError, quietly, reasonOf } from '../errors.js';
+import { Handles } from '../handles.js';
+import type { Node } from '../node.js';
+import type { Reading } from './reading.js';
+import type { Writing } from './writing.js';
+
+interface FileHandle {
+  node: Node;
+  flags: OpenFlags;
+  reader: Reader;
+  /** It has changed the file since its last flush. */
+  wrote: boolean;
+  flushed?: Promise<void>;
+}
+
+export class OpenFiles {
+  private readonly handles = new Handles<FileHandle>();
+  private readonly writers = new Map<Node, Set<FileHandle>>();
+  private readonly releases = new Set<Promise<void>>();
+
+  constructor(
+    private readonly context: Context,
+    private readonly reading: Reading,
+    private readonly writing: Writing,
+    private readonly readAhead: ReadAhead,
+  ) {}
+
+  get count(): number {
+    return this.handles.size;
+  }
+
+  async open(node: Node, flags: OpenFlags): Promise<HandleId> {
+    if (node.isDirectory) throw new FsError('EISDIR');
+    if (!node.isLinked && !node.copy.unlinked) throw new FsError('ESTALE');
+    const { guard } = this.context.store;
+    if (!flags.writeOnly) guard?.check('read', node.key);
+    if (flags.write || flags.truncate) guard?.check('write', node.key);
+    // Counted before the first wait, so that an unlink meanwhile leaves the bytes readable.
+    const id = this.add(node, flags);
+    try {
+      await this.reading.verify(node, flags.write);
+      if (flags.truncate) await this.writing.truncate(node, 0);
+      return id;
+    } catch (error) {
+      this.release(id);
+      throw error;
+    }
+  }
+
+  /** A handle on a file that was just made. */
+  add(node: Node, flags: OpenFlags): HandleId {
+    node.copy.openHandles++;
+    const handle = { node: node.retain(), flags, reader: this.readAhead.newReader(), wrote: false };
+    if (flags.write) this.writers.set(node, (this.writers.get(node) ?? new Set<FileHandle>()).add(handle));
+    return this.handles.add(handle);
+  }
+
+  async read(id: HandleId, offset: number, length: number): Promise<Loan> {
+    const { node, reader } = this.handles.get(id);
+    const loan = await this.reading.read(node.copy, offset, length, reader);
+    this.context.tally.bytesRead += sizeOf(loan.chunks);
+    return loan;
+  }
+
+  async write(id: HandleId, offset: number, data: Uint8Array, fromPageCache: boolean): Promise<void> {
+    const handle = this.writable(id);
+    await this.writing.write(handle.node, handle.flags.append && !fromPageCache ? 'end' : offset, data);
+    for (const writer of (fromPageCache && this.writers.get(handle.node)) || [handle]) writer.wrote = true;
+    this.context.tally.bytesWritten += data.length;
+    if (handle.flags.sync) await this.fsync(id);
+  }
+
+  async allocate(id: HandleId, offset: number, length: number, options: { keepSize: boolean; zero: boolean }) {
+    const handle = this.writable(id);
+    await this.writing.allocate(handle.node, offset, length, options);
+    handle.wrote = true;
+  }
+
+  /** Returns whether a later flush will send the change. If not, the caller must. */
+  async truncate(node: Node, size: number, id: HandleId | undefined): Promise<boolean> {
+    const handle = id === undefined ? undefined : this.writable(id);
+    if (!this.writers.has(node)) await this.reading.verify(node, true);
+    await this.writing.truncate(node, size);
+    if (handle) handle.wrote = true;
+    return this.writers.has(node);
+  }
+
+  /**
+   * Every descriptor of a handle flushes it when closed. A shell closes one before anything is written, so a handle that
+   * wrote nothing sends nothing. A child process closes one at any time, so each flush repeats the last one's outcome.
+   */
+  async flush(id: HandleId): Promise<void> {
+    const handle = this.handles.get(id);
+    if (handle.wrote) handle.flushed = this.sendWrites(handle);
+    await handle.flushed;
+  }
+
+  async send(node: Node): Promise<void> {
+    const { outbox } = this.context;
+    await quietly(outbox.acknowledge(await this.writing.seal(node, 'soon')));
+    this.requireSuccess(node);
+  }
+
+  async fsync(id: HandleId): Promise<void> {
+    const handle = this.handles.get(id);
+    const { node } = handle;
+    const { outbox } = this.context;
+    try {
+      const tickets = await this.writing.seal(node, 'soon');
+      outbox.commit();
+      await quietly(outbox.receipts.confirm(tickets, ({ key }) => key === node.key));
+      this.requireSuccess(node);
+    } catch (error) {
+      outbox.receipts.told(node.copy);
+      // The caller has heard that these writes lost, and closing the file adds nothing to that.
+      if (node.lostConflict) handle.wrote = false;
+      throw error;
+    }
+  }
+
+  release(id: HandleId): void {
+    const handle = this.handles.remove(id);
+    if (!handle) return;
+    const { node, reader, wrote } = handle;
+    reader.close();
+    node.copy.openHandles--;
+    const writers = this.writers.get(node);
+    writers?.delete(handle);
+    if (writers?.size === 0) this.writers.delete(node);
+
+    if (!node.copy.hasLayers) {
+      node[Symbol.dispose]();
+      return;
+    }
+    const task = this.settleDraft(node, wrote, this.writers.has(node)).finally(() => {
+      this.releases.delete(task);
+      node[Symbol.dispose]();
+    });
+    this.releases.add(task);
+  }
+
+  /** Waits until what the released handles left is in the journal. */
+  async finishReleases(): Promise<void> {
+    await Promise.all(this.releases);
+  }
+
+  /** What is left unflushed came through a mapping after the close, or is a file that nobody wrote to. */
+  private async settleDraft(node: Node, wrote: boolean, othersWrite: boolean): Promise<void> {
+    const { outbox, contentLocks, nodes } = this.context;
+    const { copy } = node;
+    try {
+      if (copy.draft && (wrote || !othersWrite)) await this.writing.seal(node, wrote ? 'soon' : 'trailing');
+    } catch (error) {
+      if (!copy.failure && !othersWrite) {
+        outbox.drafts.rescueDraft(copy, reasonOf(error) ?? `${copy.key}: not uploaded`);
+        nodes.expel(node);
+      }
+    }
+    if (copy.unlinked && copy.openHandles === 0) await contentLocks.run([copy], () => outbox.drafts.discard(copy));
+    outbox.commit();
+  }
+
+  /** After a failure, the handle's next flush tries again. */
+  private async sendWrites(handle: FileHandle): Promise<void> {
+    handle.wrote = false;
+    try {
+      await this.send(handle.node);
+    } catch (error) {
+      handle.wrote = true;
+      throw error;
+    }
+  }
+
+  /** The outbox tells a failure once, but every writer of the file must hear it. */
+  private requireSuccess(node: Node): void {
+    if (node.copy.failure) throw new FsError(errnoOf(node.copy.failure));
+    if (node.lostConflict) throw new FsError('ESTALE');
+  }
+
+  private writable(id: HandleId): FileHandle {
+    const handle = this.handles.get(id);
+    if (!handle.flags.write) throw new FsError('EBADF');
+    return handle;
+  }
+}

@@ -1,0 +1,148 @@
+// A handle reads the one version that it opened, plus what this mount has written to it since.
+import { LRUCache } from 'lru-cache';
+import type { Reader } from '../../cache/prefetch/read-ahead.js';
+import type { ObjectInfo } from '../../store/driver.js';
+import { isStoreError } from '../../store/errors.js';
+import { sameBytes } from '../../store/versions.js';
+import type { Layer } from '../../writeback/staging/dirty-segment.js';
+import type { WorkingCopy } from '../../writeback/file-state.js';
+import type { Loan } from '../api.js';
+import type { Context } from '../context.js';
+import { FsError } from '../errors.js';
+import type { Node } from '../node.js';
+
+const NOTHING: Loan = { chunks: [], release: () => undefined };
+/** How many newer versions an open chases, of an object that others keep replacing. */
+const CHASES = 3;
+
+function isGone(error: unknown): boolean {
+  return isStoreError(error, 'precondition', 'not-found');
+}
+
+export class Reading {
+  /** The versions that a failed open found. The kernel retries an open only once, so its retry must not fail too. */
+  private readonly justFound = new LRUCache<string, string>({ max: 1000, ttl: 1000 });
+
+  constructor(private readonly context: Context) {}
+
+  /** Makes sure that the node's version can still be had, since its name may have been resolved from the cache. */
+  async verify(node: Node, forWriting: boolean): Promise<void> {
+    const { catalog, nodes } = this.context;
+    const { copy } = node;
+    const { origin } = copy;
+    if (!origin || this.isOurs(copy)) return;
+    if (!forWriting) this.context.guesses.fileOpened(origin);
+    if (this.justFound.get(origin.key) === origin.version) {
+      this.justFound.delete(origin.key);
+      return;
+    }
+    if (!forWriting && (await this.canRead(origin))) return;
+
+    let found = await catalog.refresh(origin.key);
+    if (copy.origin?.version !== origin.version || this.isOurs(copy) || found?.version === origin.version) return;
+    if (found && sameBytes(found, origin)) {
+      copy.origin = { ...found, details: origin.details };
+      return;
+    }
+    nodes.detach(node);
+    for (let chase = 0; found && !forWriting && chase < CHASES && !(await this.canRead(found)); chase++) {
+      found = await catalog.refresh(origin.key);
+    }
+    if (found) this.justFound.set(found.key, found.version);
+    throw new FsError('ESTALE');
+  }
+
+  async read(copy: WorkingCopy, offset: number, length: number, reader?: Reader): Promise<Loan> {
+    for (;;) {
+      if (copy.lostWrites) throw new FsError('ESTALE');
+      const { origin } = copy;
+      try {
+        return await this.readOnce(copy, offset, Math.min(length, copy.size - offset), reader);
+      } catch (error) {
+        if (!origin || !isGone(error)) throw error;
+        if (await this.followOrigin(copy, origin)) continue;
+        throw new FsError('ESTALE', `${origin.key} was replaced or deleted while it was open: open it again`);
+      }
+    }
+  }
+
+  /** Runs `unlink` once the handles that are open on the copy no longer need its object. */
+  async withoutOrigin<T>(copy: WorkingCopy, unlink: () => T): Promise<T> {
+    const { outbox, log } = this.context;
+    const needed = () => copy.openHandles > 0 && !copy.failure && copy.needsOrigin;
+    while (needed()) {
+      // An upload under way would replace the object in the middle of the download.
+      if (outbox.table.changeOf(copy)) {
+        await outbox.receipts.wait(copy);
+        continue;
+      }
+      const { origin, revision } = copy;
+      let layer: Layer | undefined;
+      try {
+        layer = await outbox.drafts.download(copy, () => copy.openHandles > 0);
+      } catch (error) {
+        log.warn(`${copy.key} is removed while open, and its readers will get ESTALE: ${String(error)}`);
+        break;
+      }
+      if (!layer) continue;
+      if (copy.revision === revision && copy.origin?.version === origin?.version) {
+        // Only a copy that does lose its name may keep the layer: on any other it would be uploaded.
+        const result = unlink();
+        if (copy.unlinked && copy.openHandles > 0) copy.sealed = [layer, ...copy.sealed];
+        else layer.discard();
+        return result;
+      }
+      layer.discard();
+    }
+    return unlink();
+  }
+
+  private isOurs(copy: WorkingCopy): boolean {
+    return copy.hasLayers || copy.unlinked || this.context.outbox.table.changeOf(copy) !== undefined;
+  }
+
+  /** Fetching the first block proves that the version exists, and is what nearly every reader wants next. */
+  private async canRead(object: ObjectInfo): Promise<boolean> {
+    const { blocks } = this.context;
+    if (blocks.hasAll(object)) return true;
+    if (!blocks.lacksStart(object)) return false;
+    try {
+      (await blocks.read(object, 0, 1)).release();
+      return true;
+    } catch (error) {
+      if (isGone(error)) return false;
+      throw error;
+    }
+  }
+
+  private async readOnce(copy: WorkingCopy, offset: number, length: number, reader?: Reader): Promise<Loan> {
+    if (length <= 0) return NOTHING;
+    const { blocks } = this.context;
+    using content = copy.content();
+    const span = [offset, offset + length] as const;
+    if (content.origin && content.extents(span).every(({ source }) => source === 'origin')) {
+      const loan = blocks.read(content.origin, offset, length);
+      reader?.note(content.origin, offset, length);
+      return await loan;
+    }
+    const chunks = blocks.pool.takeMany(length);
+    await content.fill(span, chunks, blocks);
+    return { chunks, release: () => chunks.forEach((chunk) => blocks.pool.give(chunk)) };
+  }
+
+  /** The origin is gone. True if the copy has another with the same bytes: our own upload, or a change of metadata. */
+  private async followOrigin(copy: WorkingCopy, gone: ObjectInfo): Promise<boolean> {
+    const { outbox, catalog } = this.context;
+    const movedOn = () => copy.origin?.version !== gone.version || copy.origin.key !== gone.key;
+    for (let claim; !movedOn() && (claim = outbox.table.claimOn(copy));) {
+      const setback = await claim.nextNews();
+      if (setback) throw setback;
+    }
+    if (movedOn() || (copy.unlinked && !copy.needsOrigin)) return true;
+    const found = await catalog.refresh(gone.key);
+    if (!movedOn() && found && found.version !== gone.version && sameBytes(found, gone)) {
+      copy.origin = { ...found, details: gone.details };
+    }
+    return movedOn();
+  }
+}

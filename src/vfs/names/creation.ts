@@ -1,0 +1,135 @@
+// New names: files, directories, links and special files.
+import { FOLDER_SUFFIX } from '../../cache/metadata/markers.js';
+import type { Ticket } from '../../writeback/queue/flush-waiters.js';
+import { WorkingCopy, type Edits } from '../../writeback/file-state.js';
+import type { Owner } from '../api.js';
+import type { Context } from '../context.js';
+import { FsError, quietly } from '../errors.js';
+import type { Marks } from '../attributes/directory-attr-hints.js';
+import { PERMISSIONS, S_IFDIR, S_IFMT, S_IFREG, S_ISGID } from '../../store/formats/mode.js';
+import type { Namespace } from './namespace.js';
+import type { Node } from '../node.js';
+import type { Stats } from '../attributes/stat.js';
+import type { Writing } from '../files/writing.js';
+
+export interface NewNode {
+  /** With the type bits. */
+  mode: number;
+  caller: Owner;
+  rdev?: number;
+}
+
+/** Refuses, at the call that names it, a key that could not be stored or would not read back as itself. */
+export function checkKey({ store }: Context, key: string): void {
+  if (key.endsWith(FOLDER_SUFFIX)) {
+    throw new FsError('EINVAL', `${key}: other programs take a name that ends so for a directory; choose another`);
+  }
+  store.validate(key);
+  store.guard?.check('write', key);
+}
+
+export class Creation {
+  constructor(
+    private readonly context: Context,
+    private readonly names: Namespace,
+    private readonly marks: Marks,
+    private readonly stats: Stats,
+    private readonly writing: Writing,
+  ) {}
+
+  /** An empty file that only this mount knows of until it is flushed. `use` runs before anyone else can see it. */
+  file<T>(parent: Node, name: string, wanted: NewNode, use: (node: Node) => T): Promise<T> {
+    return this.make(parent, name, wanted, (node) => {
+      this.context.outbox.drafts.truncate(node.copy, 0);
+      node.unborn = true;
+      node.writtenAt = Date.now();
+      return use(node);
+    });
+  }
+
+  /** A link or a special file, which is whole as soon as it is made. The node comes with a reference. */
+  async wholeFile(parent: Node, name: string, wanted: NewNode, body?: Uint8Array): Promise<Node> {
+    const { settings, outbox, nodes } = this.context;
+    if (settings.attributes === 'never' && (wanted.mode & S_IFMT) !== S_IFREG) {
+      throw new FsError(
+        'EPERM',
+        'links and special files are stored as attributes, which --attributes never turns off',
+      );
+    }
+    using node = await this.file(parent, name, wanted, (made) => made.retain());
+    try {
+      if (body) await this.writing.write(node, 0, body);
+    } catch (error) {
+      outbox.drafts.discard(node.copy);
+      nodes.detach(node);
+      throw error;
+    }
+    return await this.acknowledged(node, await this.writing.seal(node, 'soon'));
+  }
+
+  /** The node comes with a reference. */
+  async directory(parent: Node, name: string, wanted: NewNode): Promise<Node> {
+    const made = await this.make(parent, name, wanted, (node, absentSince) => {
+      this.context.catalog.recordEmpty(node.key, absentSince);
+      this.stats.noteEntriesChanged(node);
+      return {
+        node: node.retain(),
+        tickets: [this.context.outbox.store(node.copy, 'soon'), ...this.marks.markFor(node)],
+      };
+    });
+    using node = made.node;
+    return await this.acknowledged(node, made.tickets);
+  }
+
+  private async acknowledged(node: Node, tickets: Ticket[]): Promise<Node> {
+    await quietly(this.context.outbox.acknowledge(tickets));
+    return node.retain();
+  }
+
+  private make<T>(
+    parent: Node,
+    name: string,
+    wanted: NewNode,
+    use: (node: Node, absentSince: number) => T,
+  ): Promise<T> {
+    const { nameLocks, outbox, catalog, nodes } = this.context;
+    const type = wanted.mode & S_IFMT;
+    const [suffix, otherSuffix] = type === S_IFDIR ? ['/', ''] : ['', '/'];
+    return nameLocks.run([parent], async () => {
+      checkKey(this.context, parent.key + name + suffix);
+      // Some stores cannot hold a file and a directory of one name, so the one that is going must be gone.
+      const otherKind = outbox.table.get(parent.key + name + otherSuffix);
+      if (otherKind?.intent.kind === 'delete') await quietly(outbox.receipts.settle([otherKind]));
+      const edits = this.editsFor(parent, wanted);
+      if (edits) await this.marks.load(parent, catalog.horizon());
+      using found = await this.names.find(parent, name);
+      if (found.node) throw new FsError('EEXIST');
+
+      const copy = new WorkingCopy(parent.key + name + suffix);
+      if (edits) copy.edit(edits);
+      using node = nodes.add(parent, name, nodes.numbers.assign(parent.ino, name), type, copy);
+      node.needsMark = edits !== undefined;
+      node.checked = found.checked;
+      this.stats.noteEntriesChanged(parent);
+      return use(node, found.checked);
+    });
+  }
+
+  /** Only what differs from the mount's defaults is stored, so that a plain file stays a plain object. */
+  private editsFor(parent: Node, { mode, caller, rdev }: NewNode): Edits | undefined {
+    const { settings } = this.context;
+    if (settings.attributes === 'never') return undefined;
+    const above = this.stats.of(parent);
+    const inheritsGroup = (above.mode & S_ISGID) !== 0;
+    const isDirectory = (mode & S_IFMT) === S_IFDIR;
+    const usualMode = isDirectory ? S_IFDIR | settings.dirMode : S_IFREG | settings.fileMode;
+    const values = [
+      ['mode', (mode & (S_IFMT | PERMISSIONS)) | (inheritsGroup && isDirectory ? S_ISGID : 0), usualMode],
+      ['uid', caller.uid, settings.uid],
+      ['gid', inheritsGroup ? above.gid : caller.gid, settings.gid],
+      ['rdev', rdev ?? 0, 0],
+    ] as const;
+    const unusual = values.filter(([, value, usual]) => value !== usual);
+    return unusual.length === 0 ? undefined : Object.fromEntries(unusual.map(([name, value]) => [name, String(value)]));
+  }
+}

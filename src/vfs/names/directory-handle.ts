@@ -1,0 +1,160 @@
+import type { Stamp } from '../../cache/metadata/clock.js';
+import { isStoreError } from '../../store/errors.js';
+import { isOutage } from '../../store/wrappers/tally.js';
+import { mapConcurrently } from '../../support/concurrency.js';
+import type { DirectoryItem, DirectoryRead } from '../api.js';
+import type { Context } from '../context.js';
+import { FsError } from '../errors.js';
+import type { Marks } from '../attributes/directory-attr-hints.js';
+import { S_IFDIR } from '../../store/formats/mode.js';
+import { isNameable, type Namespace } from './namespace.js';
+import type { Node } from '../node.js';
+
+const PARALLEL_HEADS = 64;
+/** Items are made without a pause, so one batch must not keep other calls waiting for long. */
+const LARGEST_BATCH = 256;
+const DOTS = ['.', '..'];
+const UNKNOWN_TYPE = 0;
+
+interface Candidate {
+  name: string;
+  /** Undefined for a name that this mount made. */
+  entryName?: string;
+  /** The store has not said what it is, so only its name may be given out. */
+  isInDoubt?: boolean;
+}
+
+export interface DirectoryParts {
+  context: Context;
+  names: Namespace;
+  marks: Marks;
+}
+
+/**
+ * Streams a directory's names, holding only the latest pages. Each name is looked up again as it is handed out, so a
+ * page that was fetched before a change cannot undo it.
+ */
+export class DirectoryHandle {
+  private pages: AsyncGenerator<Candidate[], void> | undefined;
+  /** The directory's key when the stream began. */
+  private key = '';
+  private since: Stamp = 0;
+  /** The candidates from offset `start` on. */
+  private window: Candidate[] = [];
+  private start = 0;
+  private warned = false;
+  /** After one, no more entries are asked about: each would cost a timeout. */
+  private metOutage = false;
+
+  constructor(
+    private readonly parts: DirectoryParts,
+    readonly node: Node,
+  ) {}
+
+  async read(request: DirectoryRead): Promise<DirectoryItem[]> {
+    if (request.offset === 0 || request.offset < this.start) this.pages = undefined;
+    try {
+      for (let offset = request.offset; this.node.isLinked && (await this.reach(offset));) {
+        const { items, next, unknown } = this.parts.context.catalog.table.batch(() => this.take(offset, request));
+        if (items.length > 0 || (next === offset && !unknown)) return items;
+        if (unknown) (await this.parts.names.find(this.node, unknown.name, this.since))[Symbol.dispose]();
+        offset = next;
+      }
+      return [];
+    } catch (error) {
+      // A stream that has thrown is over, and must not be taken for one that has ended.
+      this.pages = undefined;
+      throw error;
+    }
+  }
+
+  /** Moves the window to the offset. False if the directory ends before it. */
+  private async reach(offset: number): Promise<boolean> {
+    if (!this.pages) [this.pages, this.window, this.start] = [this.candidates(), [], 0];
+    while (offset >= this.start + this.window.length) {
+      const page = await this.pages.next();
+      // The pages of a renamed directory would miss what has already been moved.
+      if (this.key !== this.node.key) throw new FsError('ESTALE', `${this.key} was renamed while it was being listed`);
+      if (page.done) return false;
+      this.start += this.window.length;
+      this.window = page.value;
+    }
+    return true;
+  }
+
+  private take(offset: number, request: DirectoryRead): { items: DirectoryItem[]; next: number; unknown?: Candidate } {
+    const { names, context } = this.parts;
+    const items: DirectoryItem[] = [];
+    let next = offset;
+    for (const candidate of this.window.slice(offset - this.start, offset - this.start + LARGEST_BATCH)) {
+      const { name, entryName, isInDoubt } = candidate;
+      if (DOTS.includes(name)) {
+        if (!request.fits(name)) break;
+        items.push({ name, ino: ((name === '..' && this.node.parent) || this.node).ino, type: S_IFDIR, next: ++next });
+        continue;
+      }
+      const sighting = names.peek(this.node, name, this.since);
+      if (!sighting) return { items, next, unknown: candidate };
+      const hidden = entryName !== undefined && sighting.entryName !== undefined && sighting.entryName !== entryName;
+      if (sighting.kind === 'absent' || hidden) {
+        if (hidden && entryName === name) this.warn(`${name} is hidden by a directory of the same name`);
+        next++;
+        continue;
+      }
+      if (!request.fits(name)) break;
+      using node = names.nodeFor(this.node, name, sighting);
+      if (!node) continue;
+      const withEntry = request.withEntries && !isInDoubt && !context.nodes.isOverfull;
+      const entry = withEntry ? names.entryOf(node.retain()) : undefined;
+      items.push({ name, ino: node.ino, type: isInDoubt ? UNKNOWN_TYPE : node.type, next: ++next, entry });
+    }
+    return { items, next };
+  }
+
+  private async *candidates(): AsyncGenerator<Candidate[], void> {
+    const { context, names } = this.parts;
+    this.key = this.node.key;
+    this.metOutage = false;
+    this.since = context.catalog.horizon();
+    context.guesses.directoryOpened(this.key);
+    const local = names.localNames(this.node);
+    let first = [...DOTS, ...[...local].filter(isNameable)].map((name): Candidate => ({ name }));
+    for await (const entryNames of context.catalog.entryNames(this.key, this.since)) {
+      const listed = entryNames.flatMap((entryName) => this.candidateFor(entryName));
+      const page = [...first, ...listed.filter(({ name }) => !local.has(name))];
+      if (first.length > 0) context.guesses.directoryListed(this.key);
+      first = [];
+      await this.describe(page);
+      yield page;
+    }
+  }
+
+  private candidateFor(entryName: string): Candidate[] {
+    const name = this.parts.context.catalog.nameInMount(this.key, entryName);
+    if (isNameable(name)) return [{ name, entryName }];
+    this.warn(`the key ${JSON.stringify(entryName)} is skipped, since no path can name it`);
+    return [];
+  }
+
+  private async describe(page: Candidate[]): Promise<void> {
+    const { names, marks } = this.parts;
+    const { node, since } = this;
+    const entries = page.filter(({ name }) => !DOTS.includes(name));
+    if (entries.length === 0 || !(await marks.showsDetails(node, since))) return;
+    // While one member of a store is down, its files give an error, but their directory can still be listed.
+    await mapConcurrently(entries, PARALLEL_HEADS, async (candidate) => {
+      candidate.isInDoubt = this.metOutage;
+      try {
+        if (!this.metOutage) (await names.find(node, candidate.name, since, false))[Symbol.dispose]();
+      } catch (error) {
+        if (!isStoreError(error) || !isOutage(error)) throw error;
+        candidate.isInDoubt = this.metOutage = true;
+      }
+    });
+  }
+
+  private warn(problem: string): void {
+    if (!this.warned) this.parts.context.log.warn(`In ${this.node.key || 'the root'}, ${problem}.`);
+    this.warned = true;
+  }
+}

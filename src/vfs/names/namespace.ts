@@ -1,0 +1,196 @@
+// What each name means now: the bucket as the catalog knows it, under the changes that have yet to reach it.
+import { stamp, type Stamp } from '../../cache/metadata/clock.js';
+import type { ObjectInfo } from '../../store/driver.js';
+import { MAX_NAME_BYTES, nameOf } from '../../store/tree.js';
+import { sameBytes } from '../../store/versions.js';
+import { WorkingCopy } from '../../writeback/file-state.js';
+import type { Attributes, Entry } from '../api.js';
+import type { Context } from '../context.js';
+import { FsError } from '../errors.js';
+import { DESCRIBE_TRIES, type Marks } from '../attributes/directory-attr-hints.js';
+import { S_IFDIR } from '../../store/formats/mode.js';
+import type { Node } from '../node.js';
+import type { Stats } from '../attributes/stat.js';
+
+/** `entryName` is the catalog's entry that the answer rests on, if it rests on one. */
+export type Sighting = { checked: Stamp; entryName?: string } & (
+  | { kind: 'absent' }
+  | { kind: 'directory' }
+  | { kind: 'stored'; object: ObjectInfo; described: boolean }
+  | { kind: 'local'; copy: WorkingCopy }
+);
+
+/** What a name means. It holds a reference to the node, if there is one. */
+export interface Found extends Disposable {
+  node: Node | undefined;
+  checked: Stamp;
+}
+
+/** How long the kernel may remember that a name is absent. Asking again is cheap, and `refresh` must wait this out. */
+export const LONGEST_ABSENCE = 1000;
+
+/** Whether a path can have this name in it. */
+export function isNameable(name: string): boolean {
+  if (name === '' || name === '.' || name === '..' || name.includes('\0')) return false;
+  return name.length * 3 <= MAX_NAME_BYTES || Buffer.byteLength(name) <= MAX_NAME_BYTES;
+}
+
+/** An open file keeps the version that it was opened at. */
+function isPinned({ copy }: Node): boolean {
+  return copy.openHandles > 0 || copy.unlinked;
+}
+
+export class Namespace {
+  constructor(
+    private readonly context: Context,
+    private readonly marks: Marks,
+    private readonly stats: Stats,
+  ) {}
+
+  /** Undefined if only the store can say. */
+  peek(parent: Node, name: string, since: Stamp): Sighting | undefined {
+    const { outbox, catalog } = this.context;
+    const child = parent.children?.get(name);
+    if (child?.isLocal) return { kind: 'local', copy: child.copy, checked: stamp() };
+
+    const key = parent.key + name;
+    const [asFile, asDirectory] = [outbox.table.get(key), outbox.table.get(`${key}/`)];
+    if (outbox.table.occupiedIn(parent.key)?.has(`${key}/`)) return { kind: 'directory', checked: stamp() };
+    if (asFile?.copy) return { kind: 'local', copy: asFile.copy, checked: stamp() };
+
+    const known = asDirectory ? undefined : catalog.peek(parent.key, name, since);
+    if (known?.kind === 'directory' && !outbox.table.get(parent.key + known.entryName)) return known;
+    if (asFile || asDirectory || known?.kind === 'directory') return { kind: 'absent', checked: stamp() };
+    return known?.kind === 'file' ? { ...known, kind: 'stored', entryName: name } : known;
+  }
+
+  /** The key to ask about before the sighting's attributes can be trusted in a marked directory. */
+  undescribedKey(parent: Node, name: string, sighting: Sighting, since: Stamp): string | undefined {
+    const key = parent.key + name;
+    switch (sighting.kind) {
+      case 'absent':
+        return undefined;
+      case 'directory':
+        return this.marks.lacksDetails(`${key}/`, since) ? `${key}/` : undefined;
+      case 'stored':
+        return sighting.described ? undefined : key;
+      case 'local': {
+        const { copy } = sighting;
+        return copy.origin && !copy.origin.details && this.context.outbox.table.changeOf(copy) ? key : undefined;
+      }
+    }
+  }
+
+  /** `alone` is false for a caller that is asking about the name's siblings too. */
+  async find(parent: Node, name: string, since = this.context.catalog.horizon(), alone = true): Promise<Found> {
+    if (!isNameable(name) || name.includes('/')) throw new FsError(name.length > 2 ? 'ENAMETOOLONG' : 'EINVAL');
+    let showsDetails: boolean | undefined;
+    let asked = false;
+    // Whatever was awaited, the name is looked at afresh: it may have changed meanwhile, and so may the parent's key.
+    for (let described = 0; ;) {
+      if (!parent.isLinked) throw new FsError(parent.copy.unlinked ? 'ENOENT' : 'ESTALE');
+      const sighting = this.peek(parent, name, since);
+      if (!sighting) {
+        asked = true;
+        await this.context.catalog.fetch(parent.key, name, since);
+        continue;
+      }
+      const done = showsDetails === false || described >= DESCRIBE_TRIES;
+      const key = done ? undefined : this.undescribedKey(parent, name, sighting, since);
+      if (key === undefined) {
+        this.context.tally[asked || described > 0 ? 'metadataMisses' : 'metadataHits']++;
+        const node = this.nodeFor(parent, name, sighting);
+        return { node, checked: sighting.checked, [Symbol.dispose]: () => node?.[Symbol.dispose]() };
+      }
+      if (showsDetails === undefined) {
+        showsDetails = await this.marks.showsDetails(parent, since);
+      } else {
+        described++;
+        const describing = this.marks.describe(key);
+        if (alone && sighting.kind === 'stored') this.context.guesses.detailsNeeded(key);
+        await describing;
+      }
+    }
+  }
+
+  /** As `find`, for a name that must exist. */
+  async require(parent: Node, name: string): Promise<Node> {
+    const { node } = await this.find(parent, name);
+    if (!node) throw new FsError('ENOENT');
+    return node;
+  }
+
+  /** The sighting's node, with a reference: the one in use if it is still the same file, and otherwise a new one. */
+  nodeFor(parent: Node, name: string, sighting: Sighting): Node | undefined {
+    const { nodes } = this.context;
+    const child = parent.children?.get(name);
+    if (sighting.kind === 'absent') {
+      // A directory that others have emptied may come back, and be someone's working directory meanwhile.
+      if (child && !child.isDirectory) nodes.detach(child);
+      return undefined;
+    }
+
+    let node = child && this.refresh(child, sighting) ? child.retain() : undefined;
+    if (!node) {
+      const key = parent.key + name + (sighting.kind === 'directory' ? '/' : '');
+      const origin = sighting.kind === 'stored' ? sighting.object : undefined;
+      const copy = sighting.kind === 'local' ? sighting.copy : new WorkingCopy(key, origin);
+      const type = sighting.kind === 'directory' ? S_IFDIR : this.stats.fileType(copy.metadata);
+      node = nodes.add(parent, name, child?.ino ?? nodes.numbers.of(parent.ino, name), type, copy);
+    }
+    if (node.isDirectory) this.marks.update(node);
+    node.checked = sighting.checked;
+    return node;
+  }
+
+  /** Hands the caller's reference to the node on to the entry. */
+  entryOf(node: Node): Entry {
+    return { node: node.id, stat: this.stats.of(node), validFor: this.context.catalog.validFor(node.checked) };
+  }
+
+  async attributesOf(node: Node): Promise<Attributes> {
+    const since = this.context.catalog.horizon();
+    if (!isPinned(node) && node.checked < since) await this.revalidate(node, since);
+    if (!isPinned(node) && !node.isLinked) throw new FsError('ESTALE');
+    return this.currentAttributes(node);
+  }
+
+  currentAttributes(node: Node): Attributes {
+    const { catalog, settings } = this.context;
+    return {
+      stat: this.stats.of(node),
+      validFor: isPinned(node) ? settings.metadataTtl : catalog.validFor(node.checked),
+    };
+  }
+
+  /** The names in a directory that the bucket may not list yet. */
+  localNames(directory: Node): Set<string> {
+    const pending = [...(this.context.outbox.table.occupiedIn(directory.key) ?? [])];
+    const unflushed = [...(directory.children?.values() ?? [])].filter((child) => child.isLocal);
+    return new Set([...pending.map(nameOf), ...unflushed.map(({ name }) => name)]);
+  }
+
+  private async revalidate(node: Node, since: Stamp): Promise<void> {
+    using held = node.retain();
+    if (held.parent) {
+      (await this.find(held.parent, held.name, since))[Symbol.dispose]();
+    } else if (held.isLinked) {
+      const checked = stamp();
+      await this.marks.load(held, since);
+      held.checked = checked;
+    }
+  }
+
+  /** Updates a node from a sighting of the same file. False if it is another file, or another version. */
+  private refresh(node: Node, sighting: Exclude<Sighting, { kind: 'absent' }>): boolean {
+    if (sighting.kind === 'directory' || node.isDirectory) return sighting.kind === 'directory' && node.isDirectory;
+    const { copy } = node;
+    if (sighting.kind === 'local') {
+      if (copy !== sighting.copy) return false;
+    } else {
+      if (!copy.origin || !copy.isStored || copy.failure || !sameBytes(copy.origin, sighting.object)) return false;
+      copy.origin = sighting.object;
+    }
+    return node.isLocal || this.stats.fileType(copy.metadata) === node.type;
+  }
+}

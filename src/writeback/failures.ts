@@ -1,0 +1,139 @@
+// Refusals and conflicts, from when they happen until someone has been told. The journal keeps them meanwhile, so the
+// next mount tells of those that this one could not. Nothing here throws: it runs when things have already gone wrong.
+import { randomUUID } from 'node:crypto';
+import fs from 'node:fs';
+import type { StoreError } from '../store/errors.js';
+import { syncPath } from '../support/disk.js';
+import type { Log } from '../support/log.js';
+import type { Change } from './queue/change.js';
+import type { Journal } from './journal/journal.js';
+import type { Layer } from './staging/dirty-segment.js';
+import { carryOut, newRescueName, rescueDirectory, type Rescue, type RescuedLayer } from './rescue.js';
+import type { Staging } from './staging/staging.js';
+import type { WorkingCopy } from './file-state.js';
+
+export interface FailureRecord {
+  id: string;
+  key: string;
+  reason: string;
+  rescue?: Rescue;
+  /** Only the move of its bytes is left to do. */
+  reported?: boolean;
+}
+
+export interface Failure {
+  key: string;
+  error: StoreError;
+  /** What a caller may be waiting for. */
+  tickets?: readonly (Change | WorkingCopy | undefined)[];
+  /** Writes that will not be sent, or the staging files of an earlier mount. */
+  layers?: readonly Layer[];
+  files?: RescuedLayer[];
+}
+
+interface Entry {
+  record: FailureRecord;
+  /** Until a system call has returned its error. */
+  untold?: Failure;
+  /** Its bytes are still in the staging directory. */
+  staged?: readonly Layer[];
+}
+
+export class Failures {
+  private readonly entries = new Set<Entry>();
+  private readonly syncs = new Set<Promise<unknown>>();
+
+  constructor(
+    private readonly journal: Journal,
+    private readonly staging: Staging,
+    private readonly stateDir: string,
+    private readonly log: Log,
+  ) {}
+
+  /** Call it after the change is dropped, so that one commit records both. It takes its own hold on the layers. */
+  add(failure: Failure): void {
+    const { key, error, layers = [], files = layers.map(rescuedLayerOf) } = failure;
+    const present = files.filter(({ id }) => fs.existsSync(this.staging.pathOf(id)));
+    const rescue = present.length > 0 ? { name: newRescueName(), layers: present } : undefined;
+    const entry: Entry = { record: { id: randomUUID(), key, reason: error.message, rescue }, untold: failure };
+    if (rescue) entry.staged = layers;
+    for (const layer of entry.staged ?? []) layer.retain();
+    this.entries.add(entry);
+    this.journal.noteFailure(entry.record.id, entry.record);
+    if (this.journal.commit()) this.moveBytes(entry);
+    this.journal.syncSoon();
+    this.log.error(this.describe(entry));
+  }
+
+  restore(record: FailureRecord): void {
+    const entry = { record, staged: record.rescue && [] };
+    this.entries.add(entry);
+    this.moveBytes(entry);
+  }
+
+  /** The staging files that are yet to be moved. */
+  stagedIds(): string[] {
+    const waiting = [...this.entries].filter(({ staged }) => staged);
+    return waiting.flatMap(({ record }) => record.rescue?.layers.map(({ id }) => id) ?? []);
+  }
+
+  /**
+   * For a system call, which is told each failure once. That ends the matter unless writes were lost: a shell ignores
+   * the error of `close`, so those wait for a report too.
+   */
+  take(concerns: (failure: Failure) => boolean): Failure[] {
+    return [...this.entries].flatMap((entry) => {
+      const { untold, record } = entry;
+      if (!untold || !concerns(untold)) return [];
+      entry.untold = undefined;
+      if (!record.rescue && !untold.layers?.length) this.finish(entry);
+      return [untold];
+    });
+  }
+
+  /** For `sync` and `unmount`: each failure since the last report that `isHeard`, and where its bytes are. */
+  async report(isHeard: () => boolean): Promise<{ key: string; reason: string }[]> {
+    if (this.journal.commit()) for (const entry of this.entries) this.moveBytes(entry);
+    await Promise.all(this.syncs);
+    const due = [...this.entries].filter(({ record }) => !record.reported);
+    if (isHeard()) for (const entry of [...this.entries]) this.finish(entry);
+    return due.map((entry) => ({ key: entry.record.key, reason: this.describe(entry) }));
+  }
+
+  private finish(entry: Entry): void {
+    const { record, staged } = entry;
+    record.reported = true;
+    entry.untold = undefined;
+    this.journal.noteFailure(record.id, staged && record);
+    if (!staged) this.entries.delete(entry);
+  }
+
+  private describe({ record: { reason, rescue }, staged }: Entry): string {
+    if (!rescue) return reason;
+    const directory = rescueDirectory(this.stateDir, rescue.name);
+    if (!staged) return `${reason}. What was written is kept in ${directory}`;
+    const paths = rescue.layers.map(({ id }) => this.staging.pathOf(id)).join(', ');
+    return `${reason}. What was written is kept in ${paths}, and moves to ${directory} when the disk has room`;
+  }
+
+  private moveBytes(entry: Entry): void {
+    const { record, staged } = entry;
+    if (!record.rescue || !staged) return;
+    try {
+      const note = { path: record.key, reason: record.reason };
+      const written = carryOut(record.rescue, note, this.stateDir, this.staging);
+      const sync: Promise<unknown> = Promise.allSettled(written.map(syncPath)).then(() => this.syncs.delete(sync));
+      this.syncs.add(sync);
+    } catch (error) {
+      this.log.warn(`${record.key}: its bytes cannot be moved to recovered/ yet: ${String(error)}`);
+      return;
+    }
+    entry.staged = undefined;
+    for (const layer of staged) layer.release();
+  }
+}
+
+function rescuedLayerOf(layer: Layer): RescuedLayer {
+  const { id, size, floor, ranges } = layer.toRecord();
+  return { id, extent: { size, floor, ranges } };
+}

@@ -1,0 +1,203 @@
+// The record of what the bucket has yet to get. It is the user's data, not a cache. docs/journal.md gives the format.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { MultipartUpload } from '../../store/driver.js';
+import type { Log } from '../../support/log.js';
+import type { Change, ChangeRecord } from '../queue/change.js';
+import type { FailureRecord } from '../failures.js';
+import { JournalFile } from './database.js';
+import type { Layer, LayerRecord } from '../staging/dirty-segment.js';
+
+const LATE_SYNC = 20;
+
+export interface JournalContents {
+  changes: { key: string; record: ChangeRecord }[];
+  drafts: { layer: string; key: string }[];
+  uploads: MultipartUpload[];
+  /** Every layer that the journal accounts for. One with no record was never going to be sent. */
+  layers: Map<string, LayerRecord | null>;
+  failures: FailureRecord[];
+  /** Where the last mount that used the journal was. */
+  mountPoint: string | undefined;
+}
+
+/** Notes are gathered in memory and written by `commit`, in one transaction, so that a rename is never half recorded. */
+export class Journal {
+  private readonly file: JournalFile;
+  private readonly changes = new Map<string, Change | undefined>();
+  /** The statement that is due for each row of the other tables. */
+  private readonly notes = new Map<string, Parameters<JournalFile['run']>>();
+  /** The layers that each committed record names. A staging file must outlive the last record that needs it. */
+  private readonly held = new Map<string, readonly Layer[]>();
+  private readonly recorded = new WeakSet<Layer>();
+  private failing = false;
+  private isSynced = true;
+  private lastSync = Promise.resolve();
+  private nextSync: Promise<void> | undefined;
+  private lateSync: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly directory: string,
+    private readonly log: Log,
+  ) {
+    this.file = new JournalFile(directory);
+  }
+
+  /** Throws a `SyntaxError` if a record makes no sense. */
+  read(): JournalContents {
+    const { file } = this;
+    const layers: JournalContents['layers'] = new Map();
+    for (const { id, record } of file.rows<{ id: string; record: string | null }>('layers')) {
+      layers.set(id, record === null ? null : (JSON.parse(record) as LayerRecord));
+    }
+    const changes = file.rows<{ key: string; record: string }>('changes');
+    const facts = file.rows<{ name: string; value: string }>('facts');
+    return {
+      changes: changes.map(({ key, record }) => ({ key, record: parseChange(record, layers) })),
+      drafts: file.rows('drafts'),
+      uploads: file.rows('uploads'),
+      layers,
+      failures: file.rows<{ record: string }>('failures').map(({ record }) => JSON.parse(record) as FailureRecord),
+      mountPoint: facts.find(({ name }) => name === 'mountPoint')?.value,
+    };
+  }
+
+  put(change: Change): void {
+    this.changes.set(change.key, change);
+  }
+
+  remove(key: string): void {
+    this.changes.set(key, undefined);
+  }
+
+  /** Names the file that an unflushed layer belongs to. A layer that belongs to none is not worth recovering. */
+  noteDraft(layer: string, key: string | undefined): void {
+    if (key !== undefined) {
+      this.notes.set(`draft ${layer}`, ['INSERT OR REPLACE INTO drafts VALUES (?, ?)', layer, key]);
+      return;
+    }
+    this.notes.set(`draft ${layer}`, ['DELETE FROM drafts WHERE layer = ?', layer]);
+    this.notes.set(`layer ${layer}`, ['INSERT OR IGNORE INTO layers VALUES (?, NULL)', layer]);
+  }
+
+  /** The layer's staging file is gone. */
+  forgetLayer(layer: string): void {
+    this.notes.set(`layer ${layer}`, ['DELETE FROM layers WHERE id = ?', layer]);
+    this.syncSoon();
+  }
+
+  noteUpload({ id, key }: MultipartUpload, open: boolean): void {
+    const sql = open ? 'INSERT OR REPLACE INTO uploads VALUES (?, ?)' : 'DELETE FROM uploads WHERE id = ? AND key = ?';
+    this.notes.set(`upload ${id} ${key}`, [sql, id, key]);
+  }
+
+  noteFailure(id: string, record: FailureRecord | undefined): void {
+    if (record)
+      this.notes.set(`failure ${id}`, ['INSERT OR REPLACE INTO failures VALUES (?, ?)', id, JSON.stringify(record)]);
+    else this.notes.set(`failure ${id}`, ['DELETE FROM failures WHERE id = ?', id]);
+  }
+
+  noteMountPoint(directory: string): void {
+    this.notes.set('mount point', [`INSERT OR REPLACE INTO facts VALUES ('mountPoint', ?)`, directory]);
+  }
+
+  /** Makes the notes survive a kill. False if they could not be written: they are kept for the next commit. */
+  commit(): boolean {
+    if (!this.file.isOpen) return false;
+    if (this.changes.size + this.notes.size === 0) return true;
+    try {
+      this.file.transact(() => this.write());
+    } catch (error) {
+      this.complain(error);
+      // These records are finished, and without their staging files no later mount can send them again.
+      for (const [key, change] of this.changes) if (!change) this.hold(key, []);
+      return false;
+    }
+    const changes = [...this.changes];
+    this.changes.clear();
+    this.notes.clear();
+    for (const [key, change] of changes) {
+      const layers = change?.copy?.sealed ?? [];
+      for (const layer of layers) this.recorded.add(layer);
+      this.hold(key, layers);
+    }
+    this.failing = this.isSynced = false;
+    return true;
+  }
+
+  /**
+   * Makes the notes survive a power cut, as far as the disk allows. Callers share an fsync. Every write to the bucket
+   * waits for this: otherwise a power cut could bring back an older record for its key, whose replay would undo it.
+   */
+  sync(): Promise<void> {
+    return (this.nextSync ??= this.lastSync =
+      Promise.all([this.lastSync, nextTurn()]).then(async () => {
+        this.nextSync = undefined;
+        this.commit();
+        if (this.isSynced || !this.file.isOpen) return;
+        this.isSynced = true;
+        await this.file.sync().catch((error: unknown) => this.complain(error));
+      }));
+  }
+
+  /** For notes whose loss would only make the next mount ask the bucket again. */
+  syncSoon(): void {
+    this.lateSync ??= setTimeout(() => {
+      this.lateSync = undefined;
+      void this.sync();
+    }, LATE_SYNC).unref();
+  }
+
+  /** Takes over a restored change's layers, which its record on the disk names. */
+  restored(change: Change): void {
+    this.hold(change.key, change.copy?.sealed ?? []);
+  }
+
+  close(): void {
+    this.commit();
+    this.file.close();
+  }
+
+  private write(): void {
+    const { file } = this;
+    for (const note of this.notes.values()) file.run(...note);
+    for (const [key, change] of this.changes) {
+      if (change) file.run('INSERT OR REPLACE INTO changes VALUES (?, ?)', key, JSON.stringify(change.toRecord()));
+      else file.run('DELETE FROM changes WHERE key = ?', key);
+      for (const layer of change?.copy?.sealed ?? []) {
+        if (this.recorded.has(layer)) continue;
+        file.run('INSERT OR REPLACE INTO layers VALUES (?, ?)', layer.id, JSON.stringify(layer.toRecord()));
+      }
+    }
+  }
+
+  private hold(key: string, layers: readonly Layer[]): void {
+    for (const layer of layers) layer.retain();
+    for (const layer of this.held.get(key) ?? []) layer.release();
+    if (layers.length > 0) this.held.set(key, layers);
+    else this.held.delete(key);
+  }
+
+  private complain(error: unknown): void {
+    if (!this.failing && this.file.isOpen) {
+      this.log.error(`Cannot write the journal in ${this.directory} (${String(error)}): calls wait for the bucket.`);
+    }
+    this.failing = true;
+  }
+}
+
+/** Format 1 has each layer's record inside its change's. This moves those to `layers`, and leaves their ids. */
+function parseChange(text: string, layers: JournalContents['layers']): ChangeRecord {
+  const record = JSON.parse(text) as Partial<ChangeRecord>;
+  const { intent, attempts, copy } = record;
+  const isWhole = intent === 'store' ? Array.isArray(copy?.layers) : intent === 'delete' || intent === 'keep';
+  if (!isWhole || !Array.isArray(attempts)) throw new SyntaxError(`a change cannot be read: ${text}`);
+  if (copy) {
+    copy.layers = copy.layers.map((layer: string | LayerRecord) => {
+      if (typeof layer === 'string') return layer;
+      layers.set(layer.id, layer);
+      return layer.id;
+    });
+    if (copy.layers.some((id) => !layers.get(id))) throw new SyntaxError(`a change has lost a layer: ${text}`);
+  }
+  return record as ChangeRecord;
+}

@@ -1,0 +1,225 @@
+// The pending changes, and the order among them:
+//  1. A key is left alone while a renamed file has yet to be copied from it.
+//  2. A working copy is sent to one key at a time, since each landing becomes the origin of the next.
+//  3. A directory's marker is deleted after its entries are, and a `keep` is judged after all of them are sent.
+// Nothing else waits. Rule 1 alone could form a cycle, which `wouldFormCycle` lets a rename avoid.
+import assert from 'node:assert';
+import type { ObjectInfo } from '../../store/driver.js';
+import { isDirectoryKey, parentOf } from '../../store/tree.js';
+import { Change, type Intent } from './change.js';
+import type { Journal } from '../journal/journal.js';
+import type { WorkingCopy } from '../file-state.js';
+
+class Groups<Member> {
+  private readonly groups = new Map<string, Set<Member>>();
+
+  get(key: string): ReadonlySet<Member> | undefined {
+    return this.groups.get(key);
+  }
+
+  entries(): Iterable<[string, ReadonlySet<Member>]> {
+    return this.groups;
+  }
+
+  add(key: string, member: Member): void {
+    this.groups.set(key, (this.groups.get(key) ?? new Set<Member>()).add(member));
+  }
+
+  delete(key: string, member: Member): void {
+    const group = this.groups.get(key);
+    if (group?.delete(member) && group.size === 0) this.groups.delete(key);
+  }
+}
+
+export class ChangeTable {
+  private readonly changes = new Map<string, Change>();
+  private readonly byDirectory = new Groups<Change>();
+  private readonly deletionsByDirectory = new Groups<Change>();
+  private readonly bySource = new Groups<Change>();
+  private readonly occupied = new Groups<string>();
+  private readonly sourceOf = new Map<Change, string>();
+  private readonly claims = new Map<WorkingCopy, Change>();
+  private readonly spared = new Map<string, string>();
+
+  constructor(
+    private readonly journal: Journal,
+    /** Hears of each change that may no longer be blocked. */
+    private readonly onUnblocked: (change: Change) => void,
+  ) {}
+
+  get size(): number {
+    return this.changes.size;
+  }
+
+  all(): Change[] {
+    return [...this.changes.values()];
+  }
+
+  get(key: string): Change | undefined {
+    return this.changes.get(key);
+  }
+
+  changeOf(copy: WorkingCopy): Change | undefined {
+    const change = this.changes.get(copy.key);
+    return change?.copy === copy ? change : undefined;
+  }
+
+  /** The change through which the copy is on its way, or may have arrived. */
+  claimOn(copy: WorkingCopy): Change | undefined {
+    return this.claims.get(copy);
+  }
+
+  within(directory: string): Change[] {
+    return [...(this.byDirectory.get(directory) ?? [])];
+  }
+
+  /** The keys in a directory that pending changes make exist: their own, and the directories above those. */
+  occupiedIn(directory: string): ReadonlySet<string> | undefined {
+    return this.occupied.get(directory);
+  }
+
+  /** The changes at any depth below a directory, and its marker's. */
+  below(directory: string): Change[] {
+    const groups = [...this.byDirectory.entries()].filter(([key]) => key.startsWith(directory));
+    const marker = this.changes.get(directory);
+    return groups.flatMap(([, group]) => [...group]).concat(marker ?? []);
+  }
+
+  /** `stored` counts only for a key with no change pending: a pending change knows better. */
+  set(key: string, intent: Intent, stored: ObjectInfo | null): Change {
+    const change = this.changes.get(key) ?? new Change(key, intent, stored);
+    this.changes.set(key, change);
+    if (key !== '') this.byDirectory.add(parentOf(key), change);
+    change.setIntent(intent);
+    change.spared ??= this.spared.get(key);
+    this.update(change);
+    return change;
+  }
+
+  /** Call after anything that the journal records, or that the order depends on, has changed. */
+  update(change: Change): void {
+    const source = change.copy?.origin?.key;
+    this.setSource(change, source === change.key ? undefined : source);
+    if (change.intent.kind === 'delete') this.deletionsByDirectory.add(parentOf(change.key), change);
+    else this.noLongerDeletes(change);
+    this.updateOccupied(change.key);
+    this.journal.put(change);
+    change.announce();
+  }
+
+  remove(change: Change): void {
+    this.changes.delete(change.key);
+    this.byDirectory.delete(parentOf(change.key), change);
+    this.setSource(change, undefined);
+    this.noLongerDeletes(change);
+    this.updateOccupied(change.key);
+    this.releaseClaims(change);
+    this.journal.remove(change.key);
+    change.announce();
+  }
+
+  /** Keeps an object from being deleted, or overwritten by a file that was made while its name looked free. */
+  spare({ key, version }: ObjectInfo): void {
+    this.spared.set(key, version);
+    const change = this.changes.get(key);
+    if (!change) return;
+    change.spared = version;
+    if (change.stored?.version === version) change.stored = null;
+    this.update(change);
+  }
+
+  claim(copy: WorkingCopy, change: Change): void {
+    this.claims.set(copy, change);
+    change.claimed.push(copy);
+  }
+
+  releaseClaims(change: Change): void {
+    for (const copy of change.claimed.splice(0)) {
+      this.claims.delete(copy);
+      if (copy.key !== change.key) this.unblock(copy.key);
+    }
+  }
+
+  isBlocked(change: Change): boolean {
+    if (change.inDoubt) return false;
+    if (this.bySource.get(change.key)) return true;
+    switch (change.intent.kind) {
+      case 'store':
+        return this.claims.has(change.intent.copy);
+      case 'delete':
+        return isDirectoryKey(change.key) && this.deletionsByDirectory.get(change.key) !== undefined;
+      case 'keep':
+        return this.byDirectory.get(change.key) !== undefined;
+    }
+  }
+
+  /** The changes that wait for this one. */
+  blockedBy(change: Change): Change[] {
+    const keys = [this.sourceOf.get(change), parentOf(change.key), ...change.claimed.map((copy) => copy.key)];
+    const others = keys.flatMap((key) => (key === undefined ? [] : (this.changes.get(key) ?? [])));
+    return others.filter((other) => other !== change && !other.running && this.isBlocked(other));
+  }
+
+  /** Whether moving the copy to this key would leave it waiting, through others, for itself, as in a swap. */
+  wouldFormCycle(moved: WorkingCopy, key: string): boolean {
+    const reached = new Set([moved]);
+    for (const copy of reached) {
+      for (const source of [copy.origin?.key, this.claims.get(copy)?.key]) {
+        if (source === key && copy !== moved) return true;
+        const waiting = source === undefined || source === key ? undefined : this.changes.get(source)?.copy;
+        if (waiting) reached.add(waiting);
+      }
+    }
+    return false;
+  }
+
+  checkInvariants(): void {
+    for (const [key, change] of this.changes) {
+      const { copy } = change;
+      assert(
+        change.key === key && (key === '' || this.byDirectory.get(parentOf(key))?.has(change)),
+        `${key} is indexed`,
+      );
+      if (!copy) continue;
+      assert(copy.key === key && !copy.unlinked && !copy.failure, `the file that is due at ${key} belongs there`);
+      const source = copy.origin?.key;
+      assert(this.sourceOf.get(change) === (source === key ? undefined : source), `the source of ${key} is held back`);
+      copy.checkInvariants();
+    }
+    for (const change of this.claims.values()) {
+      assert(this.changes.get(change.key) === change, `the claim at ${change.key} is of a pending change`);
+    }
+  }
+
+  private setSource(change: Change, source: string | undefined): void {
+    const before = this.sourceOf.get(change);
+    if (before === source) return;
+    if (before !== undefined) {
+      this.bySource.delete(before, change);
+      this.sourceOf.delete(change);
+      this.unblock(before);
+    }
+    if (source !== undefined) {
+      this.bySource.add(source, change);
+      this.sourceOf.set(change, source);
+    }
+  }
+
+  private updateOccupied(changed: string): void {
+    for (let key = changed; key !== ''; key = parentOf(key)) {
+      const kind = this.changes.get(key)?.intent.kind;
+      if (kind === undefined ? this.occupied.get(key) : kind !== 'delete') this.occupied.add(parentOf(key), key);
+      else this.occupied.delete(parentOf(key), key);
+    }
+  }
+
+  private noLongerDeletes(change: Change): void {
+    this.deletionsByDirectory.delete(parentOf(change.key), change);
+    if (change.key !== '') this.unblock(parentOf(change.key));
+  }
+
+  private unblock(key: string): void {
+    const change = this.changes.get(key);
+    if (change) this.onUnblocked(change);
+  }
+}

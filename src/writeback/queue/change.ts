@@ -1,0 +1,133 @@
+import type { ObjectInfo } from '../../store/driver.js';
+import { isDirectoryKey } from '../../store/tree.js';
+import { deferred, type Deferred } from '../../support/promises.js';
+import type { Milestone, WorkingCopy, WorkingCopyRecord } from '../file-state.js';
+
+export type Intent =
+  | { kind: 'store'; copy: WorkingCopy }
+  | { kind: 'delete' }
+  /** The directory must go on existing: it gets a marker if nothing else in the bucket implies it. */
+  | { kind: 'keep' };
+
+/** A write that was sent, and may have landed though no reply came. */
+export interface Attempt extends Milestone {
+  /** In the object's metadata. */
+  token: string;
+  /** Stands in for the token where a copy kept its source's metadata. */
+  contentId?: string;
+  /** Of the object, once it is whole. */
+  size?: number;
+  copy: WorkingCopy | undefined;
+}
+
+export interface ChangeRecord {
+  intent: Intent['kind'];
+  stored: ObjectInfo | null;
+  duplicated?: string;
+  spared?: string;
+  /** For a deletion: when it was asked for, and the token of the write that it undoes, if that is known. */
+  deletion?: { at: number; token?: string };
+  attempts: (Omit<Attempt, 'copy'> & { copy?: string })[];
+  copy?: WorkingCopyRecord;
+}
+
+/** The metadata entry by which a retry knows its own earlier write. */
+export const TOKEN_NAME = 'bucketmount';
+
+/** An older attempt has been looked for many times since, and a long outage must not make a record grow. */
+const ATTEMPTS_KEPT = 8;
+
+/** The difference, at one key, between the bucket and the mount. A later intent replaces an earlier one. */
+export class Change {
+  attempts: Attempt[] = [];
+  /** An attempt's fate is unknown, and must be learnt before anything else is sent. */
+  inDoubt = false;
+  /** The stored object has been copied to its new name, so deleting it only ends a rename. */
+  movedAway = false;
+  /** A version at this key whose bytes a rename has copied to another. */
+  duplicated: string | undefined;
+  /** A version at this key that a rename failed to copy. It is the only copy, so no conflict may overwrite it. */
+  spared: string | undefined;
+  running = false;
+  /** The upload under way. */
+  upload: { copy: WorkingCopy; size: number; cancel: AbortController } | undefined;
+  /** The working copies that may be arriving at this key. */
+  readonly claimed: WorkingCopy[] = [];
+  /** The failures in a row that may yet pass. */
+  setbacks = 0;
+  private queuedAt = 0;
+  /** The record that an earlier mount left, while this change is still the same. */
+  private replayed: ChangeRecord | undefined;
+  private news: Deferred<Error | undefined> | undefined;
+
+  constructor(
+    readonly key: string,
+    public intent: Intent,
+    /** What we last knew the key to hold. Whatever we send is conditional on it. */
+    public stored: ObjectInfo | null,
+  ) {}
+
+  get copy(): WorkingCopy | undefined {
+    return this.intent.kind === 'store' ? this.intent.copy : undefined;
+  }
+
+  /** Whether the stored bytes live on elsewhere, so that the trash has no need of them. */
+  get isPreserved(): boolean {
+    return this.stored !== null && this.stored.version === this.duplicated;
+  }
+
+  /** An earlier mount may have done it already, and someone may have stored the same bytes again since. */
+  get isReplayedDeletion(): boolean {
+    const { replayed, stored, key } = this;
+    return replayed?.intent === 'delete' && stored !== null && stored === replayed.stored && !isDirectoryKey(key);
+  }
+
+  /** Whether the object is a later write than the one that a replayed deletion meant. An MD5 version cannot tell. */
+  outlivesDeletion({ modified, details }: ObjectInfo): boolean {
+    const { stored } = this;
+    const deletion = this.replayed?.deletion;
+    if (!this.isReplayedDeletion || !deletion || !stored) return false;
+    if (deletion.token !== undefined) return deletion.token !== details?.metadata[TOKEN_NAME];
+    return modified > deletion.at && Math.floor(modified / 1000) !== Math.floor(stored.modified / 1000);
+  }
+
+  setIntent(intent: Intent): void {
+    this.intent = intent;
+    this.replayed = undefined;
+    this.queuedAt = Date.now();
+  }
+
+  addAttempt(attempt: Attempt): void {
+    this.attempts = [...this.attempts.filter((other) => other !== attempt), attempt].slice(-ATTEMPTS_KEPT);
+  }
+
+  restore(record: ChangeRecord): void {
+    ({ duplicated: this.duplicated, spared: this.spared } = record);
+    this.replayed = record;
+  }
+
+  /** Resolves when the change next moves on, or with the error that holds it up. */
+  nextNews(): Promise<Error | undefined> {
+    return (this.news ??= deferred()).promise;
+  }
+
+  announce(setback?: Error): void {
+    this.news?.resolve(setback);
+    this.news = undefined;
+  }
+
+  toRecord(): ChangeRecord {
+    const deletion = this.isReplayedDeletion
+      ? this.replayed?.deletion
+      : { at: this.queuedAt, token: this.stored?.details?.metadata[TOKEN_NAME] };
+    return {
+      intent: this.intent.kind,
+      stored: this.stored && { ...this.stored, details: undefined },
+      duplicated: this.duplicated,
+      spared: this.spared,
+      deletion: this.intent.kind === 'delete' ? deletion : undefined,
+      attempts: this.attempts.map((attempt) => ({ ...attempt, copy: attempt.copy?.id })),
+      copy: this.copy?.toRecord(),
+    };
+  }
+}

@@ -1,0 +1,229 @@
+// What each answer from the bucket means for a change. Nothing here waits, so each decision sees one consistent state.
+import { hostname } from 'node:os';
+import type { ObjectInfo } from '../../store/driver.js';
+import { StoreError } from '../../store/errors.js';
+import { isDirectoryKey, MAX_NAME_BYTES, nameOf, parentOf } from '../../store/tree.js';
+import { sameBytes } from '../../store/versions.js';
+import type { ChangeTable } from './change-table.js';
+import type { Attempt, Change } from './change.js';
+import type { Failure } from '../failures.js';
+import { timeStamp } from '../rescue.js';
+import { type Outcome } from './sender.js';
+import type { WorkingCopy } from '../file-state.js';
+
+/** What the bucket has confirmed. Only files have events. */
+export type OutboxEvent =
+  | { kind: 'stored' | 'deleted'; path: string }
+  | { kind: 'renamed'; path: string; from: string }
+  | { kind: 'conflict'; path: string; keptAs: string };
+
+export interface Observer {
+  event(event: OutboxEvent): void;
+  /** The key is now known to hold this, or nothing. `ours` says that this mount made it so. */
+  holds(key: string, object: ObjectInfo | undefined, ours: boolean): void;
+  /** Two objects have the same bytes. */
+  duplicated(from: ObjectInfo, to: ObjectInfo): void;
+  /** What the mount showed at this key will not happen. */
+  reverted(key: string): void;
+}
+
+export interface Consequences {
+  send(change: Change): void;
+  /** Ends a change that is done, or that will never be. */
+  drop(change: Change): void;
+  /** `lost` is a file whose written bytes must be set aside. */
+  report(failure: Failure, lost?: WorkingCopy): void;
+}
+
+function conflictKey(key: string): string {
+  const suffix = `.conflict-${hostname().replace(/[^\w-].*/, '')}-${timeStamp()}`;
+  const name = nameOf(key);
+  const { read } = new TextEncoder().encodeInto(name, new Uint8Array(MAX_NAME_BYTES - suffix.length));
+  return parentOf(key) + name.slice(0, read) + suffix;
+}
+
+export class Reconciler {
+  readonly counts = { conflicts: 0, refusals: 0 };
+
+  constructor(
+    private readonly table: ChangeTable,
+    private readonly observer: Observer,
+    private readonly then: Consequences,
+    private readonly onConflict: 'keep-both' | 'overwrite',
+  ) {}
+
+  apply(change: Change, outcome: Outcome): void {
+    switch (outcome.kind) {
+      case 'landed': {
+        if (outcome.isSource && outcome.attempt.copy) this.spareOrigin(outcome.attempt.copy.origin, change.key, false);
+        this.landed(change, outcome.attempt, outcome.object);
+        return;
+      }
+      case 'unfinished': {
+        this.unfinished(change, outcome.found);
+        return;
+      }
+      case 'observed': {
+        this.observed(change, outcome.found);
+        return;
+      }
+      case 'origin-moved': {
+        this.originMoved(outcome.copy, outcome.found);
+        return;
+      }
+      case 'superseded':
+        return;
+    }
+  }
+
+  deleted(change: Change): void {
+    // With nothing stored no request was sent, and only a directory's own entry is left to forget.
+    if (change.stored || isDirectoryKey(change.key)) this.observer.holds(change.key, undefined, true);
+    if (change.stored && !change.movedAway && !isDirectoryKey(change.key)) {
+      this.observer.event({ kind: 'deleted', path: change.key });
+    }
+    change.stored = null;
+    if (change.intent.kind === 'delete') this.then.drop(change);
+  }
+
+  /** The store has said no for good. The mount goes back to showing what the bucket holds. */
+  refuse(change: Change, error: StoreError): void {
+    const { copy, key, stored } = change;
+    const failure = new StoreError(error.kind, `${key || '/'}: ${error.message}`, { cause: error });
+    if (copy) {
+      copy.failure = failure;
+      this.spareOrigin(copy.origin, key, error.kind !== 'source-changed' && error.kind !== 'not-found');
+    } else if (stored) {
+      this.observer.holds(key, stored, false);
+    }
+    this.counts[error.kind === 'precondition' ? 'conflicts' : 'refusals']++;
+    this.then.drop(change);
+    this.then.report({ key, error: failure, tickets: [change, copy] }, copy);
+    this.observer.reverted(key);
+  }
+
+  /** The next try replaces what this one left, unless it has become whole by then. */
+  private unfinished(change: Change, found: ObjectInfo): void {
+    const { copy, key } = change;
+    if (copy?.origin?.key === key && copy.needsOrigin) {
+      this.observed(change, found);
+      return;
+    }
+    change.stored = found;
+    if (copy?.origin?.key === key) copy.loseOrigin();
+  }
+
+  private landed(change: Change, attempt: Attempt, object: ObjectInfo): void {
+    const { copy } = attempt;
+    change.stored = object;
+    change.attempts = [];
+    this.observer.holds(change.key, object, true);
+    this.announce(change, copy?.origin?.key ?? change.key);
+    if (!copy) return;
+    if (copy.origin && attempt.topLayer === undefined) this.duplicated(copy.origin, object);
+    copy.rebase(object, attempt);
+    const next = this.table.changeOf(copy);
+    if (next === change && copy.isStored) this.then.drop(change);
+    else if (next) this.table.update(next);
+  }
+
+  private duplicated(from: ObjectInfo, to: ObjectInfo): void {
+    this.observer.duplicated(from, to);
+    const source = from.key === to.key ? undefined : this.table.get(from.key);
+    if (!source) return;
+    source.duplicated = from.version;
+    this.table.update(source);
+  }
+
+  private announce(change: Change, from: string): void {
+    const path = change.key;
+    change.movedAway = false;
+    if (isDirectoryKey(path)) return;
+    const source = from === path ? undefined : this.table.get(from);
+    if (source) source.movedAway = true;
+    this.observer.event(from === path ? { kind: 'stored', path } : { kind: 'renamed', path, from });
+  }
+
+  private observed(change: Change, found: ObjectInfo | undefined): void {
+    const { key, copy } = change;
+    const stored = (change.stored = copy?.origin?.key === key ? copy.origin : change.stored);
+    const isRewritten = found !== undefined && change.outlivesDeletion(found);
+    if (found?.version === stored?.version && !isRewritten) return;
+    this.observer.holds(key, found, false);
+    const harmless = isDirectoryKey(key) || (found && stored && sameBytes(found, stored) && !isRewritten);
+    if (harmless) this.accept(change, found);
+    else if (copy) this.contested(change, copy, found);
+    else if (!found || !stored) change.stored = null;
+    else {
+      change.stored = found;
+      this.refuse(change, new StoreError('precondition', 'it was not deleted, since someone else has changed it'));
+    }
+  }
+
+  /** Builds on what the key holds now. A file that takes the place of another gets nothing from it. */
+  private accept(change: Change, found: ObjectInfo | undefined): void {
+    const { copy } = change;
+    const replaces = copy?.origin ? copy.origin.key !== change.key : change.stored !== null;
+    change.stored = found ?? null;
+    if (!copy || replaces) return;
+    if (found) copy.origin = found;
+    else copy.loseOrigin();
+  }
+
+  /** Someone else has replaced or deleted the object that our version was to follow. */
+  private contested(change: Change, copy: WorkingCopy, found: ObjectInfo | undefined): void {
+    const builtOnIt = copy.origin?.key === change.key;
+    if (builtOnIt && (copy.needsOrigin || copy.sealed.length === 0)) {
+      const what = found ? 'replaced' : 'deleted';
+      this.refuse(change, new StoreError('precondition', `someone else ${what} the version that was changed`));
+      return;
+    }
+    const nothingToLose = !found || (found.size === 0 && copy.size === 0);
+    if (nothingToLose || (this.onConflict === 'overwrite' && found.version !== change.spared)) {
+      this.accept(change, found);
+      return;
+    }
+
+    if (builtOnIt) copy.loseOrigin();
+    copy.conflicts++;
+    copy.key = conflictKey(change.key);
+    this.then.send(this.table.set(copy.key, { kind: 'store', copy }, null));
+    const message = `${change.key}: someone else changed it first, so this version is kept as ${copy.key}`;
+    this.then.drop(change);
+    this.then.report({ key: change.key, error: new StoreError('precondition', message), tickets: [change, copy] });
+    this.observer.reverted(change.key);
+    this.counts.conflicts++;
+    this.observer.event({ kind: 'conflict', path: change.key, keptAs: copy.key });
+  }
+
+  /** The object that a renamed file comes from is no longer the version that was renamed. */
+  private originMoved(copy: WorkingCopy, found: ObjectInfo | undefined): void {
+    const { origin } = copy;
+    const change = this.table.changeOf(copy);
+    if (!origin || !change) return;
+    this.observer.holds(origin.key, found, false);
+    const source = this.table.get(origin.key);
+    if (found && sameBytes(found, origin)) {
+      if (source?.stored?.version === origin.version) source.stored = found;
+      if (source) this.table.update(source);
+      copy.origin = found;
+    } else if (copy.needsOrigin) {
+      const error = found
+        ? new StoreError('source-changed', `${origin.key} was changed by someone else before it could be moved`)
+        : new StoreError('not-found', `${origin.key} was deleted by someone else before it could be moved`);
+      this.refuse(change, error);
+      return;
+    } else {
+      copy.loseOrigin();
+    }
+    this.table.update(change);
+  }
+
+  /** A file that was not copied must not be deleted from its old key, nor overwritten there in silence. */
+  private spareOrigin(origin: ObjectInfo | undefined, key: string, stillThere: boolean): void {
+    if (!origin || origin.key === key) return;
+    this.table.spare(origin);
+    if (stillThere) this.observer.holds(origin.key, origin, false);
+    this.observer.reverted(origin.key);
+  }
+}

@@ -1,0 +1,259 @@
+// The requests behind one change. It only reports what it saw: the dispatcher decides what that means.
+import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import type { DescribedObject, ObjectDetails, ObjectInfo, WriteOptions } from '../../store/driver.js';
+import { isStoreError, StoreError } from '../../store/errors.js';
+import { hasEntries } from '../../store/listing.js';
+import { known, presenceOf } from '../../store/outcome.js';
+import { mayBeSameObject, proveCopy, type CopyClaim } from '../../transfer/proof.js';
+import { isDirectoryKey, nameOf } from '../../store/tree.js';
+import { shareContentId } from '../../store/versions.js';
+import { TOKEN_NAME, type Attempt, type Change } from './change.js';
+import type { Content } from '../staging/content.js';
+import { EarlyUpload } from '../staging/early-upload.js';
+import type { Layer } from '../staging/dirty-segment.js';
+import type { TransferContext } from '../../transfer/multipart.js';
+import { basePartSize, streamedParts } from '../../transfer/part-plan.js';
+import { transfer } from '../../transfer/index.js';
+import type { Edits, WorkingCopy } from '../file-state.js';
+
+/** The headers and metadata for an object about to be written. `origin` has its details as they are now. */
+export type ComposeDetails = (write: {
+  key: string;
+  origin: ObjectInfo | undefined;
+  edits: Edits;
+  newBytes: boolean;
+}) => ObjectDetails;
+
+export type Outcome =
+  /** With `isSource`, the key is only another spelling of the one that the file was renamed from. */
+  | { kind: 'landed'; attempt: Attempt; object: ObjectInfo; isSource?: boolean }
+  /** A write of ours has taken the key, and is not whole: a copy that is pending, or that failed. */
+  | { kind: 'unfinished'; found: ObjectInfo }
+  /** What the key holds, after a refusal or a doubt. */
+  | { kind: 'observed'; found: ObjectInfo | undefined }
+  /** What is now at the key that a renamed file comes from. */
+  | { kind: 'origin-moved'; copy: WorkingCopy; found: DescribedObject | undefined }
+  /** The change became another, and nothing came of this try. */
+  | { kind: 'superseded' };
+
+export class Sender {
+  constructor(
+    private readonly context: TransferContext,
+    private readonly compose: ComposeDetails,
+    /** Resolves once the attempt would survive a power cut. */
+    private readonly onAttempt: (change: Change, attempt: Attempt) => Promise<void>,
+  ) {}
+
+  /** Finds out what became of the change's attempts. Throws if the store does not say. */
+  async look(change: Change): Promise<Outcome> {
+    return this.recognise(change, await this.head(change.key));
+  }
+
+  async store(change: Change, copy: WorkingCopy): Promise<Outcome> {
+    const { revision } = copy;
+    try {
+      return await (this.isPlainMove(change, copy) ? this.move(change, copy) : this.write(change, copy));
+    } catch (error) {
+      if (!isStoreError(error, 'precondition', 'not-found', 'source-changed', 'no-upload')) throw error;
+      // Any of these may be a retry that met its own write, so the key is looked at first.
+      const seen = await this.look(change).catch((cause: unknown) => {
+        throw isStoreError(cause) ? new StoreError(cause.kind, cause.message, { inDoubt: true, cause }) : cause;
+      });
+      if (seen.kind !== 'observed' || seen.found?.version !== change.stored?.version) return seen;
+      if (change.copy !== copy || copy.revision !== revision) return { kind: 'superseded' };
+      const { origin } = copy;
+      if (origin && origin.key !== change.key) {
+        const source = await this.head(origin.key);
+        if (source?.version !== origin.version) return { kind: 'origin-moved', copy, found: source };
+      }
+      throw error;
+    }
+  }
+
+  /** Starts to upload a draft that is still being written, with the metadata that it is expected to end with. */
+  startEarly(copy: WorkingCopy, draft: Layer, edits: Edits): EarlyUpload {
+    const { key, origin } = copy;
+    return new EarlyUpload(this.context, key, draft, async (token) => {
+      const current = origin && ((await this.head(origin.key)) ?? origin);
+      return withToken(this.optionsFor(key, current, edits, true), token);
+    });
+  }
+
+  /** Whether the store may hold something that the change must delete. */
+  hasToDelete({ key, stored }: Change): boolean {
+    return stored !== null || (isDirectoryKey(key) && this.context.store.capabilities.addsMarkers === true);
+  }
+
+  delete(changes: readonly Change[]): Promise<Map<string, StoreError>> {
+    // A marker has no bytes to protect, and its version may change with its metadata.
+    const deletions = changes.map(({ key, stored, isPreserved }) =>
+      isDirectoryKey(key) ? { key } : { key, version: stored?.version, preserved: isPreserved },
+    );
+    return this.context.store.delete(deletions, this.context.call);
+  }
+
+  /** Returns the marker that it wrote, if the directory needed one. */
+  async keep(key: string): Promise<ObjectInfo | undefined> {
+    const { store, call } = this.context;
+    if (await hasEntries(store, key, { ...call, authoritative: true })) return undefined;
+    const options = this.optionsFor(key, undefined, {}, true);
+    try {
+      return { ...(await store.put(key, [], { ...options, expect: null }, call)), details: options.details };
+    } catch (error) {
+      if (isStoreError(error, 'precondition')) return this.head(key);
+      throw error;
+    }
+  }
+
+  private async head(key: string): Promise<DescribedObject | undefined> {
+    return known(await presenceOf(this.context.store, key, this.context.call));
+  }
+
+  private async recognise(change: Change, found: DescribedObject | undefined): Promise<Outcome> {
+    const attempt = found && attemptBehind(change, found);
+    if (!attempt) return { kind: 'observed', found };
+    return this.confirm(change, attempt, found, attempt.contentId === undefined ? 'mark' : 'content');
+  }
+
+  /** A landing lets the staged bytes go, and the source of a rename be deleted, so it needs proof. */
+  private async confirm(
+    change: Change,
+    attempt: Attempt,
+    object: ObjectInfo,
+    tie: CopyClaim['origin'],
+  ): Promise<Outcome> {
+    const { store, call } = this.context;
+    const { size = object.size, token } = attempt;
+    const source = attempt.copy?.origin;
+    // With no conditions, a copy can put our token on another writer's bytes. Only an empty object is ours to replace.
+    const unproven: Outcome = { kind: object.size === 0 ? 'unfinished' : 'observed', found: object };
+    if (!source || source.key === change.key)
+      return object.size === size ? { kind: 'landed', attempt, object } : unproven;
+    const mark = { name: TOKEN_NAME, value: token };
+    const replaced = change.stored?.version ?? null;
+    const proof = await proveCopy({ store, source, copy: object, size, origin: tie, mark, replaced }, call);
+    switch (proof.kind) {
+      case 'proven':
+      case 'same-object':
+        return { kind: 'landed', attempt, object, isSource: proof.kind === 'same-object' };
+      case 'disproven':
+        return unproven;
+      case 'unknown':
+        throw new StoreError('unavailable', proof.error.message, { cause: proof.error });
+    }
+  }
+
+  /** A small file that moves with its directory needs no new details, and its bytes identify the copy. */
+  private isPlainMove({ stored }: Change, { key, origin, sealed, hasEdits }: WorkingCopy): boolean {
+    if (origin?.contentId === undefined || sealed.length > 0 || hasEdits || isDirectoryKey(key)) return false;
+    // Only a token tells a copy from a source that has two spellings.
+    if (mayBeSameObject(origin, stored?.version ?? null)) return false;
+    return origin.size <= basePartSize(this.context.store.capabilities.multipart) && nameOf(origin.key) === nameOf(key);
+  }
+
+  private async move(change: Change, copy: WorkingCopy): Promise<Outcome> {
+    const { origin, revision } = copy;
+    if (!origin) return { kind: 'superseded' };
+    const attempt = { token: randomUUID(), contentId: origin.contentId, size: origin.size, copy, revision };
+    await this.onAttempt(change, attempt);
+    const options = {
+      expect: change.stored?.version ?? null,
+      storageClass: origin.storageClass,
+      preserved: change.isPreserved,
+    };
+    const object = await this.context.store.copy(origin, change.key, options, this.context.call);
+    return this.confirm(
+      change,
+      attempt,
+      { ...object, modified: origin.modified, details: copy.origin?.details },
+      'reply',
+    );
+  }
+
+  private async write(change: Change, copy: WorkingCopy): Promise<Outcome> {
+    // Only a fresh look finds the headers that others have set: on S3 they change without the version changing.
+    const { origin } = copy;
+    const current = origin && (await this.head(origin.key));
+    if (origin && current?.version !== origin.version) {
+      if (origin.key !== change.key) return { kind: 'origin-moved', copy, found: current };
+      return this.recognise(change, current);
+    }
+    if (change.copy !== copy) return { kind: 'superseded' };
+
+    using content = copy.sealedContent();
+    const milestone = { copy, revision: copy.revision, topLayer: content.layers.at(-1)?.id, size: content.size };
+    const cancel = new AbortController();
+    change.upload = { copy, size: content.size, cancel };
+    const options = this.optionsFor(change.key, current, copy.edits, content.layers.length > 0);
+    options.expect = change.stored?.version ?? null;
+    options.preserved = change.isPreserved || (content.layers.length === 0 && origin?.key === change.key);
+
+    const landed = await this.finishEarly(change, content, options, milestone);
+    if (landed) return landed;
+    const repeated = change.attempts.find(
+      (earlier) => earlier.copy === copy && earlier.revision === milestone.revision,
+    );
+    const attempt = repeated ?? { ...milestone, token: randomUUID() };
+    const signed = withToken(options, attempt.token);
+    await this.onAttempt(change, attempt);
+    const object = await transfer({ ...this.context, cancel: cancel.signal }, change.key, content, signed);
+    return this.confirm(change, attempt, { ...object, details: signed.details }, 'reply');
+  }
+
+  /** Completes the upload that began while the content was written, if there is one and it still fits. */
+  private async finishEarly(
+    change: Change,
+    content: Content,
+    wanted: WriteOptions,
+    milestone: Omit<Attempt, 'token'>,
+  ): Promise<Outcome | undefined> {
+    const early = EarlyUpload.of(content.layers[0]);
+    if (!early) return undefined;
+    const limits = this.context.store.capabilities.multipart;
+    const fits = content.layers.length === 1 && content.size > 0 && early.multipart.key === change.key;
+    const plan = fits && (await early.multipart.begun()) && streamedParts(content.size, limits);
+    if (!plan) {
+      early.abort();
+      return undefined;
+    }
+
+    const options = withToken(wanted, early.token);
+    const { details } = limits.detailsAtCompletion ? options : await early.options;
+    // With no revision the change stays pending, and a copy in the bucket then sets the newer metadata.
+    const revision = isDeepStrictEqual(details, options.details) ? milestone.revision : undefined;
+    const attempt = change.attempts.find(({ token }) => token === early.token) ?? {
+      ...milestone,
+      revision,
+      token: early.token,
+    };
+    await this.onAttempt(change, attempt);
+    try {
+      const object = await early.multipart.finish(content, plan, options, change.upload?.cancel.signal);
+      return await this.confirm(change, attempt, { ...object, details }, 'reply');
+    } catch (error) {
+      // After an outage the parts that were sent are still good.
+      if (!isStoreError(error, 'timeout', 'unauthenticated')) early.abort();
+      throw error;
+    }
+  }
+
+  private optionsFor(key: string, origin: ObjectInfo | undefined, edits: Edits, newBytes: boolean): WriteOptions {
+    return { details: this.compose({ key, origin, edits, newBytes }), storageClass: origin?.storageClass };
+  }
+}
+
+function withToken(options: WriteOptions, token: string): WriteOptions {
+  const { headers, metadata } = options.details;
+  return { ...options, details: { headers, metadata: { ...metadata, [TOKEN_NAME]: token } } };
+}
+
+/** The attempt of ours that made this object, if any did. */
+function attemptBehind(change: Change, found: DescribedObject): Attempt | undefined {
+  const isNew = found.version !== change.stored?.version;
+  return change.attempts.find(({ token, contentId }) =>
+    contentId === undefined
+      ? token === found.details.metadata[TOKEN_NAME]
+      : isNew && shareContentId(contentId, found.contentId),
+  );
+}

@@ -1,0 +1,103 @@
+// Takes up what an earlier mount left in the journal.
+
+import { StoreError } from '../store/errors.js';
+import type { Log } from '../support/log.js';
+import { ignore } from '../support/promises.js';
+import type { ChangeTable } from './queue/change-table.js';
+import type { Change, Intent } from './queue/change.js';
+import type { Failures } from './failures.js';
+import type { ClaimedJournal } from './journal/claim.js';
+import type { OpenUploads } from '../transfer/open-uploads.js';
+import type { Reconciler } from './queue/reconciler.js';
+import type { Sender } from './queue/sender.js';
+import { Staging, stagedIn } from './staging/staging.js';
+import { WorkingCopy } from './file-state.js';
+
+export interface RecoveryParts extends ClaimedJournal {
+  table: ChangeTable;
+  staging: Staging;
+  sender: Sender;
+  reconciler: Reconciler;
+  failures: Failures;
+  uploads: OpenUploads;
+  log: Log;
+}
+
+function restoreChanges({ contents, journal, table, staging }: RecoveryParts): Change[] {
+  const copies = new Map<string | undefined, WorkingCopy>();
+  const restored = contents.changes.map(({ key, record }) => {
+    let intent: Intent = { kind: record.intent === 'keep' ? 'keep' : 'delete' };
+    if (record.copy) {
+      const records = record.copy.layers.flatMap((id) => contents.layers.get(id) ?? []);
+      const layers = records.map((layer) => staging.restoreLayer(layer));
+      intent = { kind: 'store', copy: WorkingCopy.restore(key, record.copy, layers) };
+      copies.set(record.copy.id, intent.copy);
+    }
+    const change = table.set(key, intent, record.stored);
+    change.restore(record);
+    journal.restored(change);
+    return { change, attempts: record.attempts };
+  });
+  return restored.map(({ change, attempts }) => {
+    change.attempts = attempts.map((attempt) => {
+      const copy = copies.get(attempt.copy);
+      // Format 1 does not record the size.
+      const top = attempt.topLayer === undefined ? copy?.origin : contents.layers.get(attempt.topLayer);
+      return { ...attempt, size: attempt.size ?? top?.size, copy };
+    });
+    change.inDoubt = attempts.length > 0 || change.isReplayedDeletion;
+    for (const { copy } of change.attempts) if (copy) table.claim(copy, change);
+    return change;
+  });
+}
+
+/** Only a file that the journal shows to be finished with is deleted. Any other goes to `recovered/`. */
+function clearStaging({ contents, journal, staging, failures }: RecoveryParts): void {
+  for (const record of contents.failures) failures.restore(record);
+  const inUse = new Set([
+    ...contents.changes.flatMap(({ record }) => record.copy?.layers ?? []),
+    ...failures.stagedIds(),
+  ]);
+  const drafts = new Map(contents.drafts.map(({ layer, key }) => [layer, key]));
+  const present = new Set(stagedIn(journal.directory));
+  for (const id of new Set([...present, ...drafts.keys(), ...contents.layers.keys()])) {
+    if (inUse.has(id)) continue;
+    const key = drafts.get(id);
+    journal.noteDraft(id, undefined);
+    if (!present.has(id) || (key === undefined && contents.layers.has(id))) {
+      staging.remove(id);
+      continue;
+    }
+    const reason =
+      key === undefined
+        ? 'the journal has lost the name of this staged file'
+        : 'not uploaded, since it had unflushed writes when the mount stopped';
+    failures.add({ key: key ?? id, error: new StoreError('invalid', `${key ?? id}: ${reason}`), files: [{ id }] });
+  }
+}
+
+async function isIntact(copy: WorkingCopy | undefined): Promise<boolean> {
+  for (const layer of copy?.sealed ?? []) if (!(await layer.isIntact())) return false;
+  return true;
+}
+
+/** Staged bytes are never synced, so a power cut can damage some that the bucket already has. Those are no loss. */
+async function refuseIfDamaged(copy: WorkingCopy, { table, sender, reconciler }: RecoveryParts): Promise<void> {
+  if (await isIntact(copy)) return;
+  const claim = table.claimOn(copy);
+  const outcome = claim && (await sender.look(claim).catch(ignore));
+  if (claim && outcome?.kind === 'landed') reconciler.apply(claim, outcome);
+  const change = table.changeOf(copy);
+  if (!change || (await isIntact(copy))) return;
+  reconciler.refuse(change, new StoreError('invalid', 'not uploaded, since its staged bytes fail their checksum'));
+}
+
+export async function recover(parts: RecoveryParts): Promise<void> {
+  const { contents, uploads, journal, log } = parts;
+  const changes = restoreChanges(parts);
+  clearStaging(parts);
+  for (const copy of changes.flatMap((change) => change.copy ?? [])) await refuseIfDamaged(copy, parts);
+  for (const upload of contents.uploads) uploads.abandon(Promise.resolve(upload));
+  journal.commit();
+  if (changes.length > 0) log.info(`Sending ${changes.length} changes that an earlier mount left in the journal.`);
+}

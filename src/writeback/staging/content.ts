@@ -1,0 +1,98 @@
+import type { ObjectRef } from '../../store/driver.js';
+import { StoreError } from '../../store/errors.js';
+import { copyChunks, sliceChunks } from '../../support/chunks.js';
+import { allFinished } from '../../support/promises.js';
+import type { Buffers } from '../../transfer/buffers.js';
+import type { Layer } from './dirty-segment.js';
+import type { Span } from '../../support/ranges.js';
+
+export interface Extent {
+  span: Span;
+  source: Layer | 'origin' | 'hole';
+}
+
+/** What a transfer needs of the bytes that it sends. */
+export interface Payload {
+  readonly size: number;
+  /** An object of the same store, from which the bucket can copy. */
+  readonly origin?: ObjectRef;
+  /** The payload is its origin and nothing else. */
+  readonly isOrigin?: boolean;
+  matchesOrigin?(span: Span): boolean;
+  /** Reads the span into the chunks. */
+  fill(span: Span, chunks: readonly Uint8Array[], buffers: Pick<Buffers, 'read'>): Promise<void>;
+}
+
+/** A file's bytes: a stored object, if any, under a stack of layers. It keeps their files until it is disposed of. */
+export class Content implements Payload, Disposable {
+  readonly size: number;
+
+  constructor(
+    readonly origin: ObjectRef | undefined,
+    /** The oldest first. */
+    readonly layers: readonly Layer[],
+  ) {
+    this.size = layers.at(-1)?.size ?? origin?.size ?? 0;
+    for (const layer of layers) layer.retain();
+  }
+
+  [Symbol.dispose](): void {
+    for (const layer of this.layers) layer.release();
+  }
+
+  get isOrigin(): boolean {
+    return this.layers.length === 0;
+  }
+
+  matchesOrigin(span: Span): boolean {
+    return this.extents(span).every(({ source }) => source === 'origin');
+  }
+
+  /** The spans that only the bucket has. */
+  originSpans(): Span[] {
+    return this.extents([0, this.size]).flatMap(({ span, source }) => (source === 'origin' ? [span] : []));
+  }
+
+  /** Where each byte of the span comes from, in no particular order. */
+  extents(span: Span): Extent[] {
+    const extents: Extent[] = [];
+    let open = span[0] < span[1] ? [span] : [];
+    for (const layer of this.layers.toReversed()) {
+      const beneath: Span[] = [];
+      for (const piece of open.flatMap(([start, end]) => [...layer.ranges.split(start, end)])) {
+        const [start, end] = piece.span;
+        if (piece.inside) {
+          extents.push({ span: piece.span, source: layer });
+          continue;
+        }
+        if (start < layer.floor) beneath.push([start, Math.min(end, layer.floor)]);
+        if (end > layer.floor) extents.push({ span: [Math.max(start, layer.floor), end], source: 'hole' });
+      }
+      open = beneath;
+    }
+    return extents.concat(open.map((rest) => ({ span: rest, source: 'origin' })));
+  }
+
+  async fill(span: Span, chunks: readonly Uint8Array[], buffers: Pick<Buffers, 'read'>): Promise<void> {
+    const extents = this.extents(span);
+    const viewsOf = ([start, end]: Span) => sliceChunks(chunks, start - span[0], end - start);
+
+    // One fetch covers all the stored pieces, and what was written between them then goes on top.
+    const stored = extents.filter(({ source }) => source === 'origin');
+    const [first, last] = [stored[0], stored.at(-1)];
+    if (first && last) {
+      if (!this.origin) throw new StoreError('precondition', 'the version that this file was opened at is gone');
+      const [start, end] = [first.span[0], last.span[1]];
+      const loan = await buffers.read(this.origin, start, end - start);
+      copyChunks(loan.chunks, viewsOf([start, end]));
+      loan.release();
+    }
+
+    await allFinished(
+      extents.map(async ({ span: piece, source }) => {
+        if (source === 'hole') for (const view of viewsOf(piece)) view.fill(0);
+        else if (source !== 'origin') await source.file.read(piece[0], piece[1] - piece[0], viewsOf(piece));
+      }),
+    );
+  }
+}

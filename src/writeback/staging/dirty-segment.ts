@@ -1,0 +1,146 @@
+import assert from 'node:assert';
+import { crc32 } from 'node:zlib';
+import { MiB } from '../../support/units.js';
+import { piecesOf, RangeSet, type Span } from '../../support/ranges.js';
+import type { StagingFile } from './staging-file.js';
+
+export interface LayerRecord {
+  id: string;
+  size: number;
+  floor: number;
+  ranges: readonly Span[];
+  /** CRC-32 of the ranges' bytes, in order. */
+  checksum: number;
+}
+
+/** An upload that started before the layer was whole, and must hear of what changes under it. */
+export interface LayerWatcher {
+  changed(span: Span): void;
+  abort(): void;
+}
+
+/**
+ * The writes between two flushes, held at their own offsets in a staging file. Once sealed a layer never changes, so a
+ * version that was acknowledged stays whole however the file is written to afterwards.
+ */
+export class Layer {
+  /** The size of the whole file as of this layer. */
+  size: number;
+  /** The least size that the file had. What lies beneath the layer shows through only below this offset. */
+  floor: number;
+  readonly ranges: RangeSet;
+  /** Where a write failed and none has made up for it. */
+  private readonly missed = new RangeSet();
+  /** Follows writes that come in order. Any other write leaves it to `seal`. */
+  private checksum: number | undefined;
+  private holders = 1;
+  readonly id: string;
+  watcher: LayerWatcher | undefined;
+
+  constructor(
+    readonly file: StagingFile,
+    record: LayerRecord,
+    private readonly onUnused: () => void,
+  ) {
+    ({ id: this.id, size: this.size, floor: this.floor, checksum: this.checksum } = record);
+    this.ranges = new RangeSet([...record.ranges]);
+  }
+
+  /** Whether some bytes within the file are not the ones that their writer meant. */
+  get hasFailedWrites(): boolean {
+    return (this.missed.spans[0]?.[0] ?? Infinity) < this.size;
+  }
+
+  async write(offset: number, data: Uint8Array): Promise<void> {
+    const end = offset + data.length;
+    const before = offset >= this.ranges.end ? this.checksum : undefined;
+    this.checksum = undefined;
+    try {
+      const writing = this.file.write(offset, data);
+      const after = before === undefined ? undefined : crc32(data, before);
+      await writing;
+      this.checksum = after;
+    } finally {
+      this.watcher?.changed([offset, end]);
+    }
+    this.ranges.add(offset, end);
+    this.missed.remove(offset, end);
+    this.size = Math.max(this.size, end);
+  }
+
+  noteFailedWrite([start, end]: Span): void {
+    this.missed.add(start, end);
+  }
+
+  truncate(size: number): void {
+    if (size < this.ranges.end) this.checksum = undefined;
+    this.ranges.remove(size, Infinity);
+    this.missed.remove(size, Infinity);
+    this.watcher?.changed([size, Infinity]);
+    this.size = size;
+    this.floor = Math.min(this.floor, size);
+  }
+
+  /** Takes in what shows of the layer just beneath, which can then be dropped. The file reads the same throughout. */
+  async absorb(beneath: Layer): Promise<void> {
+    const shown = beneath.ranges.spans.flatMap(([start, end]) => [
+      ...this.ranges.split(start, Math.min(end, this.floor)),
+    ]);
+    for (const [start, end] of shown.flatMap(({ span, inside }) => (inside ? [] : [...piecesOf(span, MiB)]))) {
+      const bytes = Buffer.allocUnsafe(end - start);
+      await beneath.file.read(start, bytes.length, [bytes]);
+      await this.write(start, bytes);
+    }
+    this.floor = Math.min(this.floor, beneath.floor);
+  }
+
+  checkInvariants(): void {
+    assert(this.holders > 0, 'a layer in use is held');
+    assert(this.floor <= this.size && this.ranges.end <= this.size, "a layer lies within its file's size");
+    assert(this.file.exists || this.ranges.end === 0, 'written bytes have a staging file');
+  }
+
+  async computeChecksum(): Promise<void> {
+    this.checksum ??= await this.readChecksum();
+  }
+
+  async isIntact(): Promise<boolean> {
+    return (await this.readChecksum().catch(() => NaN)) === this.checksum;
+  }
+
+  toRecord(): LayerRecord {
+    return { id: this.id, size: this.size, floor: this.floor, ranges: this.ranges.spans, checksum: this.checksum ?? 0 };
+  }
+
+  retain(): void {
+    this.holders++;
+  }
+
+  release(): void {
+    if (--this.holders === 0) this.onUnused();
+  }
+
+  /** For the layer's owner, who has no more use for it. */
+  discard(): void {
+    this.watcher?.abort();
+    this.watcher = undefined;
+    this.release();
+  }
+
+  private async readChecksum(): Promise<number> {
+    const buffer = Buffer.allocUnsafe(Math.min(MiB, this.ranges.end));
+    let checksum = 0;
+    this.file.pin();
+    try {
+      for (const span of this.ranges.spans) {
+        for (const [start, end] of piecesOf(span, buffer.length)) {
+          await this.file.read(start, end - start, [buffer]);
+          checksum = crc32(buffer.subarray(0, end - start), checksum);
+        }
+      }
+    } finally {
+      this.file.unpin();
+    }
+    return checksum;
+  }
+}
