@@ -1,13 +1,13 @@
 // Opens a store that is made of others: its members first, and then the layer that joins them.
 import { join } from 'node:path';
+import type { CompositeSettings, NamedDriver } from '../composite/members/settings.js';
 import { digestOf, rootDirectories } from '../config/directories.js';
 import type { MirrorSpec, PoolSpec, StoreSpec, TieredSpec } from '../config/store-spec.js';
-import { allFinished } from '../support/promises.js';
-import { UserError } from '../support/user-error.js';
 import type { Driver } from '../store/driver.js';
 import { guardOfMembers } from '../store/guard.js';
-import type { LayerSettings, NamedDriver } from '../composite/members/settings.js';
 import type { Meter } from '../store/wrappers/metrics.js';
+import { allFinished } from '../support/promises.js';
+import { UserError } from '../support/user-error.js';
 import { cannotBecome, unlessDown } from './plain.js';
 import type { Backend, Store, StoreContext } from './store.js';
 
@@ -59,7 +59,13 @@ async function joinMembers(spec: CompositeSpec, members: Store[], context: Store
   const { name } = spec;
   const { log, timeout } = context;
   const height = heightOf(spec);
-  const settings: LayerSettings = { name, log, height, timeout, patience: Math.min(PATIENCE * height, timeout / 2) };
+  const settings: CompositeSettings = {
+    name,
+    log,
+    height,
+    timeout,
+    patience: Math.min(PATIENCE * height, timeout / 2),
+  };
   const [first, second = first] = members;
   if (!first || !second) throw new UserError(`The store ${name} has no members`);
 

@@ -1,14 +1,14 @@
 // A store that is one bucket, reached by its URL.
 import type { PlainSpec } from '../config/store-spec.js';
-import { UserError } from '../support/user-error.js';
+import { loadProvider } from '../drivers/index.js';
 import { isStoreError, type StoreError } from '../store/errors.js';
-import { withLayers } from '../store/wrappers/index.js';
+import { labelOf, parseSource } from '../store/source.js';
+import { withWrappers } from '../store/wrappers/index.js';
 import type { Meter } from '../store/wrappers/metrics.js';
 import { switchable } from '../store/wrappers/switchable.js';
-import { loadProvider } from '../drivers/index.js';
-import { labelOf, parseSource } from '../store/source.js';
-import type { Backend, StoreContext } from './store.js';
 import { Tally } from '../store/wrappers/tally.js';
+import { UserError } from '../support/user-error.js';
+import type { Backend, StoreContext } from './store.js';
 
 /** Someone is waiting at a prompt, yet a distant store needs time for a name lookup, a handshake and credentials. */
 const CHECK_TIMEOUT = 5000;
@@ -38,7 +38,7 @@ async function connectTo({ url, options }: PlainSpec, context: StoreContext, met
 
   async function check(): Promise<void> {
     const timeout = Math.min(context.timeout, CHECK_TIMEOUT);
-    const hasty = withLayers(driver, { prefix, log: context.log, timeout, stallTimeout: timeout, maxAttempts: 4 });
+    const hasty = withWrappers(driver, { prefix, log: context.log, timeout, stallTimeout: timeout, maxAttempts: 4 });
     try {
       await hasty.list({ prefix: '', limit: 1 });
     } catch (error) {
@@ -49,7 +49,7 @@ async function connectTo({ url, options }: PlainSpec, context: StoreContext, met
   }
 
   return {
-    driver: withLayers(driver, { prefix, log: context.log, timeout: context.timeout, meters }),
+    driver: withWrappers(driver, { prefix, log: context.log, timeout: context.timeout, meters }),
     label,
     identity: `${identity}/${prefix}`,
     check,

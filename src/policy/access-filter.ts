@@ -5,7 +5,7 @@ import { isStoreError, type StoreError } from '../store/errors.js';
 import { forwardTo } from '../store/wrappers/forward.js';
 
 /** Each `admit` throws to refuse. */
-export interface Screen {
+export interface AccessFilter {
   admit(action: Exclude<Action, 'list'>, key: string): Promise<void> | void;
   admitHead(key: string): Promise<void> | void;
   admitList?(prefix: string): Promise<void>;
@@ -13,14 +13,14 @@ export interface Screen {
   shows(key: string, prefix: string): Promise<boolean> | boolean;
 }
 
-export function screened(inner: Driver, screen: Screen): Driver {
+export function withAccessFilter(inner: Driver, filter: AccessFilter): Driver {
   const forwarded = forwardTo(inner);
   const { sign, listVersions, deleteVersion, createBucket, deleteBucket } = forwarded;
 
   async function shown<T>(prefix: string, items: T[], keyOf: (item: T) => string): Promise<T[]> {
     const kept: T[] = [];
     for (const item of items) {
-      const verdict = screen.shows(keyOf(item), prefix);
+      const verdict = filter.shows(keyOf(item), prefix);
       if (verdict === true || (await verdict)) kept.push(item);
     }
     return kept;
@@ -28,28 +28,28 @@ export function screened(inner: Driver, screen: Screen): Driver {
 
   /** Bytes that stay at their key are not disclosed. */
   async function admitCopy(source: ObjectRef, key: string): Promise<void> {
-    if (source.key !== key || source.versionId !== undefined) await screen.admit('read', source.key);
-    await screen.admit('write', key);
+    if (source.key !== key || source.versionId !== undefined) await filter.admit('read', source.key);
+    await filter.admit('write', key);
   }
 
   return {
     ...forwarded,
     async head(key, call) {
-      await screen.admitHead(key);
+      await filter.admitHead(key);
       return inner.head(key, call);
     },
     async list(request, call) {
-      await screen.admitList?.(request.prefix);
+      await filter.admitList?.(request.prefix);
       const page = await inner.list(request, call);
       const objects = await shown(request.prefix, page.objects, ({ key }) => key);
       return { ...page, objects, prefixes: await shown(request.prefix, page.prefixes, (prefix) => prefix) };
     },
     async read(object, range, sink, call) {
-      await screen.admit('read', object.key);
+      await filter.admit('read', object.key);
       return inner.read(object, range, sink, call);
     },
     async put(key, body, options, call) {
-      await screen.admit('write', key);
+      await filter.admit('write', key);
       return inner.put(key, body, options, call);
     },
     async copy(source, key, options, call) {
@@ -61,7 +61,7 @@ export function screened(inner: Driver, screen: Screen): Driver {
       const admitted: Deletion[] = [];
       for (const deletion of deletions) {
         try {
-          await screen.admit('delete', deletion.key);
+          await filter.admit('delete', deletion.key);
           admitted.push(deletion);
         } catch (error) {
           if (!isStoreError(error)) throw error;
@@ -71,7 +71,7 @@ export function screened(inner: Driver, screen: Screen): Driver {
       return admitted.length === 0 ? refused : new Map([...refused, ...(await inner.delete(admitted, call))]);
     },
     async beginUpload(key, options, call) {
-      await screen.admit('write', key);
+      await filter.admit('write', key);
       return inner.beginUpload(key, options, call);
     },
     async copyPart(upload, number, source, range, call) {
@@ -79,38 +79,38 @@ export function screened(inner: Driver, screen: Screen): Driver {
       return inner.copyPart(upload, number, source, range, call);
     },
     async completeUpload(upload, parts, options, call) {
-      await screen.admit('write', upload.key);
+      await filter.admit('write', upload.key);
       return inner.completeUpload(upload, parts, options, call);
     },
     sign:
       sign &&
       (async (key, link, call) => {
-        await screen.admit(link.method === 'GET' ? 'read' : 'write', key);
+        await filter.admit(link.method === 'GET' ? 'read' : 'write', key);
         return sign(key, link, call);
       }),
     listVersions:
       listVersions &&
       (async (request, call) => {
-        await screen.admitList?.(request.prefix);
+        await filter.admitList?.(request.prefix);
         const page = await listVersions(request, call);
         return { ...page, versions: await shown(request.prefix, page.versions, ({ key }) => key) };
       }),
     deleteVersion:
       deleteVersion &&
       (async (version, call) => {
-        await screen.admit('delete', version.key);
+        await filter.admit('delete', version.key);
         return deleteVersion(version, call);
       }),
     createBucket:
       createBucket &&
       (async (call) => {
-        await screen.admit('write', '');
+        await filter.admit('write', '');
         return createBucket(call);
       }),
     deleteBucket:
       deleteBucket &&
       (async (call) => {
-        await screen.admit('delete', '');
+        await filter.admit('delete', '');
         return deleteBucket(call);
       }),
   };

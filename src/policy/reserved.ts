@@ -2,7 +2,7 @@
 // a directory of this store may be the root of another.
 import type { Driver } from '../store/driver.js';
 import { StoreError } from '../store/errors.js';
-import { screened } from './access-filter.js';
+import { withAccessFilter } from './access-filter.js';
 
 /** Not `.bucketmount/`, which a local store keeps for itself. */
 export const RESERVED_PREFIX = '.bucketmount.d/';
@@ -20,7 +20,7 @@ function refuseReserved(key: string): void {
 
 export function withReservedHidden(inner: Driver): Driver {
   return {
-    ...screened(inner, {
+    ...withAccessFilter(inner, {
       admit: (_action, key) => refuseReserved(key),
       admitHead(key) {
         if (isReserved(key)) throw new StoreError('not-found', `"${key}" does not exist`);

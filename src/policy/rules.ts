@@ -2,13 +2,13 @@
 import { posix } from 'node:path';
 import picomatch from 'picomatch';
 import type { Action, PolicyOptions, Rule } from '../config/policy-options.js';
-import type { Log } from '../support/log.js';
 import type { Driver } from '../store/driver.js';
 import { StoreError } from '../store/errors.js';
 import { directoryOf, hasPathTricks } from '../store/keys.js';
 import { parentOf } from '../store/tree.js';
+import type { Log } from '../support/log.js';
+import { withAccessFilter } from './access-filter.js';
 import { isReserved } from './reserved.js';
-import { screened } from './access-filter.js';
 
 /** The key is from the store's root. That of a directory ends in `/`, and that of the root is empty. */
 export type Authorize = (request: { action: Action; key: string }) => boolean | Promise<boolean>;
@@ -101,7 +101,7 @@ export function withRules(inner: Driver, rules: Rules, takenOver: () => boolean,
     return false;
   }
 
-  return screened(inner, {
+  return withAccessFilter(inner, {
     admit,
     admitList: (prefix) => admit('list', directoryOf(prefix)),
     shows: (key, prefix) =>

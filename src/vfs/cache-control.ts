@@ -18,15 +18,15 @@ function bare(path: string): string {
 }
 
 export async function warmPath(
-  { catalog, blocks, store }: Context,
+  { metadataCache, blocks, store }: Context,
   shares: MemoryShares,
   path: string,
   onProgress: (progress: WarmProgress) => void,
   signal: AbortSignal = new AbortController().signal,
 ): Promise<Problem[]> {
   const key = bare(path);
-  const below = await catalog.objectsBelow(key && `${key}/`);
-  const file = key === '' || below.length > 0 ? undefined : await catalog.refresh(key);
+  const below = await metadataCache.objectsBelow(key && `${key}/`);
+  const file = key === '' || below.length > 0 ? undefined : await metadataCache.refresh(key);
   if (key !== '' && below.length === 0 && !file) throw new UserError(`The bucket has no file or directory ${key}`);
   if (below.length > 0) store.guard?.check('list', key && `${key}/`);
   const denied: Problem[] = [];
@@ -45,11 +45,11 @@ export async function warmPath(
   return denied.concat([...failures].map(([failed, reason]) => ({ path: failed, reason })));
 }
 
-async function stillExists({ catalog, outbox }: Context, parent: Node, { key, name }: Node): Promise<boolean> {
-  for (const since = catalog.horizon(); !outbox.table.occupiedIn(parent.key)?.has(key);) {
-    const known = catalog.peek(parent.key, name, since);
+async function stillExists({ metadataCache, writeback }: Context, parent: Node, { key, name }: Node): Promise<boolean> {
+  for (const since = metadataCache.horizon(); !writeback.table.occupiedIn(parent.key)?.has(key);) {
+    const known = metadataCache.peek(parent.key, name, since);
     if (known) return known.kind === 'directory';
-    await catalog.fetch(parent.key, name, since);
+    await metadataCache.fetch(parent.key, name, since);
   }
   return true;
 }
@@ -62,9 +62,9 @@ async function dropIfGone(context: Context, directory: Node): Promise<void> {
 }
 
 export async function refreshPath(context: Context, path: string): Promise<void> {
-  const { catalog, blocks, nodes, settings } = context;
+  const { metadataCache, blocks, nodes, settings } = context;
   const key = bare(path);
-  catalog.forget(key);
+  metadataCache.forget(key);
   blocks.forget(key);
 
   const top = nodes.at(key);

@@ -1,28 +1,28 @@
 // The calls of `FileSystem`, each handed to the part that owns it. This level turns ids into nodes and keeps them alive.
 import type { ReadAhead } from '../cache/prefetch/read-ahead.js';
 import type { Action } from '../config/policy-options.js';
+import { PERMISSIONS, S_IFDIR, S_IFLNK, S_IFMT, S_IFREG } from '../store/formats/mode.js';
+import { inlineLinkTarget } from '../store/formats/posix-metadata.js';
 import { MAX_NAME_BYTES, parentOf } from '../store/tree.js';
 import { KiB } from '../support/units.js';
 import { ticketOf } from '../writeback/queue/flush-waiters.js';
 import type * as api from './api.js';
+import { DirectoryAttrHints } from './attributes/directory-attr-hints.js';
 import { AttributeEditor } from './attributes/setattr.js';
+import { Stats } from './attributes/stat.js';
 import type { Context } from './context.js';
+import { FsError, quietly } from './errors.js';
+import { OpenFiles } from './files/open-files.js';
+import { Reading } from './files/reading.js';
+import { Writing } from './files/writing.js';
+import { Handles } from './handles.js';
 import { Creation } from './names/creation.js';
 import { DirectoryHandle } from './names/directory-handle.js';
-import { FsError, quietly } from './errors.js';
-import { Handles } from './handles.js';
-import { Marks } from './attributes/directory-attr-hints.js';
-import { PERMISSIONS, S_IFDIR, S_IFLNK, S_IFMT, S_IFREG } from '../store/formats/mode.js';
 import { LONGEST_ABSENCE, Namespace } from './names/namespace.js';
-import type { Node } from './node.js';
-import { OpenFiles } from './files/open-files.js';
-import { inlineLinkTarget } from '../store/formats/posix-metadata.js';
-import { Reading } from './files/reading.js';
 import { Removal } from './names/removal.js';
 import { Renamer } from './names/rename.js';
-import { Stats } from './attributes/stat.js';
 import type { TreeMover } from './names/tree-mover.js';
-import { Writing } from './files/writing.js';
+import type { Node } from './node.js';
 
 const MAX_LINK_BYTES = 4095;
 /** A bucket has no size. Programs that check for room before they write are told of a pebibyte. */
@@ -38,7 +38,7 @@ const SPACE: api.Space = {
 export class BucketFileSystem implements api.FileSystem {
   readonly files: OpenFiles;
   private readonly directories = new Handles<DirectoryHandle>();
-  private readonly marks: Marks;
+  private readonly hints: DirectoryAttrHints;
   private readonly names: Namespace;
   private readonly reading: Reading;
   private readonly attributes: AttributeEditor;
@@ -52,15 +52,15 @@ export class BucketFileSystem implements api.FileSystem {
     trees: TreeMover,
   ) {
     const stats = new Stats(context.settings);
-    const marks = (this.marks = new Marks(context, stats));
-    const names = (this.names = new Namespace(context, marks, stats));
+    const hints = (this.hints = new DirectoryAttrHints(context, stats));
+    const names = (this.names = new Namespace(context, hints, stats));
     const reading = (this.reading = new Reading(context));
-    const writing = new Writing(context, marks);
+    const writing = new Writing(context, hints);
     const removal = (this.removal = new Removal(context, names, reading, stats));
     this.files = new OpenFiles(context, reading, writing, readAhead);
-    this.attributes = new AttributeEditor(context, marks, stats);
-    this.creation = new Creation(context, names, marks, stats, writing);
-    this.renamer = new Renamer({ context, names, marks, stats, reading, writing, removal, trees });
+    this.attributes = new AttributeEditor(context, hints, stats);
+    this.creation = new Creation(context, names, hints, stats, writing);
+    this.renamer = new Renamer({ context, names, hints, stats, reading, writing, removal, trees });
   }
 
   async lookup(parent: api.NodeId, name: string): Promise<api.Entry | api.Absence> {
@@ -68,7 +68,7 @@ export class BucketFileSystem implements api.FileSystem {
     const { node, checked } = await this.names.find(directory, name);
     return node
       ? this.names.entryOf(node)
-      : { node, validFor: Math.min(LONGEST_ABSENCE, this.context.catalog.validFor(checked)) };
+      : { node, validFor: Math.min(LONGEST_ABSENCE, this.context.metadataCache.validFor(checked)) };
   }
 
   forget(node: api.NodeId, count: number): void {
@@ -139,10 +139,10 @@ export class BucketFileSystem implements api.FileSystem {
     using node = this.node(id);
     if (node.type !== S_IFLNK) throw new FsError('EINVAL');
     this.permit('read', node);
-    const inline = inlineLinkTarget(node.copy.metadata);
+    const inline = inlineLinkTarget(node.file.metadata);
     if (inline !== undefined) return Buffer.from(inline);
-    if (node.copy.size > MAX_LINK_BYTES) throw new FsError('ENAMETOOLONG');
-    const loan = await this.reading.read(node.copy, 0, MAX_LINK_BYTES);
+    if (node.file.size > MAX_LINK_BYTES) throw new FsError('ENAMETOOLONG');
+    const loan = await this.reading.read(node.file, 0, MAX_LINK_BYTES);
     const target = Buffer.concat(loan.chunks);
     loan.release();
     return target;
@@ -203,10 +203,10 @@ export class BucketFileSystem implements api.FileSystem {
   }
 
   opendir(id: api.NodeId): api.HandleId {
-    const { context, names, marks } = this;
+    const { context, names, hints } = this;
     if (!context.nodes.get(id).isDirectory) throw new FsError('ENOTDIR');
     this.permit('list', context.nodes.get(id));
-    return this.directories.add(new DirectoryHandle({ context, names, marks }, this.node(id)));
+    return this.directories.add(new DirectoryHandle({ context, names, hints }, this.node(id)));
   }
 
   async readdir(handle: api.HandleId, request: api.DirectoryRead): Promise<api.DirectoryItem[]> {
@@ -214,11 +214,11 @@ export class BucketFileSystem implements api.FileSystem {
   }
 
   async fsyncdir(handle: api.HandleId): Promise<void> {
-    const { table, receipts } = this.context.outbox;
+    const { table, waiters } = this.context.writeback;
     await this.files.finishReleases();
     const { key } = this.directories.get(handle).node;
     const pending = table.within(key).concat(table.get(key) ?? []);
-    await quietly(receipts.confirm(pending.map(ticketOf), (failure) => parentOf(failure.key) === key));
+    await quietly(waiters.confirm(pending.map(ticketOf), (failure) => parentOf(failure.key) === key));
   }
 
   releasedir(handle: api.HandleId): void {

@@ -2,27 +2,27 @@
 import path from 'node:path';
 import { BlockCache } from '../cache/blocks/block-cache.js';
 import { BlockSource } from '../cache/blocks/block-source.js';
-import { CacheDatabase } from '../cache/metadata/database.js';
-import { Catalog } from '../cache/metadata/metadata-cache.js';
 import { DiskCache } from '../cache/blocks/disk-cache.js';
-import { ENTRY_SCHEMA, EntryTable } from '../cache/metadata/entry-table.js';
-import { Guesses } from '../cache/prefetch/sibling-prefetcher.js';
-import { INODE_SCHEMA, InodeNumbers } from '../cache/metadata/inode-numbers.js';
 import { shareMemory } from '../cache/memory.js';
+import { CacheDatabase } from '../cache/metadata/database.js';
+import { ENTRY_SCHEMA, EntryTable } from '../cache/metadata/entry-table.js';
+import { INODE_SCHEMA, InodeNumbers } from '../cache/metadata/inode-numbers.js';
+import { MetadataCache } from '../cache/metadata/metadata-cache.js';
 import { ReadAhead } from '../cache/prefetch/read-ahead.js';
+import { SiblingPrefetcher } from '../cache/prefetch/sibling-prefetcher.js';
 import type { Driver } from '../store/driver.js';
 import { isDirectoryKey, nameOf, parentOf } from '../store/tree.js';
 import { Locks } from '../support/locks.js';
 import type { Log } from '../support/log.js';
+import { Writeback } from '../writeback/index.js';
 import { claimJournal } from '../writeback/journal/claim.js';
-import { Outbox } from '../writeback/index.js';
 import type { Observer } from '../writeback/queue/reconciler.js';
+import { composeDetails } from './attributes/object-details.js';
+import { refreshPath, warmPath } from './cache-control.js';
 import type { Context } from './context.js';
 import { BucketFileSystem } from './file-system.js';
-import { NodeTable } from './node-table.js';
-import { composeDetails } from './attributes/object-details.js';
 import { TreeMover } from './names/tree-mover.js';
-import { refreshPath, warmPath } from './cache-control.js';
+import { NodeTable } from './node-table.js';
 import type { Problem, Volume, VolumeEvent, VolumeSettings } from './volume-api.js';
 
 /** After a refusal or a conflict, makes the name show what the bucket has, here and in the kernel. */
@@ -31,7 +31,7 @@ function revert(nodes: NodeTable, key: string): void {
   if (node) node.checked = 0;
   const parent = nodes.at(parentOf(key));
   if (node?.isDirectory) nodes.invalidate({ kind: 'attributes', node: node.id });
-  else if (node && (node.copy.failure || node.key !== key)) nodes.expel(node);
+  else if (node && (node.file.failure || node.key !== key)) nodes.expel(node);
   else if (parent) nodes.invalidate({ kind: 'entry', parent: parent.id, name: nameOf(key) });
 }
 
@@ -50,16 +50,16 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
   const disk = settings.diskCache > 0 ? new DiskCache(cachePath('blocks'), settings.diskCache, log) : undefined;
 
   const shares = shareMemory(settings.memory);
-  const catalog = new Catalog(store, new EntryTable(database), settings.metadataTtl);
+  const metadataCache = new MetadataCache(store, new EntryTable(database), settings.metadataTtl);
   const blocks = new BlockCache(new BlockSource(store, disk), shares);
-  const guesses = new Guesses(catalog, blocks, shares);
+  const prefetcher = new SiblingPrefetcher(metadataCache, blocks, shares);
   const nodes = new NodeTable(new InodeNumbers(database), shares);
   const listeners: ((event: VolumeEvent) => void)[] = [];
   const observer: Observer = {
     event: (event) => listeners.forEach((listener) => listener(event)),
     holds(key, object, ours) {
-      if (ours && !object && isDirectoryKey(key)) catalog.recordRemoved(key);
-      else catalog.record(key, object);
+      if (ours && !object && isDirectoryKey(key)) metadataCache.recordRemoved(key);
+      else metadataCache.record(key, object);
       trees.noteLanding(key, object);
     },
     duplicated: (from, to) => blocks.carryOver(from, to),
@@ -75,29 +75,40 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
     onConflict,
     timeout,
   };
-  const outbox = new Outbox({ ...claimed, ...sending, log });
+  const writeback = new Writeback({ ...claimed, ...sending, log });
   const locks = { nameLocks: new Locks(), contentLocks: new Locks() } satisfies Partial<Context>;
   const tally = { bytesRead: 0, bytesWritten: 0, metadataHits: 0, metadataMisses: 0 };
-  const context: Context = { settings, store, catalog, blocks, guesses, outbox, nodes, tally, log, ...locks };
+  const context: Context = {
+    settings,
+    store,
+    metadataCache,
+    blocks,
+    prefetcher,
+    writeback,
+    nodes,
+    tally,
+    log,
+    ...locks,
+  };
   const trees = new TreeMover(context);
   const fs = new BucketFileSystem(context, new ReadAhead(blocks, shares), trees);
-  await outbox.start();
+  await writeback.start();
 
   return {
     fs,
-    backlog: () => outbox.backlog(),
+    backlog: () => writeback.backlog(),
     checkInvariants() {
-      outbox.checkInvariants();
+      writeback.checkInvariants();
       nodes.checkInvariants();
     },
     async sync(isHeard = () => true) {
       await fs.files.finishReleases();
-      const { unsent, failed } = await outbox.drain(isHeard);
+      const { unsent, failed } = await writeback.drain(isHeard);
       return { unsent: problemsOf(unsent), failed: problemsOf(failed) };
     },
     counters: () => ({
       ...tally,
-      ...outbox.counts,
+      ...writeback.counts,
       blockHits: blocks.counts.hits,
       blockMisses: blocks.counts.misses,
       diskHits: blocks.counts.diskHits,
@@ -111,8 +122,8 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
     refresh: (where) => refreshPath(context, where),
     setMemory: (bytes) => blocks.resize(Object.assign(shares, shareMemory(bytes))),
     async close() {
-      const closing = outbox.close(fs.files.finishReleases());
-      catalog.close();
+      const closing = writeback.close(fs.files.finishReleases());
+      metadataCache.close();
       blocks.close();
       await closing;
       await disk?.close();

@@ -1,10 +1,10 @@
 import assert from 'node:assert';
-import { ROOT_INO, type InodeNumbers } from '../cache/metadata/inode-numbers.js';
 import type { MemoryShares } from '../cache/memory.js';
-import { WorkingCopy } from '../writeback/file-state.js';
+import { ROOT_INO, type InodeNumbers } from '../cache/metadata/inode-numbers.js';
+import { S_IFDIR } from '../store/formats/mode.js';
+import { FileState } from '../writeback/file-state.js';
 import { ROOT, type Invalidation, type NodeId } from './api.js';
 import { FsError } from './errors.js';
-import { S_IFDIR } from '../store/formats/mode.js';
 import { Node } from './node.js';
 
 /** A node's id is its inode number, plus a multiple of this while nodes of older versions are still in use. */
@@ -26,7 +26,7 @@ export class NodeTable {
     readonly numbers: InodeNumbers,
     private readonly shares: MemoryShares,
   ) {
-    this.root = new Node(ROOT, ROOT_INO, S_IFDIR, new WorkingCopy(''), this.release);
+    this.root = new Node(ROOT, ROOT_INO, S_IFDIR, new FileState(''), this.release);
     this.nodes.set(ROOT, this.root);
   }
 
@@ -48,7 +48,7 @@ export class NodeTable {
   directory(id: NodeId): Node {
     const node = this.get(id);
     if (!node.isDirectory) throw new FsError('ENOTDIR');
-    if (!node.isLinked) throw new FsError(node.copy.unlinked ? 'ENOENT' : 'ESTALE');
+    if (!node.isLinked) throw new FsError(node.file.unlinked ? 'ENOENT' : 'ESTALE');
     return node;
   }
 
@@ -59,10 +59,10 @@ export class NodeTable {
   }
 
   /** Makes a node with one reference, in place of any that had the name. */
-  add(parent: Node, name: string, ino: number, type: number, copy: WorkingCopy): Node {
+  add(parent: Node, name: string, ino: number, type: number, file: FileState): Node {
     let id = ino;
     while (this.nodes.has(id)) id += IDS_PER_VERSION;
-    const node = new Node(id, ino, type, copy, this.release).retain();
+    const node = new Node(id, ino, type, file, this.release).retain();
     this.nodes.set(id, node);
     this.link(node, parent, name);
     if (this.nodes.size > this.shares.maxInodes) this.shed();
@@ -113,13 +113,13 @@ export class NodeTable {
 
   checkInvariants(): void {
     for (const node of this.nodes.values()) {
-      const { parent, name, key, copy } = node;
+      const { parent, name, key, file } = node;
       assert(node === this.root || node.references >= Math.max(1, node.children?.size ?? 0), `${key} is referenced`);
       if (!parent) continue;
       assert(parent.children?.get(name) === node && this.nodes.get(parent.id) === parent, `${key} is in its parent`);
       assert(key === parent.key + name + (node.isDirectory ? '/' : ''), `${key} is the key of its path`);
-      assert(!copy.unlinked, `${key} has a name only while it is linked`);
-      copy.checkInvariants();
+      assert(!file.unlinked, `${key} has a name only while it is linked`);
+      file.checkInvariants();
     }
   }
 
@@ -129,7 +129,7 @@ export class NodeTable {
       const { value: node } = this.oldest.next();
       if (!node) this.oldest = this.nodes.values();
       // A directory may be someone's working directory, which would look deleted.
-      else if (node.parent && !node.isDirectory && node.copy.openHandles === 0) {
+      else if (node.parent && !node.isDirectory && node.file.openHandles === 0) {
         this.invalidate({ kind: 'entry', parent: node.parent.id, name: node.name });
       }
     }

@@ -1,7 +1,7 @@
 import type { Stamp } from '../cache/metadata/clock.js';
-import type { WorkingCopy } from '../writeback/file-state.js';
-import { ROOT, type NodeId } from './api.js';
 import { S_IFDIR } from '../store/formats/mode.js';
+import type { FileState } from '../writeback/file-state.js';
+import { ROOT, type NodeId } from './api.js';
 
 /** A file or directory that the kernel, or a call under way, refers to. `using` gives one reference back. */
 export class Node implements Disposable {
@@ -26,14 +26,14 @@ export class Node implements Disposable {
     readonly id: NodeId,
     readonly ino: number,
     readonly type: number,
-    public copy: WorkingCopy,
+    public file: FileState,
     private readonly forget: (node: Node) => void,
   ) {
-    this.conflictsBefore = copy.conflicts;
+    this.conflictsBefore = file.conflicts;
   }
 
   get key(): string {
-    return this.copy.key;
+    return this.file.key;
   }
 
   get isDirectory(): boolean {
@@ -46,12 +46,12 @@ export class Node implements Disposable {
 
   /** It has state that only this mount has, so its name means it whatever the bucket says. */
   get isLocal(): boolean {
-    return this.copy.draft !== undefined;
+    return this.file.draft !== undefined;
   }
 
   /** Its writes now go to a conflict copy, under another name than the one that it was opened by. */
   get lostConflict(): boolean {
-    return this.copy.conflicts > this.conflictsBefore;
+    return this.file.conflicts > this.conflictsBefore;
   }
 
   retain(): this {

@@ -1,6 +1,6 @@
 // What the daemon sees of the file system: its settings, and the changes that have yet to reach the bucket.
 import type { WarmProgress } from '../cache/prefetch/warm.js';
-import type { OutboxEvent } from '../writeback/queue/reconciler.js';
+import type { WritebackEvent } from '../writeback/queue/reconciler.js';
 import type { FileSystem } from './api.js';
 
 export interface VolumeSettings {
@@ -68,7 +68,7 @@ export interface Counters {
 }
 
 /** Paths are from the mount's root. */
-export type VolumeEvent = OutboxEvent;
+export type VolumeEvent = WritebackEvent;
 export type { WarmProgress };
 
 export interface Volume {

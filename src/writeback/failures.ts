@@ -5,12 +5,12 @@ import fs from 'node:fs';
 import type { StoreError } from '../store/errors.js';
 import { syncPath } from '../support/disk.js';
 import type { Log } from '../support/log.js';
-import type { Change } from './queue/change.js';
+import type { FileState } from './file-state.js';
 import type { Journal } from './journal/journal.js';
-import type { Layer } from './staging/dirty-segment.js';
-import { carryOut, newRescueName, rescueDirectory, type Rescue, type RescuedLayer } from './rescue.js';
+import type { Change } from './queue/change.js';
+import { carryOut, newRescueName, rescueDirectory, type Rescue, type RescuedSegment } from './rescue.js';
+import type { DirtySegment } from './staging/dirty-segment.js';
 import type { Staging } from './staging/staging.js';
-import type { WorkingCopy } from './file-state.js';
 
 export interface FailureRecord {
   id: string;
@@ -25,10 +25,10 @@ export interface Failure {
   key: string;
   error: StoreError;
   /** What a caller may be waiting for. */
-  tickets?: readonly (Change | WorkingCopy | undefined)[];
+  tickets?: readonly (Change | FileState | undefined)[];
   /** Writes that will not be sent, or the staging files of an earlier mount. */
-  layers?: readonly Layer[];
-  files?: RescuedLayer[];
+  segments?: readonly DirtySegment[];
+  files?: RescuedSegment[];
 }
 
 interface Entry {
@@ -36,7 +36,7 @@ interface Entry {
   /** Until a system call has returned its error. */
   untold?: Failure;
   /** Its bytes are still in the staging directory. */
-  staged?: readonly Layer[];
+  staged?: readonly DirtySegment[];
 }
 
 export class Failures {
@@ -52,12 +52,12 @@ export class Failures {
 
   /** Call it after the change is dropped, so that one commit records both. It takes its own hold on the layers. */
   add(failure: Failure): void {
-    const { key, error, layers = [], files = layers.map(rescuedLayerOf) } = failure;
+    const { key, error, segments = [], files = segments.map(rescuedSegmentOf) } = failure;
     const present = files.filter(({ id }) => fs.existsSync(this.staging.pathOf(id)));
     const rescue = present.length > 0 ? { name: newRescueName(), layers: present } : undefined;
     const entry: Entry = { record: { id: randomUUID(), key, reason: error.message, rescue }, untold: failure };
-    if (rescue) entry.staged = layers;
-    for (const layer of entry.staged ?? []) layer.retain();
+    if (rescue) entry.staged = segments;
+    for (const segment of entry.staged ?? []) segment.retain();
     this.entries.add(entry);
     this.journal.noteFailure(entry.record.id, entry.record);
     if (this.journal.commit()) this.moveBytes(entry);
@@ -86,7 +86,7 @@ export class Failures {
       const { untold, record } = entry;
       if (!untold || !concerns(untold)) return [];
       entry.untold = undefined;
-      if (!record.rescue && !untold.layers?.length) this.finish(entry);
+      if (!record.rescue && !untold.segments?.length) this.finish(entry);
       return [untold];
     });
   }
@@ -129,11 +129,11 @@ export class Failures {
       return;
     }
     entry.staged = undefined;
-    for (const layer of staged) layer.release();
+    for (const segment of staged) segment.release();
   }
 }
 
-function rescuedLayerOf(layer: Layer): RescuedLayer {
-  const { id, size, floor, ranges } = layer.toRecord();
+function rescuedSegmentOf(segment: DirtySegment): RescuedSegment {
+  const { id, size, floor, ranges } = segment.toRecord();
   return { id, extent: { size, floor, ranges } };
 }

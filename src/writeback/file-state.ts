@@ -2,12 +2,12 @@ import assert from 'node:assert';
 import { randomUUID } from 'node:crypto';
 import type { ObjectInfo } from '../store/driver.js';
 import { Content } from './staging/content.js';
-import type { Layer } from './staging/dirty-segment.js';
+import type { DirtySegment } from './staging/dirty-segment.js';
 
 /** Metadata entries to set, or to remove (`null`). */
 export type Edits = Readonly<Record<string, string | null>>;
 
-export interface WorkingCopyRecord {
+export interface FileStateRecord {
   id: string;
   revision: number;
   origin?: ObjectInfo;
@@ -24,7 +24,7 @@ export interface Milestone {
 }
 
 const NO_EDITS: Edits = {};
-const NO_LAYERS: readonly Layer[] = [];
+const NO_SEGMENTS: readonly DirtySegment[] = [];
 
 export function applyEdits(
   metadata: Readonly<Record<string, string>> | undefined,
@@ -35,11 +35,11 @@ export function applyEdits(
 }
 
 /** A file or a directory's marker as this mount sees it: a stored object, plus what has been done to it since. */
-export class WorkingCopy {
+export class FileState {
   /** Flushed writes that the bucket has yet to get, the oldest first. */
-  sealed = NO_LAYERS;
+  sealed = NO_SEGMENTS;
   /** Writes since the last flush. */
-  draft: Layer | undefined;
+  draft: DirtySegment | undefined;
   /** Those that are due to the bucket. */
   edits = NO_EDITS;
   /** Those made since the draft began. They wait for it: on the old bytes, a new mtime would make them look current. */
@@ -65,11 +65,11 @@ export class WorkingCopy {
     public origin?: ObjectInfo,
   ) {}
 
-  static restore(key: string, record: WorkingCopyRecord, layers: Layer[]): WorkingCopy {
-    const copy = new WorkingCopy(key, record.origin);
-    ({ id: copy.uuid, revision: copy.revision, edits: copy.edits } = record);
-    copy.sealed = layers;
-    return copy;
+  static restore(key: string, record: FileStateRecord, segments: DirtySegment[]): FileState {
+    const file = new FileState(key, record.origin);
+    ({ id: file.uuid, revision: file.revision, edits: file.edits } = record);
+    file.sealed = segments;
+    return file;
   }
 
   get id(): string {
@@ -94,11 +94,11 @@ export class WorkingCopy {
     return this.edits !== NO_EDITS;
   }
 
-  get hasLayers(): boolean {
+  get isDirty(): boolean {
     return this.draft !== undefined || this.sealed.length > 0;
   }
 
-  get layers(): readonly Layer[] {
+  get segments(): readonly DirtySegment[] {
     return this.draft ? [...this.sealed, this.draft] : this.sealed;
   }
 
@@ -114,7 +114,7 @@ export class WorkingCopy {
   }
 
   content(): Content {
-    return new Content(this.origin, this.layers);
+    return new Content(this.origin, this.segments);
   }
 
   sealedContent(): Content {
@@ -127,11 +127,11 @@ export class WorkingCopy {
   }
 
   /** `absorbed` are the layers whose bytes the draft has taken in. */
-  seal(absorbed: readonly Layer[]): void {
+  seal(absorbed: readonly DirtySegment[]): void {
     if (!this.draft) return;
-    const hidden = this.draft.floor === 0 ? this.sealed : this.sealed.filter((layer) => absorbed.includes(layer));
-    for (const layer of hidden) layer.discard();
-    this.sealed = this.sealed.filter((layer) => !hidden.includes(layer));
+    const hidden = this.draft.floor === 0 ? this.sealed : this.sealed.filter((segment) => absorbed.includes(segment));
+    for (const segment of hidden) segment.discard();
+    this.sealed = this.sealed.filter((segment) => !hidden.includes(segment));
     [this.edits, this.draftEdits] = [this.allEdits, NO_EDITS];
     this.draft.file.unpin();
     this.sealed = [...this.sealed, this.draft];
@@ -142,7 +142,7 @@ export class WorkingCopy {
   rebase(object: ObjectInfo, { revision, topLayer }: Milestone): void {
     if (this.unlinked || this.failure) return;
     this.origin = object;
-    this.dropSealed(this.sealed.findIndex((layer) => layer.id === topLayer) + 1);
+    this.dropSealed(this.sealed.findIndex((segment) => segment.id === topLayer) + 1);
     if (revision === this.revision) this.edits = NO_EDITS;
     this.storedRevision = revision ?? this.storedRevision;
   }
@@ -160,21 +160,21 @@ export class WorkingCopy {
     this.draftEdits = NO_EDITS;
   }
 
-  discardLayers(): void {
+  discardSegments(): void {
     this.discardDraft();
     this.dropSealed(this.sealed.length);
   }
 
-  toRecord(): WorkingCopyRecord {
+  toRecord(): FileStateRecord {
     const { id, revision, origin, edits } = this;
-    return { id, revision, origin, edits, layers: this.sealed.map((layer) => layer.id) };
+    return { id, revision, origin, edits, layers: this.sealed.map((segment) => segment.id) };
   }
 
   checkInvariants(): void {
-    const { key, layers } = this;
+    const { key, segments } = this;
     assert(this.storedRevision <= this.revision, `no more of ${key} is stored than was queued`);
     assert(this.draft !== undefined || this.draftEdits === NO_EDITS, `the unflushed edits of ${key} have a draft`);
-    for (const layer of layers) layer.checkInvariants();
+    for (const segment of segments) segment.checkInvariants();
     assert(
       this.origin !== undefined || this.unlinked || this.failure !== undefined || !this.needsOrigin,
       `every byte of ${key} is somewhere`,
@@ -182,7 +182,7 @@ export class WorkingCopy {
   }
 
   private dropSealed(count: number): void {
-    for (const layer of this.sealed.slice(0, count)) layer.discard();
+    for (const segment of this.sealed.slice(0, count)) segment.discard();
     this.sealed = this.sealed.slice(count);
   }
 }

@@ -2,26 +2,26 @@
 // only in how long `acknowledge` waits.
 import { setMaxListeners } from 'node:events';
 import type { Driver, ObjectInfo } from '../store/driver.js';
-import { landingTime } from '../store/wrappers/retry.js';
 import { isDirectoryKey } from '../store/tree.js';
+import { landingTime } from '../store/wrappers/retry.js';
 import type { Log } from '../support/log.js';
 import type { Buffers } from '../transfer/buffers.js';
+import { OpenUploads } from '../transfer/open-uploads.js';
+import { basePartSize } from '../transfer/part-plan.js';
+import { Failures } from './failures.js';
+import type { FileState } from './file-state.js';
+import { abandonedJournals, type ClaimedJournal } from './journal/claim.js';
+import type { Journal } from './journal/journal.js';
 import { ChangeTable } from './queue/change-table.js';
 import type { Change, Intent } from './queue/change.js';
 import { Dispatcher } from './queue/dispatcher.js';
-import { Drafts } from './staging/writer.js';
-import { Failures } from './failures.js';
-import { abandonedJournals, type ClaimedJournal } from './journal/claim.js';
-import type { Journal } from './journal/journal.js';
-import { OpenUploads } from '../transfer/open-uploads.js';
-import { basePartSize } from '../transfer/part-plan.js';
-import { Receipts, ticketOf, type Ticket } from './queue/flush-waiters.js';
+import { FlushWaiters, ticketOf, type Ticket } from './queue/flush-waiters.js';
+import { WritebackQueue } from './queue/queue.js';
 import { Reconciler, type Observer } from './queue/reconciler.js';
-import { recover } from './recovery.js';
-import { Scheduler } from './queue/queue.js';
 import { Sender, type ComposeDetails } from './queue/sender.js';
+import { recover } from './recovery.js';
 import { Staging } from './staging/staging.js';
-import type { WorkingCopy } from './file-state.js';
+import { StagingWriter } from './staging/writer.js';
 
 /** How long a change that nobody waits for stays here, so that those that follow it can merge with it. */
 const DELAYS = { soon: 200, trailing: 800 };
@@ -30,7 +30,7 @@ const MOST_ACKNOWLEDGED = 50_000;
 
 export type Urgency = keyof typeof DELAYS;
 
-export interface OutboxOptions extends ClaimedJournal {
+export interface WritebackOptions extends ClaimedJournal {
   store: Driver;
   buffers: Buffers;
   compose: ComposeDetails;
@@ -42,20 +42,20 @@ export interface OutboxOptions extends ClaimedJournal {
   log: Log;
 }
 
-export class Outbox {
+export class Writeback {
   readonly table: ChangeTable;
-  readonly drafts: Drafts;
-  readonly receipts: Receipts;
+  readonly drafts: StagingWriter;
+  readonly waiters: FlushWaiters;
   private readonly journal: Journal;
   private readonly staging: Staging;
   private readonly uploads: OpenUploads;
   private readonly reconciler: Reconciler;
-  private readonly scheduler: Scheduler;
+  private readonly scheduler: WritebackQueue;
   private readonly sender: Sender;
   private readonly failures: Failures;
   private readonly stopping = new AbortController();
 
-  constructor(private readonly options: OutboxOptions) {
+  constructor(private readonly options: WritebackOptions) {
     const { store, buffers, journal, observer, stateDir, log } = options;
     const { signal } = this.stopping;
     setMaxListeners(0, signal);
@@ -90,11 +90,20 @@ export class Outbox {
     ));
     const scheduler = () => this.scheduler;
     const dispatcher = new Dispatcher({ table, journal, sender, reconciler, observer, scheduler, drop, log, signal });
-    this.scheduler = new Scheduler(dispatcher, store.capabilities.maxDeleteBatch);
-    this.receipts = new Receipts(table, this.scheduler, failures, journal, options.timeout);
+    this.scheduler = new WritebackQueue(dispatcher, store.capabilities.maxDeleteBatch);
+    this.waiters = new FlushWaiters(table, this.scheduler, failures, journal, options.timeout);
     const earlyUploadSize = basePartSize(store.capabilities.multipart);
     const sendSomething = () => this.sendSomething();
-    this.drafts = new Drafts({ staging, journal, failures, sender, buffers, stateDir, earlyUploadSize, sendSomething });
+    this.drafts = new StagingWriter({
+      staging,
+      journal,
+      failures,
+      sender,
+      buffers,
+      stateDir,
+      earlyUploadSize,
+      sendSomething,
+    });
   }
 
   /** Takes up what the journal holds, and starts sending. */
@@ -110,13 +119,13 @@ export class Outbox {
   }
 
   /** Queues the copy's sealed bytes and its edits. `replaced` is the object of another file that it takes over from. */
-  store(copy: WorkingCopy, urgency: Urgency, replaced: ObjectInfo | null = null): Ticket {
-    copy.revision++;
+  store(file: FileState, urgency: Urgency, replaced: ObjectInfo | null = null): Ticket {
+    file.revision++;
     // Only a much smaller version cancels an upload, or a file that is always being rewritten would never be stored.
-    const upload = this.table.claimOn(copy)?.upload;
-    if (upload && copy.size < upload.size / 2) upload.cancel.abort();
-    this.queue(copy.key, { kind: 'store', copy }, copy.origin?.key === copy.key ? copy.origin : replaced, urgency);
-    return copy;
+    const upload = this.table.claimOn(file)?.upload;
+    if (upload && file.size < upload.size / 2) upload.cancel.abort();
+    this.queue(file.key, { kind: 'store', file }, file.origin?.key === file.key ? file.origin : replaced, urgency);
+    return file;
   }
 
   delete(key: string, stored: ObjectInfo | null): Ticket {
@@ -127,15 +136,15 @@ export class Outbox {
   }
 
   /** The file has lost its last name, so what is left of its upload is not sent. */
-  unlinked(copy: WorkingCopy): void {
-    copy.unlinked = true;
-    this.table.claimOn(copy)?.upload?.cancel.abort();
-    if (copy.openHandles > 0) this.drafts.renamed(copy);
-    else this.drafts.discard(copy);
+  unlinked(file: FileState): void {
+    file.unlinked = true;
+    this.table.claimOn(file)?.upload?.cancel.abort();
+    if (file.openHandles > 0) this.drafts.renamed(file);
+    else this.drafts.discard(file);
   }
 
   keep(directory: string): void {
-    if (!this.table.get(directory)?.copy) this.queue(directory, { kind: 'keep' }, null, 'trailing');
+    if (!this.table.get(directory)?.file) this.queue(directory, { kind: 'keep' }, null, 'trailing');
   }
 
   /** Makes what was just queued survive a crash. False if the journal could not take it. */
@@ -145,14 +154,14 @@ export class Outbox {
 
   /** Returns once the changes would survive a kill: in the journal or, if that cannot be written, in the bucket. */
   async secure(tickets: readonly Ticket[]): Promise<void> {
-    if (!this.commit()) await this.receipts.confirm(tickets);
+    if (!this.commit()) await this.waiters.confirm(tickets);
   }
 
   /** Returns once the changes are as safe as the write mode promises. */
   async acknowledge(tickets: readonly Ticket[]): Promise<void> {
     const journalled = this.commit();
     if (journalled && this.options.writeBack && this.table.size <= MOST_ACKNOWLEDGED) return;
-    await this.receipts.confirm(tickets);
+    await this.waiters.confirm(tickets);
   }
 
   get counts(): { conflicts: number; refusals: number } {
@@ -160,8 +169,8 @@ export class Outbox {
   }
 
   backlog(): { changes: number; bytes: number } {
-    const layers = this.table.all().flatMap(({ copy }) => copy?.sealed ?? []);
-    return { changes: this.table.size, bytes: layers.reduce((sum, layer) => sum + layer.ranges.bytes, 0) };
+    const segments = this.table.all().flatMap(({ file }) => file?.sealed ?? []);
+    return { changes: this.table.size, bytes: segments.reduce((sum, segment) => sum + segment.ranges.bytes, 0) };
   }
 
   /** Waits for all that is pending now. Returns what is still unsent, and the failures that no caller has heard of. */
@@ -170,7 +179,7 @@ export class Outbox {
     const tickets = this.table.all().map(ticketOf);
     await Promise.all(
       tickets.map((ticket) =>
-        this.receipts
+        this.waiters
           .wait(ticket)
           .catch((error: unknown) => unsent.push({ key: ticket.key, reason: (error as Error).message })),
       ),
@@ -194,7 +203,7 @@ export class Outbox {
   async close(lastSeals: Promise<void>): Promise<void> {
     this.stopping.abort();
     await this.scheduler.stop();
-    this.receipts.dismiss();
+    this.waiters.dismiss();
     await lastSeals;
     await this.staging.finishRemovals();
     this.journal.close();
@@ -207,8 +216,8 @@ export class Outbox {
   }
 
   private async sendSomething(): Promise<boolean> {
-    const staged = this.table.all().find(({ copy }) => copy?.sealed.some((layer) => layer.file.exists));
-    if (staged) await this.receipts.wait(ticketOf(staged));
+    const staged = this.table.all().find(({ file }) => file?.sealed.some((segment) => segment.file.exists));
+    if (staged) await this.waiters.wait(ticketOf(staged));
     return staged !== undefined;
   }
 }

@@ -3,15 +3,15 @@
 import { StoreError } from '../store/errors.js';
 import type { Log } from '../support/log.js';
 import { ignore } from '../support/promises.js';
+import type { OpenUploads } from '../transfer/open-uploads.js';
+import type { Failures } from './failures.js';
+import { FileState } from './file-state.js';
+import type { ClaimedJournal } from './journal/claim.js';
 import type { ChangeTable } from './queue/change-table.js';
 import type { Change, Intent } from './queue/change.js';
-import type { Failures } from './failures.js';
-import type { ClaimedJournal } from './journal/claim.js';
-import type { OpenUploads } from '../transfer/open-uploads.js';
 import type { Reconciler } from './queue/reconciler.js';
 import type { Sender } from './queue/sender.js';
 import { Staging, stagedIn } from './staging/staging.js';
-import { WorkingCopy } from './file-state.js';
 
 export interface RecoveryParts extends ClaimedJournal {
   table: ChangeTable;
@@ -24,14 +24,14 @@ export interface RecoveryParts extends ClaimedJournal {
 }
 
 function restoreChanges({ contents, journal, table, staging }: RecoveryParts): Change[] {
-  const copies = new Map<string | undefined, WorkingCopy>();
+  const files = new Map<string | undefined, FileState>();
   const restored = contents.changes.map(({ key, record }) => {
     let intent: Intent = { kind: record.intent === 'keep' ? 'keep' : 'delete' };
     if (record.copy) {
-      const records = record.copy.layers.flatMap((id) => contents.layers.get(id) ?? []);
-      const layers = records.map((layer) => staging.restoreLayer(layer));
-      intent = { kind: 'store', copy: WorkingCopy.restore(key, record.copy, layers) };
-      copies.set(record.copy.id, intent.copy);
+      const records = record.copy.layers.flatMap((id) => contents.segments.get(id) ?? []);
+      const segments = records.map((segment) => staging.restoreSegment(segment));
+      intent = { kind: 'store', file: FileState.restore(key, record.copy, segments) };
+      files.set(record.copy.id, intent.file);
     }
     const change = table.set(key, intent, record.stored);
     change.restore(record);
@@ -39,14 +39,14 @@ function restoreChanges({ contents, journal, table, staging }: RecoveryParts): C
     return { change, attempts: record.attempts };
   });
   return restored.map(({ change, attempts }) => {
-    change.attempts = attempts.map((attempt) => {
-      const copy = copies.get(attempt.copy);
+    change.attempts = attempts.map(({ copy: id, ...attempt }) => {
+      const file = files.get(id);
       // Format 1 does not record the size.
-      const top = attempt.topLayer === undefined ? copy?.origin : contents.layers.get(attempt.topLayer);
-      return { ...attempt, size: attempt.size ?? top?.size, copy };
+      const top = attempt.topLayer === undefined ? file?.origin : contents.segments.get(attempt.topLayer);
+      return { ...attempt, size: attempt.size ?? top?.size, file };
     });
     change.inDoubt = attempts.length > 0 || change.isReplayedDeletion;
-    for (const { copy } of change.attempts) if (copy) table.claim(copy, change);
+    for (const { file } of change.attempts) if (file) table.claim(file, change);
     return change;
   });
 }
@@ -58,13 +58,13 @@ function clearStaging({ contents, journal, staging, failures }: RecoveryParts): 
     ...contents.changes.flatMap(({ record }) => record.copy?.layers ?? []),
     ...failures.stagedIds(),
   ]);
-  const drafts = new Map(contents.drafts.map(({ layer, key }) => [layer, key]));
+  const drafts = new Map(contents.drafts.map(({ layer: segment, key }) => [segment, key]));
   const present = new Set(stagedIn(journal.directory));
-  for (const id of new Set([...present, ...drafts.keys(), ...contents.layers.keys()])) {
+  for (const id of new Set([...present, ...drafts.keys(), ...contents.segments.keys()])) {
     if (inUse.has(id)) continue;
     const key = drafts.get(id);
     journal.noteDraft(id, undefined);
-    if (!present.has(id) || (key === undefined && contents.layers.has(id))) {
+    if (!present.has(id) || (key === undefined && contents.segments.has(id))) {
       staging.remove(id);
       continue;
     }
@@ -76,19 +76,19 @@ function clearStaging({ contents, journal, staging, failures }: RecoveryParts): 
   }
 }
 
-async function isIntact(copy: WorkingCopy | undefined): Promise<boolean> {
-  for (const layer of copy?.sealed ?? []) if (!(await layer.isIntact())) return false;
+async function isIntact(file: FileState | undefined): Promise<boolean> {
+  for (const segment of file?.sealed ?? []) if (!(await segment.isIntact())) return false;
   return true;
 }
 
 /** Staged bytes are never synced, so a power cut can damage some that the bucket already has. Those are no loss. */
-async function refuseIfDamaged(copy: WorkingCopy, { table, sender, reconciler }: RecoveryParts): Promise<void> {
-  if (await isIntact(copy)) return;
-  const claim = table.claimOn(copy);
+async function refuseIfDamaged(file: FileState, { table, sender, reconciler }: RecoveryParts): Promise<void> {
+  if (await isIntact(file)) return;
+  const claim = table.claimOn(file);
   const outcome = claim && (await sender.look(claim).catch(ignore));
   if (claim && outcome?.kind === 'landed') reconciler.apply(claim, outcome);
-  const change = table.changeOf(copy);
-  if (!change || (await isIntact(copy))) return;
+  const change = table.changeOf(file);
+  if (!change || (await isIntact(file))) return;
   reconciler.refuse(change, new StoreError('invalid', 'not uploaded, since its staged bytes fail their checksum'));
 }
 
@@ -96,7 +96,7 @@ export async function recover(parts: RecoveryParts): Promise<void> {
   const { contents, uploads, journal, log } = parts;
   const changes = restoreChanges(parts);
   clearStaging(parts);
-  for (const copy of changes.flatMap((change) => change.copy ?? [])) await refuseIfDamaged(copy, parts);
+  for (const file of changes.flatMap((change) => change.file ?? [])) await refuseIfDamaged(file, parts);
   for (const upload of contents.uploads) uploads.abandon(Promise.resolve(upload));
   journal.commit();
   if (changes.length > 0) log.info(`Sending ${changes.length} changes that an earlier mount left in the journal.`);

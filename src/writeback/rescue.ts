@@ -6,7 +6,7 @@ import { nameOf } from '../config/table.js';
 import type { Span } from '../support/ranges.js';
 import type { Staging } from './staging/staging.js';
 
-export interface RescuedLayer {
+export interface RescuedSegment {
   /** Its name in the staging directory. */
   id: string;
   /** Unknown for writes that were never flushed. */
@@ -18,7 +18,7 @@ export interface Rescue {
   /** The new directory's name. */
   name: string;
   /** The oldest first. */
-  layers: RescuedLayer[];
+  layers: RescuedSegment[];
 }
 
 /** A time as it may appear in a file's name on any system. */
@@ -39,20 +39,20 @@ export function rescueDirectory(stateDir: string, name: string): string {
  * failure or a crash it can be called again, and does what is left.
  */
 export function carryOut(
-  { name, layers }: Rescue,
+  { name, layers: segments }: Rescue,
   note: { path: string; reason: string },
   stateDir: string,
   staging: Staging,
 ): string[] {
   const directory = rescueDirectory(stateDir, name);
   const fileOf = (index: number) => path.join(String(index + 1), nameOf(note.path));
-  const files = layers.map(({ extent }, index) => ({ file: fileOf(index), ...extent }));
+  const files = segments.map(({ extent }, index) => ({ file: fileOf(index), ...extent }));
   const places = [...files.map(({ file }) => file), 'note.json'].map((file) => path.join(directory, file));
   const written = [...places, ...places.map((place) => path.dirname(place)), path.dirname(directory)];
-  if (!layers.some(({ id }) => fs.existsSync(staging.pathOf(id)))) return written;
+  if (!segments.some(({ id }) => fs.existsSync(staging.pathOf(id)))) return written;
   fs.mkdirSync(directory, { recursive: true, mode: 0o700 });
   fs.writeFileSync(path.join(directory, 'note.json'), `${JSON.stringify({ ...note, files })}\n`);
-  for (const [index, { id, extent }] of layers.entries()) {
+  for (const [index, { id, extent }] of segments.entries()) {
     const [from, to] = [staging.pathOf(id), path.join(directory, fileOf(index))];
     if (!fs.existsSync(from)) continue;
     fs.mkdirSync(path.dirname(to), { recursive: true });

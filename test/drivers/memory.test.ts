@@ -1,10 +1,10 @@
 import { createMemoryDriver } from '../../src/drivers/memory.js';
-import { withLayers } from '../../src/store/wrappers/index.js';
+import { withWrappers } from '../../src/store/wrappers/index.js';
 import { driverContract } from '../store/contract.js';
 import { open, recordingLog } from '../store/helpers.js';
 
 const layered = (overrides, prefix) => ({
-  driver: withLayers(createMemoryDriver(overrides), { prefix, log: recordingLog(), timeout: 60_000 }),
+  driver: withWrappers(createMemoryDriver(overrides), { prefix, log: recordingLog(), timeout: 60_000 }),
 });
 
 driverContract('mem://', () => open('mem://'));

@@ -130,7 +130,7 @@ for (const [server, { sdk, token, emptyPage }] of Object.entries(PROVIDERS)) {
       const imports = readFileSync(record, 'utf8');
       const sdks = Object.values(PROVIDERS).map((provider) => provider.sdk);
       expect(sdks.filter((name) => imports.includes(`/node_modules/${name.split('/')[0]}/`))).toEqual([sdk]);
-      expect(imports).toContain('/store/layers/retry.js');
+      expect(imports).toContain('/store/wrappers/retry.js');
       expect(imports).not.toMatch(/\/store\/(composite|layers\/(tiers|mirror|pool))/);
     });
   });

@@ -96,7 +96,7 @@ describe.skipIf(!(await available('ceph')))('a mount with a disk cache', () => {
     await cli(['refresh', mounted.path('tree/deep')]);
     await fetchedToRead(['tree/deep/b']);
     const writer = Number(fs.readFileSync(`/proc/${mounted.pid}/task/${mounted.pid}/children`, 'utf8'));
-    expect(fs.readFileSync(`/proc/${writer}/cmdline`, 'utf8')).toContain('notice-writer');
+    expect(fs.readFileSync(`/proc/${writer}/cmdline`, 'utf8')).toContain('invalidation-writer');
     signal(writer, 'SIGKILL');
     await cli(['refresh', mounted.path('tree/deep')]);
     expect(await fetchedToRead(['tree/deep/b'])).toBe(20 * KiB);

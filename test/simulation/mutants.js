@@ -3,7 +3,11 @@
 export const MUTANTS = {
   // A: deleting a source needs proof of its copy.
   proof: [
-    { file: 'transfer/proof.ts', from: 'const flaw = flawOf(claim);', to: "return { kind: 'proven' }; const flaw = '';" },
+    {
+      file: 'transfer/proof.ts',
+      from: 'const flaw = flawOf(claim);',
+      to: "return { kind: 'proven' }; const flaw = '';",
+    },
   ],
   'spared-source': [{ file: 'writeback/queue/reconciler.ts', from: ' && found.version !== change.spared', to: '' }],
 
@@ -11,7 +15,7 @@ export const MUTANTS = {
   'draft-edits': [
     { file: 'writeback/file-state.ts', from: 'if (this.draft) this.draftEdits =', to: 'if (false) this.draftEdits =' },
   ],
-  report: [{ file: 'writeback/failures.ts', from: 'if (!record.rescue && !untold.layers?.length) this', to: 'this' }],
+  report: [{ file: 'writeback/failures.ts', from: 'if (!record.rescue && !untold.segments?.length) this', to: 'this' }],
 
   // C: the journal is trusted only as far as it was synced.
   'journal-sync': [{ file: 'writeback/journal/database.ts', from: 'await syncPath(`${this.path}-wal`);', to: '' }],

@@ -1,7 +1,7 @@
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { createMemoryDriver } from '../../src/drivers/memory.js';
 import { cancelled, StoreError } from '../../src/store/errors.js';
-import { withLayers } from '../../src/store/wrappers/index.js';
+import { withWrappers } from '../../src/store/wrappers/index.js';
 import { contents, expectSameBytes, failure, kindOf, listAll, noise, put, readRange, recordingLog } from './helpers.js';
 
 const TIMEOUT = 60_000;
@@ -21,7 +21,7 @@ function stack(intercept = (name, args, proceed) => proceed(), { prefix = '', ..
       return intercept(name, args, (given = args) => store[name](...given), calls.length);
     };
   }
-  return { store, calls, driver: withLayers(spied, { prefix, log: recordingLog(), timeout: TIMEOUT }) };
+  return { store, calls, driver: withWrappers(spied, { prefix, log: recordingLog(), timeout: TIMEOUT }) };
 }
 
 /** Runs the clock until the promise settles. */

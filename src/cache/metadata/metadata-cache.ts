@@ -1,11 +1,11 @@
 // What the bucket holds, by name: from the cache where that is recent enough, and from the store otherwise.
-import { setMaxListeners } from 'node:events';
 import { LRUCache } from 'lru-cache';
+import { setMaxListeners } from 'node:events';
 import type { DescribedObject, Driver, ObjectInfo } from '../../store/driver.js';
 import { ifFound, isStoreError } from '../../store/errors.js';
-import { nameOf, parentOf } from '../../store/tree.js';
 import { compareKeys, directoryOf } from '../../store/keys.js';
 import { firstEntry, hasEntries } from '../../store/listing.js';
+import { nameOf, parentOf } from '../../store/tree.js';
 import { ignore, SharedCalls } from '../../support/promises.js';
 import { stamp, type Stamp } from './clock.js';
 import type { Entry, EntryTable } from './entry-table.js';
@@ -35,7 +35,7 @@ function placeOf(key: string): [directory: string, name: string] {
 }
 
 /** `since` is the oldest knowledge that a caller accepts. It is fixed when the call begins, so any fetch satisfies it. */
-export class Catalog {
+export class MetadataCache {
   private readonly stopping = new AbortController();
   private readonly call = { signal: this.stopping.signal };
   private readonly fetches = new SharedCalls<unknown>();

@@ -5,9 +5,9 @@ import { nameOf, parentOf } from '../../store/tree.js';
 import { ignore } from '../../support/promises.js';
 import { MiB } from '../../support/units.js';
 import { blockCount, type BlockCache } from '../blocks/block-cache.js';
-import type { Catalog } from '../metadata/metadata-cache.js';
-import type { Entry } from '../metadata/entry-table.js';
 import type { MemoryShares } from '../memory.js';
+import type { Entry } from '../metadata/entry-table.js';
+import type { MetadataCache } from '../metadata/metadata-cache.js';
 import { SiblingRuns } from './sibling-runs.js';
 
 /** A larger file takes long enough to read that its own read-ahead hides the delay. */
@@ -17,18 +17,18 @@ const DIRECTORIES_AHEAD = 32;
 const DETAILS_AHEAD = 64;
 const SHARE_OF_READ_AHEAD = 1 / 4;
 
-export class Guesses {
+export class SiblingPrefetcher {
   private readonly files: SiblingRuns;
   private readonly directories: SiblingRuns;
   /** How many entries of each directory were lately asked about one at a time. */
   private readonly singleHeads = new LRUCache<string, number>({ max: 256, ttl: 2000 });
 
   constructor(
-    private readonly catalog: Catalog,
+    private readonly metadataCache: MetadataCache,
     blocks: BlockCache,
     shares: MemoryShares,
   ) {
-    const { table } = catalog;
+    const { table } = metadataCache;
     this.files = new SiblingRuns({
       largestWindow: FILES_AHEAD,
       following: (directory, after, limit) => table.following(directory, after, limit, { filesUpTo: SMALL_FILE }),
@@ -39,7 +39,7 @@ export class Guesses {
       largestWindow: DIRECTORIES_AHEAD,
       following: (directory, after, limit) => table.following(directory, after, limit, 'directories'),
       allowance: (upcoming) => upcoming.length,
-      fetchAhead: (directory, { name }) => void catalog.listAhead(directory + name).catch(ignore),
+      fetchAhead: (directory, { name }) => void metadataCache.listAhead(directory + name).catch(ignore),
     });
   }
 
@@ -64,8 +64,8 @@ export class Guesses {
     this.singleHeads.set(directory, misses);
     if (misses < 2) return;
     const count = Math.min(DETAILS_AHEAD, 4 ** misses);
-    for (const { name } of this.catalog.table.following(directory, nameOf(key), count, 'undescribed')) {
-      this.catalog.describe(directory + name).catch(ignore);
+    for (const { name } of this.metadataCache.table.following(directory, nameOf(key), count, 'undescribed')) {
+      this.metadataCache.describe(directory + name).catch(ignore);
     }
   }
 }

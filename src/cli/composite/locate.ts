@@ -14,7 +14,7 @@ export interface Target<Layer> {
   show: Location['show'];
 }
 
-export async function locateLayer<Part extends keyof typeof TYPE_NAMES>(
+export async function locateComposite<Part extends keyof typeof TYPE_NAMES>(
   { locator }: Session,
   typed: string,
   part: Part,

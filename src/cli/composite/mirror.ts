@@ -3,7 +3,7 @@ import { isDirectoryKey } from '../../store/tree.js';
 import { UserError } from '../../support/user-error.js';
 import type { Session } from '../objects/session.js';
 import { count } from '../output.js';
-import { locateLayer } from './locate.js';
+import { locateComposite } from './locate.js';
 
 const PHRASES: Record<Exclude<Verdict, 'equal'>, string> = {
   missing: 'not on the backup',
@@ -27,7 +27,7 @@ export async function check(
   { name }: { name: string },
   { repair, force }: { repair?: boolean; force?: boolean },
 ): Promise<void> {
-  const { layer: mirror, key: path, show } = await locateLayer(session, name, 'mirror', repair ? 'write' : 'read');
+  const { layer: mirror, key: path, show } = await locateComposite(session, name, 'mirror', repair ? 'write' : 'read');
   const differences: Finding[] = [];
   let [objects, filesOnBackup] = [0, 0];
   for await (const { key, verdict } of mirror.compare(path, session.call)) {

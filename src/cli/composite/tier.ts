@@ -1,12 +1,12 @@
-import { parseDuration } from '../../config/values.js';
-import { StoreError } from '../../store/errors.js';
 import { isKept } from '../../composite/tiers/keeping.js';
 import type { MoveOrder } from '../../composite/tiers/mover.js';
 import type { MoveReport } from '../../composite/tiers/sweeper.js';
+import { parseDuration } from '../../config/values.js';
+import { StoreError } from '../../store/errors.js';
 import { UserError } from '../../support/user-error.js';
 import type { Session } from '../objects/session.js';
 import { count, formatSize } from '../output.js';
-import { locateLayer } from './locate.js';
+import { locateComposite } from './locate.js';
 
 interface Options {
   verbose?: boolean;
@@ -17,7 +17,7 @@ const RELEASE: MoveOrder = { to: 'hot', keepUntil: 0, onlyIf: ({ details }) => i
 
 /** Without an order, it sweeps. */
 async function run(session: Session, typed: string, order: MoveOrder | undefined, { verbose }: Options): Promise<void> {
-  const { layer: sweeper, key, show } = await locateLayer(session, typed, 'sweeper', 'write');
+  const { layer: sweeper, key, show } = await locateComposite(session, typed, 'sweeper', 'write');
   const tier = order?.to ?? 'cold';
   const files = { moved: 0, kept: 0, left: 0, overtaken: 0, failed: 0 };
   let bytes = 0;

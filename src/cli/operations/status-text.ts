@@ -1,5 +1,5 @@
 // A mount's status, for people.
-import type { Sighting, Unreachable } from '../../daemon/control/survey.js';
+import type { SurveyResult, Unreachable } from '../../daemon/control/survey.js';
 import type { MountStatus } from '../../daemon/monitoring/status.js';
 import type { RequestCounts, TrafficReport } from '../../daemon/monitoring/traffic.js';
 import { count, formatSize } from '../output.js';
@@ -81,7 +81,7 @@ function rowsOf(status: MountStatus): Row[] {
   ];
 }
 
-export function describeMount(mount: Sighting): string[] {
+export function describeMount(mount: SurveyResult): string[] {
   const title = `${mount.source === undefined ? '' : `${mount.source} on `}${mount.directory}: ${mount.state}`;
   const rows: Row[] =
     'counters' in mount

@@ -2,17 +2,17 @@
 // file for a spare copy. So members that show the very same object are tested: one is written, and the other is asked.
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { ignore, SharedCalls } from '../../support/promises.js';
+import { LOCKS_PREFIX } from '../../policy/reserved.js';
 import type { Call, DescribedObject } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
 import { known, presenceOf } from '../../store/outcome.js';
-import { mayBeSameObject } from '../../transfer/proof.js';
 import { isDirectoryKey } from '../../store/tree.js';
 import { withGrace } from '../../store/wrappers/doubt.js';
-import { LOCKS_PREFIX } from '../../policy/reserved.js';
+import { ignore, SharedCalls } from '../../support/promises.js';
+import { mayBeSameObject } from '../../transfer/proof.js';
 import type { NamedDriver } from './settings.js';
 
-export interface Sighting {
+export interface MemberObject {
   member: NamedDriver;
   object: DescribedObject;
 }
@@ -38,9 +38,9 @@ export class Distinctness {
   constructor(private readonly name: string) {}
 
   /** Takes what several members hold at one key, and throws if two of them are one object. */
-  async require(sightings: readonly Sighting[], call?: Call): Promise<void> {
-    for (const [index, a] of sightings.entries()) {
-      for (const b of sightings.slice(index + 1)) {
+  async require(found: readonly MemberObject[], call?: Call): Promise<void> {
+    for (const [index, a] of found.entries()) {
+      for (const b of found.slice(index + 1)) {
         if (isDirectoryKey(a.object.key) || !lookAlike(a.object, b.object)) continue;
         if (!(await this.test(a.member, b.member, call))) continue;
         const members = `${a.member.name} and ${b.member.name} hold the same objects`;

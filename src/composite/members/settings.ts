@@ -1,5 +1,5 @@
-import type { Log } from '../../support/log.js';
 import type { Driver } from '../../store/driver.js';
+import type { Log } from '../../support/log.js';
 
 export interface NamedDriver {
   name: string;
@@ -7,7 +7,7 @@ export interface NamedDriver {
 }
 
 /** What every store that is made of others is given. Times are in milliseconds. */
-export interface LayerSettings {
+export interface CompositeSettings {
   name: string;
   log: Log;
   /** How many such layers lie between this one's caller and the farthest bucket. */

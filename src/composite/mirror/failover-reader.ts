@@ -1,18 +1,26 @@
 // The backup in the primary's place. It shows each replica under the version and time of its original, so that a
 // caller sees no change, and it refuses whatever the arrears show to be stale. It never shows a name to be absent.
-import { mapConcurrently } from '../../support/concurrency.js';
-import type { Call, DescribedObject, Driver, ListPage, ListRequest, ObjectInfo, ObjectRef } from '../../store/driver.js';
+import type {
+  Call,
+  DescribedObject,
+  Driver,
+  ListPage,
+  ListRequest,
+  ObjectInfo,
+  ObjectRef,
+} from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
 import { compareKeys } from '../../store/keys.js';
 import { firstEntry } from '../../store/listing.js';
+import { tagFor } from '../../store/member-tags.js';
 import { isDirectoryKey } from '../../store/tree.js';
+import { mapConcurrently } from '../../support/concurrency.js';
 import { Forwardings, type ResumableRead } from '../members/following.js';
 import type { ListingSource } from '../members/listing-window.js';
 import { headIfAny } from '../members/member.js';
-import { type MergedListing, pageOf } from '../members/merged-listing.js';
-import { tagFor } from '../../store/member-tags.js';
-import type { Arrears } from './replication-log.js';
+import { pageOf, type MergedListing } from '../members/merged-listing.js';
 import type { Pair } from './pair.js';
+import type { ReplicationLog } from './replication-log.js';
 
 const PARALLEL_HEADS = 32;
 /** For an object that someone else put on the backup, and that has no original to be known by. */
@@ -20,7 +28,7 @@ export const BACKUP_TAG = tagFor('backup');
 
 const stale = (key: string) => new StoreError('unavailable', `the backup's copy of "${key}" is out of date`);
 
-export class StandIn {
+export class FailoverReader {
   private readonly forwardings = new Forwardings();
   private readonly sources: ListingSource[];
 
@@ -28,7 +36,7 @@ export class StandIn {
   constructor(
     private readonly pair: Pair,
     private readonly backup: Driver,
-    private readonly arrears: Arrears,
+    private readonly replicationLog: ReplicationLog,
     private readonly listing: MergedListing,
   ) {
     const { capabilities } = backup;
@@ -40,7 +48,7 @@ export class StandIn {
 
   /** Undefined only for the marker of a directory that the backup has, which decides no more than its attributes. */
   async head(key: string, call?: Call): Promise<DescribedObject | undefined> {
-    if (this.arrears.outcomeAt(key)) throw stale(key);
+    if (this.replicationLog.outcomeAt(key)) throw stale(key);
     const replica = await headIfAny(this.backup, key, call);
     if (replica) return this.asOriginal(replica);
     if (key === '' || (isDirectoryKey(key) && (await firstEntry(this.backup, key, call)).found)) return undefined;
@@ -55,7 +63,7 @@ export class StandIn {
 
   async read(object: ObjectRef, read: ResumableRead, call?: Call): Promise<void> {
     const { key, version } = object;
-    const outcome = this.arrears.outcomeAt(key);
+    const outcome = this.replicationLog.outcomeAt(key);
     if (outcome && (typeof outcome === 'string' || outcome.version !== version)) throw stale(key);
     try {
       await read.from(this.backup, await this.replicaOf(object, call));
@@ -84,7 +92,7 @@ export class StandIn {
 
   private async listReplicas(request: ListRequest, call?: Call): Promise<ListPage> {
     // Before the listing, since a key may be paid off while an older page is on its way.
-    const owed = this.arrears.outcomesBelow(request.prefix);
+    const owed = this.replicationLog.outcomesBelow(request.prefix);
     const page = await this.backup.list(request, call);
     const current = page.objects.filter(({ key }) => !owed.has(key));
     const objects = await mapConcurrently(current, PARALLEL_HEADS, async (listed) =>
@@ -94,7 +102,7 @@ export class StandIn {
   }
 
   private listOwed({ prefix, recursive, startAfter }: ListRequest): ListPage {
-    const owed = [...this.arrears.outcomesBelow(prefix).values()]
+    const owed = [...this.replicationLog.outcomesBelow(prefix).values()]
       .filter((outcome) => typeof outcome === 'object')
       .filter(({ key }) => startAfter === undefined || compareKeys(key, startAfter) > 0);
     const foldOf = ({ key }: ObjectInfo) => (recursive ? '' : key.slice(0, key.indexOf('/', prefix.length) + 1));

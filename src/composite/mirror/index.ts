@@ -1,22 +1,22 @@
 // A primary store, and a backup that follows it. Writes need the primary; reads go to the backup while it is down.
 import { LRUCache } from 'lru-cache';
+import type { StoreBacklog } from '../../open/store.js';
 import type { Call, Driver, ObjectInfo } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { cannotSign } from '../../store/links.js';
 import { mayHaveApplied } from '../../store/outcome.js';
-import type { StoreBacklog } from '../../open/store.js';
 import { forwardTo } from '../../store/wrappers/forward.js';
 import { withNewNamesChecked } from '../members/admission.js';
 import { ResumableRead } from '../members/following.js';
 import { Health, impatient, isOutageError } from '../members/health.js';
 import { MergedListing, pageOf } from '../members/merged-listing.js';
 import { Provenance } from '../members/provenance.js';
-import type { LayerSettings, NamedDriver } from '../members/settings.js';
-import { Arrears, type Debt, type Intent, type Outcome } from './replication-log.js';
+import type { CompositeSettings, NamedDriver } from '../members/settings.js';
 import { compare, type Finding } from './comparison.js';
-import { Courier } from './replicator.js';
+import { BACKUP_TAG, FailoverReader } from './failover-reader.js';
 import { Pair } from './pair.js';
-import { BACKUP_TAG, StandIn } from './failover-reader.js';
+import { ReplicationLog, type Intent, type LogEntry, type Outcome } from './replication-log.js';
+import { Replicator } from './replicator.js';
 
 const REMEMBERED_COPIES = 100_000;
 
@@ -35,18 +35,18 @@ export interface Mirror {
 
 export function createMirror(
   stores: Record<'primary' | 'backup', NamedDriver>,
-  settings: LayerSettings & { directory: string },
+  settings: CompositeSettings & { directory: string },
 ): Mirror {
   const { log, patience, directory } = settings;
   const [primary, backup] = [stores.primary.driver, stores.backup.driver];
   const provenance = new Provenance(settings.height);
   const pair = new Pair(settings.name, stores, provenance);
-  const arrears = new Arrears(directory);
-  const courier = new Courier(pair, arrears, settings);
+  const replicationLog = new ReplicationLog(directory);
+  const replicator = new Replicator(pair, replicationLog, settings);
   const health = new Health(stores.primary.name, primary, patience, log);
   // Both members' listings go through one merge, so that a cursor from either leads on in the other.
   const listing = new MergedListing();
-  const standIn = new StandIn(pair, impatient(backup, patience, log), arrears, listing);
+  const failover = new FailoverReader(pair, impatient(backup, patience, log), replicationLog, listing);
   /** The key that each upload copies parts from. */
   const partSources = new Map<string, string>();
   /** The keys whose copies the record was told of. To forget one only makes it wait for more heirs. */
@@ -79,10 +79,10 @@ export function createMirror(
     }
   }
 
-  function finish(debts: Debt[], outcomeOf: (key: string) => Outcome | 'refused'): void {
-    const error = arrears.finishOrGiveUp(debts, outcomeOf);
+  function finish(entries: LogEntry[], outcomeOf: (key: string) => Outcome | 'refused'): void {
+    const error = replicationLog.finishOrGiveUp(entries, outcomeOf);
     if (error)
-      log.warn(`${directory}: ${String(error)}. The backup gets ${debts[0]?.key ?? ''} once that can be written`);
+      log.warn(`${directory}: ${String(error)}. The backup gets ${entries[0]?.key ?? ''} once that can be written`);
   }
 
   /** A failed condition shows that someone has changed the key, and a transport that resends may have been that one. */
@@ -94,22 +94,22 @@ export function createMirror(
     write: () => Promise<T>,
     outcomeOf: (result: T, key: string) => Outcome | 'refused',
   ) {
-    const debts = await arrears.note(intents).catch((error: unknown) => {
+    const entries = await replicationLog.note(intents).catch((error: unknown) => {
       throw new StoreError('unavailable', `cannot record a change in ${directory}: ${String(error)}`, { cause: error });
     });
     listing.noteChange();
     try {
       const result = await write();
-      finish(debts, (key) => outcomeOf(result, key));
+      finish(entries, (key) => outcomeOf(result, key));
       return result;
     } catch (error) {
       // A write that was cancelled may yet land.
-      if (isStoreError(error, 'aborted')) arrears.giveUp(debts);
-      else finish(debts, () => outcomeAfter(error));
+      if (isStoreError(error, 'aborted')) replicationLog.giveUp(entries);
+      else finish(entries, () => outcomeAfter(error));
       throw error;
     } finally {
       listing.noteChange();
-      courier.wake();
+      replicator.wake();
     }
   }
 
@@ -142,7 +142,7 @@ export function createMirror(
     async head(key, call) {
       const found = await serve(
         (store) => store.head(key, call),
-        () => standIn.head(key, call),
+        () => failover.head(key, call),
         call,
       );
       if (!found) throw new StoreError('not-found', `"${key}" does not exist`);
@@ -153,7 +153,7 @@ export function createMirror(
     async list(request, call) {
       const page = await serve(
         async (driver) => pageOf(await listing.page([{ tag: 'primary', driver }], request, call), ([only]) => only),
-        () => standIn.list(request, call),
+        () => failover.list(request, call),
         call,
       );
       return { ...page, objects: page.objects.map((object) => provenance.present(object)) };
@@ -161,7 +161,7 @@ export function createMirror(
 
     read(object, range, sink, call) {
       const read = new ResumableRead(range, sink, call);
-      const onBackup = () => standIn.read(object, read, call);
+      const onBackup = () => failover.read(object, read, call);
       if (!object.version.startsWith(BACKUP_TAG)) return serve((store) => read.from(store, object), onBackup, call);
       // Only the backup has this version. Once the primary is back, the caller is to look the file up again.
       if (health.isDown() && !call?.authoritative) return onBackup();
@@ -209,14 +209,14 @@ export function createMirror(
     isPrimaryDown: () => health.isDown(),
     resume() {
       try {
-        arrears.reserve();
+        replicationLog.reserve();
       } catch (error) {
         log.warn(`${directory}: no room is set aside for the record: ${String(error)}`);
       }
-      courier.wake();
+      replicator.wake();
     },
-    backlog: () => courier.backlog(),
-    settle: (signal) => courier.settle(signal),
+    backlog: () => replicator.backlog(),
+    settle: (signal) => replicator.settle(signal),
     compare: (path, call) => compare(pair, path, call),
     repair: (keys) =>
       record(
@@ -225,8 +225,8 @@ export function createMirror(
         () => 'unknown',
       ),
     async close() {
-      await courier.close();
-      arrears.close();
+      await replicator.close();
+      replicationLog.close();
     },
   };
 }

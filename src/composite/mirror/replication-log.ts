@@ -4,9 +4,9 @@ import Database from 'better-sqlite3';
 import fs from 'node:fs';
 import path from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { ObjectInfo } from '../../store/driver.js';
 import { isCorruption } from '../../support/sqlite.js';
 import { UserError } from '../../support/user-error.js';
-import type { ObjectInfo } from '../../store/driver.js';
 import { keepReserve, mayBeFull, spendReserve } from './reserve.js';
 import { becomeWriter, hasDied, type Writer } from './writers.js';
 
@@ -43,7 +43,7 @@ export interface Intent {
   hasUnknownHeir?: boolean;
 }
 
-export interface Debt {
+export interface LogEntry {
   id: number;
   key: string;
 }
@@ -67,11 +67,11 @@ function openDatabase(file: string): Database.Database {
   }
 }
 
-export class Arrears {
+export class ReplicationLog {
   private db: Database.Database | undefined;
   private readonly statements = new Map<string, Database.Statement>();
   private writer: Writer | undefined;
-  private readonly givenUp = new Map<number, Debt>();
+  private readonly givenUp = new Map<number, LogEntry>();
   private batch: { intents: Intent[]; firstId: Promise<number> } | undefined;
 
   /** Nothing is created until there is something to record. */
@@ -92,7 +92,7 @@ export class Arrears {
   }
 
   /** Resolves once the keys are on the disk. Those that are noted in one turn share a flush. */
-  async note(intents: readonly Intent[]): Promise<Debt[]> {
+  async note(intents: readonly Intent[]): Promise<LogEntry[]> {
     const batch = (this.batch ??= { intents: [], firstId: nextTurn().then(() => this.flush()) });
     const offset = batch.intents.length;
     for (const intent of intents) batch.intents.push(intent);
@@ -101,39 +101,41 @@ export class Arrears {
   }
 
   /** The write has ended, so whoever looks at the primary now sees what came of it. One that was refused owes nothing. */
-  finish(debts: readonly Debt[], outcomeOf: (key: string) => Outcome | 'refused'): void {
+  finish(entries: readonly LogEntry[], outcomeOf: (key: string) => Outcome | 'refused'): void {
     this.commit(() => {
-      for (const { id, key } of debts) {
+      for (const { id, key } of entries) {
         const outcome = outcomeOf(key);
         const brief = JSON.stringify(typeof outcome === 'object' ? { ...outcome, details: undefined } : outcome);
         if (outcome === 'refused') this.prepare('DELETE FROM arrears WHERE id = ?').run(id);
         else this.prepare('UPDATE arrears SET writer = NULL, outcome = ? WHERE id = ?').run(brief, id);
       }
     });
-    for (const { id } of debts) this.givenUp.delete(id);
+    for (const { id } of entries) this.givenUp.delete(id);
   }
 
   /** As `finish`, but gives the error, if the record cannot be written, and leaves the writes to be adopted. */
-  finishOrGiveUp(debts: readonly Debt[], outcomeOf: (key: string) => Outcome | 'refused'): Error | undefined {
+  finishOrGiveUp(entries: readonly LogEntry[], outcomeOf: (key: string) => Outcome | 'refused'): Error | undefined {
     try {
-      this.finish(debts, outcomeOf);
+      this.finish(entries, outcomeOf);
       return undefined;
     } catch (error) {
-      this.giveUp(debts);
+      this.giveUp(entries);
       return error as Error;
     }
   }
 
   /** For writes that may still land, or whose end could not be recorded. */
-  giveUp(debts: readonly Debt[]): void {
-    for (const debt of debts) this.givenUp.set(debt.id, debt);
+  giveUp(entries: readonly LogEntry[]): void {
+    for (const entry of entries) this.givenUp.set(entry.id, entry);
   }
 
   /** The writes that nobody will finish: those that were given up, and those of processes that have died. */
-  orphans(): Debt[] {
+  orphans(): LogEntry[] {
     const writers = this.all<{ writer: string }>('SELECT DISTINCT writer FROM arrears WHERE writer NOT NULL');
     const dead = writers.filter(({ writer }) => writer !== this.writer?.name && hasDied(this.directory, writer));
-    const left = dead.flatMap(({ writer }) => this.all<Debt>('SELECT id, key FROM arrears WHERE writer = ?', writer));
+    const left = dead.flatMap(({ writer }) =>
+      this.all<LogEntry>('SELECT id, key FROM arrears WHERE writer = ?', writer),
+    );
     return [...this.givenUp.values(), ...left];
   }
 
@@ -144,18 +146,18 @@ export class Arrears {
     return this.all<{ key: string }>(sql, key).map((heir) => heir.key);
   }
 
-  dueAt(key: string): Debt[] {
-    return this.all<Debt>('SELECT id, key FROM arrears WHERE key = ? AND writer IS NULL', key);
+  dueAt(key: string): LogEntry[] {
+    return this.all<LogEntry>('SELECT id, key FROM arrears WHERE key = ? AND writer IS NULL', key);
   }
 
   /** The oldest that are finished, from after one id up to another. */
-  due(after: number, upTo: number, limit: number): Debt[] {
+  due(after: number, upTo: number, limit: number): LogEntry[] {
     const sql = 'SELECT id, key FROM arrears WHERE id > ? AND id <= ? AND writer IS NULL ORDER BY id LIMIT ?';
-    return this.all<Debt>(sql, after, upTo, limit);
+    return this.all<LogEntry>(sql, after, upTo, limit);
   }
 
-  clear(debts: readonly Debt[]): void {
-    this.commit(() => debts.forEach(({ id }) => this.prepare('DELETE FROM arrears WHERE id = ?').run(id)));
+  clear(entries: readonly LogEntry[]): void {
+    this.commit(() => entries.forEach(({ id }) => this.prepare('DELETE FROM arrears WHERE id = ?').run(id)));
   }
 
   newestId(): number {

@@ -2,23 +2,23 @@
 // harmless, and the order matters only between the two names of a renamed file.
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { mapConcurrently } from '../../support/concurrency.js';
-import { deferred } from '../../support/promises.js';
+import type { StoreBacklog } from '../../open/store.js';
+import { ancestorsOf } from '../../policy/pages.js';
 import { unlessAborted } from '../../store/abort.js';
 import type { Call, Deletion, DescribedObject } from '../../store/driver.js';
 import { cancelled, isStoreError, StoreError } from '../../store/errors.js';
 import { compareKeys } from '../../store/keys.js';
 import { known, mayHaveApplied, presenceOf } from '../../store/outcome.js';
-import type { StoreBacklog } from '../../open/store.js';
 import { isDirectoryKey } from '../../store/tree.js';
+import { landingTime } from '../../store/wrappers/retry.js';
+import { mapConcurrently } from '../../support/concurrency.js';
+import { deferred } from '../../support/promises.js';
 import { isUnchanged } from '../members/layout.js';
 import { deleteFrom } from '../members/removal.js';
-import type { LayerSettings } from '../members/settings.js';
-import { ancestorsOf } from '../../policy/pages.js';
-import { landingTime } from '../../store/wrappers/retry.js';
-import type { Arrears, Debt } from './replication-log.js';
+import type { CompositeSettings } from '../members/settings.js';
 import { standingOf, type Standing } from './holds.js';
 import type { Pair } from './pair.js';
+import type { LogEntry, ReplicationLog } from './replication-log.js';
 
 const BATCH = 256;
 const PARALLEL_KEYS = 16;
@@ -32,7 +32,7 @@ const isSilence = (error: StoreError) => isStoreError(error, 'timeout', 'unavail
 /** The key was written again while it was being copied. */
 const isOvertaken = (error: StoreError) => isStoreError(error, 'precondition', 'source-changed');
 
-export class Courier {
+export class Replicator {
   private readonly closing = new AbortController();
   private readonly call: Call;
   private readonly refusals = new Map<string, { error: StoreError; at: number }>();
@@ -46,8 +46,8 @@ export class Courier {
 
   constructor(
     private readonly pair: Pair,
-    private readonly arrears: Arrears,
-    private readonly settings: LayerSettings,
+    private readonly replicationLog: ReplicationLog,
+    private readonly settings: CompositeSettings,
   ) {
     setMaxListeners(0, this.closing.signal);
     this.call = { signal: this.closing.signal, onProgress: () => (this.progressAt = performance.now()) };
@@ -88,10 +88,10 @@ export class Courier {
   }
 
   private readBacklog(): StoreBacklog {
-    const keys = new Set(this.arrears.due(0, Infinity, KEYS_SHOWN).map(({ key }) => key));
+    const keys = new Set(this.replicationLog.due(0, Infinity, KEYS_SHOWN).map(({ key }) => key));
     const reasonFor = (key: string) => (this.refusals.get(key) ?? this.setback)?.error.message ?? 'not copied yet';
     return {
-      changes: this.arrears.countKeys(),
+      changes: this.replicationLog.countKeys(),
       unsent: [...keys].map((key) => ({
         key,
         reason: `the backup of ${this.settings.name} lacks it: ${reasonFor(key)}`,
@@ -104,13 +104,13 @@ export class Courier {
   }
 
   private async catchUp(signal?: AbortSignal): Promise<void> {
-    const { arrears, refusals } = this;
-    const goal = arrears.newestId();
+    const { replicationLog, refusals } = this;
+    const goal = replicationLog.newestId();
     await unlessAborted(() => this.adoptOrphans(), signal);
     const began = performance.now();
     refusals.clear();
-    if (arrears.due(0, goal, 1).length > 0) this.wake();
-    for (let left; (left = arrears.due(0, goal, refusals.size + BATCH)).length > 0;) {
+    if (replicationLog.due(0, goal, 1).length > 0) this.wake();
+    for (let left; (left = replicationLog.due(0, goal, refusals.size + BATCH)).length > 0;) {
       if (this.closing.signal.aborted) throw cancelled();
       const refused = left.flatMap(({ key }) => refusals.get(key)?.error ?? []);
       if (refused[0] && refused.length === left.length) throw this.failure(refused[0]);
@@ -126,14 +126,14 @@ export class Courier {
 
   /** Their requests may still be on the way, and a look before they land would find nothing to copy. */
   private async adoptOrphans(): Promise<void> {
-    const orphans = this.arrears.orphans();
+    const orphans = this.replicationLog.orphans();
     if (orphans.length === 0) return;
     await unlessAborted(() => sleep(landingTime(this.settings.timeout)), this.closing.signal);
-    this.arrears.finish(orphans, () => 'unknown');
+    this.replicationLog.finish(orphans, () => 'unknown');
   }
 
   private failure(cause: Error | undefined): StoreError {
-    const changes = this.arrears.countKeys();
+    const changes = this.replicationLog.countKeys();
     const lack = `the backup of ${this.settings.name} lacks ${changes} ${changes === 1 ? 'change' : 'changes'}`;
     const kind = isStoreError(cause) ? cause.kind : 'timeout';
     return new StoreError(kind, `${lack}: ${cause?.message ?? 'a member does not answer'}`, { cause });
@@ -141,21 +141,21 @@ export class Courier {
 
   /** Gives the time until the next, if there is to be one. */
   private async pass(): Promise<number | undefined> {
-    const { arrears, refusals, settings } = this;
+    const { replicationLog, refusals, settings } = this;
     const since = performance.now();
     let [paid, isResting] = [0, false];
     try {
       await this.adoptOrphans();
-      const goal = arrears.newestId();
-      for (let after = 0, debts; (debts = arrears.due(after, goal, BATCH)).length > 0;) {
-        after = debts.at(-1)?.id ?? goal;
-        const rested = debts.filter(({ key }) => since - (refusals.get(key)?.at ?? -Infinity) > REST_AFTER_REFUSAL);
+      const goal = replicationLog.newestId();
+      for (let after = 0, entries; (entries = replicationLog.due(after, goal, BATCH)).length > 0;) {
+        after = entries.at(-1)?.id ?? goal;
+        const rested = entries.filter(({ key }) => since - (refusals.get(key)?.at ?? -Infinity) > REST_AFTER_REFUSAL);
         paid += await this.pay(rested);
       }
       if (this.setback) settings.log.info(`The backup of ${settings.name} is catching up`);
       this.setback = undefined;
-      const left = arrears.due(0, Infinity, refusals.size + BATCH);
-      isResting = left.every(({ key }) => refusals.has(key)) && arrears.orphans().length === 0;
+      const left = replicationLog.due(0, Infinity, refusals.size + BATCH);
+      isResting = left.every(({ key }) => refusals.has(key)) && replicationLog.orphans().length === 0;
       if (left.length === 0) refusals.clear();
     } catch (error) {
       if (this.closing.signal.aborted) return undefined;
@@ -168,13 +168,13 @@ export class Courier {
   }
 
   private standingOf(key: string): Standing {
-    return standingOf(key, (waiter) => this.arrears.heirsOf(waiter));
+    return standingOf(key, (waiter) => this.replicationLog.heirsOf(waiter));
   }
 
   /** Takes the keys in rounds, since each that is paid off may free another. Gives how many were. */
-  private async pay(debts: Debt[]): Promise<number> {
+  private async pay(entries: LogEntry[]): Promise<number> {
     let paid = 0;
-    for (let keys = [...new Set(debts.map(({ key }) => key))]; ;) {
+    for (let keys = [...new Set(entries.map(({ key }) => key))]; ;) {
       const groups = new Map<string, string[]>();
       const held = new Map<string, string>();
       for (const key of keys) {
@@ -212,10 +212,10 @@ export class Courier {
 
   private async payGroups(groups: string[][]): Promise<number> {
     // Only what was due before the look is answered by it.
-    const debts = groups.map((group) => group.flatMap((key) => this.arrears.dueAt(key)));
+    const entries = groups.map((group) => group.flatMap((key) => this.replicationLog.dueAt(key)));
     const done = new Set<string>();
     const deletions: Deletion[] = [];
-    let paid: Debt[];
+    let paid: LogEntry[];
     try {
       await mapConcurrently(groups, PARALLEL_KEYS, async (group) => {
         try {
@@ -232,9 +232,9 @@ export class Courier {
         : [deletions];
       for (const batch of batches) await this.delete(batch, done);
     } finally {
-      paid = debts.flat().filter(({ key }) => done.has(key));
+      paid = entries.flat().filter(({ key }) => done.has(key));
       for (const key of done) this.refusals.delete(key);
-      if (paid.length > 0) this.arrears.clear(paid);
+      if (paid.length > 0) this.replicationLog.clear(paid);
     }
     return paid.length;
   }
@@ -247,7 +247,7 @@ export class Courier {
       ...(await pair.look(key, call)),
     }));
     // A rename is noted before it is made, so any that the look has seen is in the record by now.
-    if (group.some((key) => this.arrears.heirsOf(key).some((heir) => !group.includes(heir)))) return [];
+    if (group.some((key) => this.replicationLog.heirsOf(key).some((heir) => !group.includes(heir)))) return [];
     // New names go first, since they replace nothing.
     for (const { original, replica } of found.sort((a, b) => Number(Boolean(a.replica)) - Number(Boolean(b.replica)))) {
       if (original) await this.replicate(original, replica);
@@ -264,21 +264,21 @@ export class Courier {
    * top. So the copy is in the record too, and is owed again unless the primary is then found unchanged.
    */
   private async replicate(original: DescribedObject, replica: DescribedObject | undefined): Promise<void> {
-    const { arrears, pair, call } = this;
+    const { replicationLog, pair, call } = this;
     if (pair.isCurrent(original, replica)) return;
     const { key } = original;
-    const own = await arrears.note([{ key }]);
+    const own = await replicationLog.note([{ key }]);
     let isCovered = false;
     try {
       await pair.replicate(original, replica, call);
       isCovered = isUnchanged(original, known(await presenceOf(pair.primary, key, call)));
     } catch (error) {
       // A row for each failed try would grow without end in an outage.
-      isCovered = !mayHaveApplied(error) || arrears.dueAt(key).length > 0;
+      isCovered = !mayHaveApplied(error) || replicationLog.dueAt(key).length > 0;
       throw error;
     } finally {
       // A copy that was cancelled may yet land, so its row is left for the next process to adopt.
-      if (!this.closing.signal.aborted) arrears.finishOrGiveUp(own, () => (isCovered ? 'refused' : 'unknown'));
+      if (!this.closing.signal.aborted) replicationLog.finishOrGiveUp(own, () => (isCovered ? 'refused' : 'unknown'));
     }
   }
 

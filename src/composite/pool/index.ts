@@ -10,9 +10,9 @@ import { isOutageError } from '../members/health.js';
 import type { Layout } from '../members/layout.js';
 import type { Member } from '../members/member.js';
 import { Provenance } from '../members/provenance.js';
-import type { LayerSettings } from '../members/settings.js';
+import type { CompositeSettings } from '../members/settings.js';
 import { createUnion } from '../members/union.js';
-import { type PoolEntry, PoolMember } from './member.js';
+import { PoolMember, type PoolEntry } from './member.js';
 import { Placement } from './placement.js';
 
 export interface Pool {
@@ -36,7 +36,7 @@ function capabilitiesOf(members: readonly Member[]) {
 
 export function createPool(
   entries: PoolEntry[],
-  settings: LayerSettings & { strategy: PoolStrategy; random?: () => number },
+  settings: CompositeSettings & { strategy: PoolStrategy; random?: () => number },
 ): Pool {
   const { log } = settings;
   const members = entries.map((entry) => new PoolMember(entry, settings));

@@ -1,12 +1,12 @@
 // A member of a pool. While it is down, its last listings answer for it where they can, so that the pool goes on.
 import type { Call, DescribedObject, Driver, ObjectInfo } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
+import { tagFor } from '../../store/member-tags.js';
 import { mayHaveApplied } from '../../store/outcome.js';
 import { forwardTo } from '../../store/wrappers/forward.js';
 import { Health, impatient, isOutageError } from '../members/health.js';
-import { type Member, withTag } from '../members/member.js';
-import type { LayerSettings, NamedDriver } from '../members/settings.js';
-import { tagFor } from '../../store/member-tags.js';
+import { withTag, type Member } from '../members/member.js';
+import type { CompositeSettings, NamedDriver } from '../members/settings.js';
 import { LastListings } from './last-listings.js';
 import { Usage } from './usage.js';
 
@@ -33,7 +33,7 @@ export class PoolMember implements Member {
 
   constructor(
     public entry: PoolEntry,
-    { patience, log }: LayerSettings,
+    { patience, log }: CompositeSettings,
   ) {
     this.name = entry.name;
     this.tag = tagFor(entry.id);

@@ -1,15 +1,15 @@
 // A listing without metadata would show a moved file with the time of its move. A mount fetches the metadata of a
 // directory's entries if the directory's marker has a ctime, so a move gives it one.
 import { LRUCache } from 'lru-cache';
-import { SharedCalls } from '../../support/promises.js';
+import { isReserved } from '../../policy/index.js';
 import type { Call, Driver } from '../../store/driver.js';
 import { ifFound, isStoreError } from '../../store/errors.js';
 import { directoryOf } from '../../store/keys.js';
+import { SharedCalls } from '../../support/promises.js';
 import type { Member } from '../members/member.js';
 import { withEntry } from '../members/provenance.js';
-import { isReserved } from '../../policy/index.js';
 
-export class DirectoryMarks {
+export class DirectoryAttrHints {
   private readonly listsDetails = new Map<Member, boolean>();
   private readonly marking = new SharedCalls<void>();
   private readonly justMarked = new LRUCache<string, true>({ max: 1000, ttl: 60_000 });

@@ -1,17 +1,17 @@
 // A hot store for what is new and a cold one for the rest. Where both hold a key, the hot copy counts.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Driver } from '../../store/driver.js';
+import { tagFor } from '../../store/member-tags.js';
 import { isDirectoryKey } from '../../store/tree.js';
 import { commonCapabilities } from '../members/capabilities.js';
 import { Distinctness } from '../members/distinctness.js';
 import type { Arrival, Layout } from '../members/layout.js';
-import { canHold, type Member, withTag } from '../members/member.js';
+import { canHold, withTag, type Member } from '../members/member.js';
 import { Provenance } from '../members/provenance.js';
-import type { LayerSettings, NamedDriver } from '../members/settings.js';
-import { tagFor } from '../../store/member-tags.js';
+import type { CompositeSettings, NamedDriver } from '../members/settings.js';
 import { createUnion } from '../members/union.js';
+import { MoveIntents, type Wait } from './move-intents.js';
 import { Mover, type Tier } from './mover.js';
-import { MoveNotices, type Wait } from './move-intents.js';
 import { Sweeper, type SweepTimes } from './sweeper.js';
 
 /**
@@ -33,14 +33,14 @@ export interface Tiers {
 
 export function createTiers(
   stores: Record<Tier, NamedDriver>,
-  { overlap = OVERLAP, wait = sleep, ...settings }: LayerSettings & SweepTimes & Timing,
+  { overlap = OVERLAP, wait = sleep, ...settings }: CompositeSettings & SweepTimes & Timing,
 ): Tiers {
   const memberAt = (tier: Tier): Member => {
     const tag = tagFor(tier);
     return { name: stores[tier].name, tag, driver: withTag(stores[tier].driver, tag) };
   };
   const [hot, cold] = [memberAt('hot'), memberAt('cold')];
-  const notices = new MoveNotices(hot.driver, settings.timeout, wait);
+  const intents = new MoveIntents(hot.driver, settings.timeout, wait);
 
   /** New bytes are hot. A cold file that only gets a new name or new details stays cold, which costs no download. */
   function homeOf({ key, details, holder, source }: Arrival): Member {
@@ -59,7 +59,7 @@ export function createTiers(
     patience: settings.patience,
     winner: 'first',
     overlap,
-    awaitMoves: (keys, call) => notices.awaitMoves(keys, call),
+    awaitMoves: (keys, call) => intents.awaitMoves(keys, call),
     validate: (key, details) => hot.driver.validate(key, details),
     place(arrival, write) {
       const home = homeOf(arrival);
@@ -67,6 +67,6 @@ export function createTiers(
     },
   };
   const driver = createUnion(layout, settings.log);
-  const mover = new Mover(layout, { hot, cold }, driver, notices, { wait, timeout: settings.timeout });
+  const mover = new Mover(layout, { hot, cold }, driver, intents, { wait, timeout: settings.timeout });
   return { driver, sweeper: new Sweeper(driver, hot.driver, mover, settings) };
 }

@@ -1,15 +1,15 @@
 // A move's copy may land after the file was deleted, and the mover may die before it can withdraw it. So a mover posts a
 // notice and then checks its source, and a deletion removes the file and then reads the notices: one sees the other.
 import { createHash } from 'node:crypto';
-import { ignore } from '../../support/promises.js';
+import { pagesBelow } from '../../policy/pages.js';
+import { LOCKS_PREFIX } from '../../policy/reserved.js';
 import { unlessAborted } from '../../store/abort.js';
 import type { Call, Driver, ObjectInfo } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
 import { outcomeOf } from '../../store/outcome.js';
-import { deleteFrom } from '../members/removal.js';
-import { pagesBelow } from '../../policy/pages.js';
-import { LOCKS_PREFIX } from '../../policy/reserved.js';
 import { landingTime } from '../../store/wrappers/retry.js';
+import { ignore } from '../../support/promises.js';
+import { deleteFrom } from '../members/removal.js';
 
 /** Among the leases, which no sweep moves and no listing shows. An empty object is not taken for one. */
 const PREFIX = `${LOCKS_PREFIX}move.`;
@@ -22,7 +22,7 @@ export type Wait = (milliseconds: number) => Promise<unknown>;
 const stemOf = (key: string) => `${PREFIX}${createHash('sha256').update(key).digest('hex').slice(0, 32)}.`;
 const nonceIn = ({ key }: ObjectInfo) => key.slice(key.lastIndexOf('.') + 1);
 
-export class MoveNotices {
+export class MoveIntents {
   /** How long after its notice a copy may land, unless its bytes are still flowing. */
   private readonly term: number;
 
@@ -50,13 +50,13 @@ export class MoveNotices {
   async awaitMoves(keys: string[], call?: Call): Promise<Set<string>> {
     const stems = new Set(keys.map(stemOf));
     const all = await this.list(call);
-    let open = all.filter((notice) => stems.has(notice.key.slice(0, -nonceIn(notice).length)));
+    let open = all.filter((intent) => stems.has(intent.key.slice(0, -nonceIn(intent).length)));
     const nonces = new Set(open.map(nonceIn));
     const age = Math.max(0, Math.min(...open.map(({ modified }) => Date.now() - modified)));
     for (let left = this.term - age; left > 0 && open.length > 0; left -= POLL_INTERVAL) {
       await unlessAborted(() => this.wait(POLL_INTERVAL), call?.signal);
       call?.onProgress?.();
-      open = (await this.list(call)).filter((notice) => nonces.has(nonceIn(notice)));
+      open = (await this.list(call)).filter((intent) => nonces.has(nonceIn(intent)));
     }
     const abandoned = all.filter(({ modified }) => Date.now() - modified > ABANDONED_AFTER);
     const spent = [...new Set([...open, ...abandoned].map(({ key }) => key))].map((key) => ({ key }));
@@ -65,13 +65,13 @@ export class MoveNotices {
   }
 
   private async list(call?: Call): Promise<ObjectInfo[]> {
-    const notices: ObjectInfo[] = [];
+    const intents: ObjectInfo[] = [];
     try {
-      for await (const page of pagesBelow(this.hot, PREFIX, call)) notices.push(...page);
+      for await (const page of pagesBelow(this.hot, PREFIX, call)) intents.push(...page);
     } catch (error) {
       // Credentials for one directory must still be able to delete in it.
       if (!isStoreError(error, 'denied')) throw error;
     }
-    return notices;
+    return intents;
   }
 }

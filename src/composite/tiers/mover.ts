@@ -1,23 +1,23 @@
 // Moves one file between the tiers: copy, verify, wait, and delete only the version that was copied. After a crash at
 // any step the file is on one member or on both, so a move needs no journal.
-import { ignore } from '../../support/promises.js';
-import { Semaphore } from '../../support/semaphore.js';
 import { unlessAborted } from '../../store/abort.js';
 import type { Call, DescribedObject, Driver, ObjectDetails, WriteOptions } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { sourceChanged } from '../../store/expectation.js';
 import { mayHaveApplied } from '../../store/outcome.js';
-import { type CopyClaim, proveCopy, requireProof } from '../../transfer/proof.js';
 import { withGrace } from '../../store/wrappers/doubt.js';
-import { Copier, type Copy, isIntact } from '../../transfer/relay.js';
-import { type Holding, isUnchanged, type Layout, locate } from '../members/layout.js';
+import { landingTime } from '../../store/wrappers/retry.js';
+import { ignore } from '../../support/promises.js';
+import { Semaphore } from '../../support/semaphore.js';
+import { proveCopy, requireProof, type CopyClaim } from '../../transfer/proof.js';
+import { Copier, isIntact, type Copy } from '../../transfer/relay.js';
+import { isUnchanged, locate, type Holding, type Layout } from '../members/layout.js';
 import { headIfAny, type Member } from '../members/member.js';
 import { keepingTime } from '../members/provenance.js';
 import { isCopyOf } from '../members/removal.js';
-import { landingTime } from '../../store/wrappers/retry.js';
+import { DirectoryAttrHints } from './attr-hints.js';
 import { keptUntil } from './keeping.js';
-import { DirectoryMarks } from './attr-hints.js';
-import type { MoveNotices, Wait } from './move-intents.js';
+import type { MoveIntents, Wait } from './move-intents.js';
 
 const PARALLEL_MOVES = 8;
 const TRIES = 3;
@@ -54,16 +54,16 @@ async function deleteVersion({ driver }: Member, { key, version }: DescribedObje
 export class Mover {
   private readonly turns = new Semaphore(PARALLEL_MOVES);
   private readonly copier = new Copier();
-  private readonly marks: DirectoryMarks;
+  private readonly hints: DirectoryAttrHints;
 
   constructor(
     private readonly layout: Layout,
     private readonly tiers: Record<Tier, Member>,
     union: Driver,
-    private readonly notices: MoveNotices,
+    private readonly intents: MoveIntents,
     private readonly timing: { wait: Wait; timeout: number },
   ) {
-    this.marks = new DirectoryMarks(union);
+    this.hints = new DirectoryAttrHints(union);
   }
 
   /** Any number may be under way: they take turns to work, and wait together. */
@@ -92,7 +92,7 @@ export class Mover {
     target.driver.validate(key, details);
     if (source.member === target) {
       const options: WriteOptions = { details, expect: file.version, storageClass: file.storageClass, preserved: true };
-      await this.marks.markFor(key, target, call);
+      await this.hints.markFor(key, target, call);
       await this.copier.within(target.driver, file, key, options, call);
       return 'kept';
     }
@@ -109,7 +109,7 @@ export class Mover {
       await this.withdraw(passage, call);
       throw new StoreError('unavailable', `its copy on ${target.name} has other bytes than were sent`);
     }
-    await this.marks.markFor(key, target, call);
+    await this.hints.markFor(key, target, call);
     return passage;
   }
 
@@ -118,10 +118,10 @@ export class Mover {
     const { source, target, details } = passage;
     const { key } = source.object;
     const nonce = this.layout.provenance.nonceOf(details) ?? '';
-    const reached = { notice: false, commit: false };
+    const reached = { intent: false, commit: false };
     const announce = async () => {
-      reached.notice = true;
-      await this.notices.post(key, nonce, call);
+      reached.intent = true;
+      await this.intents.post(key, nonce, call);
       const now = await headIfAny(source.member.driver, key, call);
       if (!isUnchanged(source.object, now)) throw sourceChanged(source.object);
       reached.commit = true;
@@ -132,13 +132,13 @@ export class Mover {
         if (reached.commit && isCut) await this.timing.wait(landingTime(this.timing.timeout));
         const mayExist = reached.commit && (error === undefined || mayHaveApplied(error));
         const holds = mayExist && (await this.stillHolds(passage, own));
-        await this.notices.remove(key, nonce, own);
+        await this.intents.remove(key, nonce, own);
         return holds;
       });
     const copy = await this.copier
       .relay(source.member.driver, source.object, target.driver, key, options, call, announce)
       .catch(async (error: unknown) => {
-        if (reached.notice) await conclude(error).catch(ignore);
+        if (reached.intent) await conclude(error).catch(ignore);
         throw error;
       });
     return (await conclude()) ? copy : undefined;

@@ -16,11 +16,11 @@ export interface Unreachable {
   pid?: number;
 }
 
-export type Sighting = (MountStatus | Unreachable) & { logFile?: string };
+export type SurveyResult = (MountStatus | Unreachable) & { logFile?: string };
 
 const PATIENCE = 5000;
 
-async function askDaemon(address: Address, wanted: (directory: string) => boolean): Promise<Sighting | undefined> {
+async function askDaemon(address: Address, wanted: (directory: string) => boolean): Promise<SurveyResult | undefined> {
   const record = address.readRecord();
   const socket = record && wanted(record.directory) ? await dial(address) : undefined;
   if (!record || !socket) return undefined;
@@ -33,7 +33,7 @@ async function askDaemon(address: Address, wanted: (directory: string) => boolea
 }
 
 /** All of them, or only the one on `only`. A daemon that is draining is among them, though its mount has gone. */
-export async function survey(only?: string): Promise<Sighting[]> {
+export async function survey(only?: string): Promise<SurveyResult[]> {
   const wanted = (directory: string) => only === undefined || directory === only;
   const answers = await Promise.all(listAddresses().map((address) => askDaemon(address, wanted)));
   const daemons = answers.filter((answer) => answer !== undefined);
@@ -47,9 +47,9 @@ export async function survey(only?: string): Promise<Sighting[]> {
   return [...daemons, ...(await Promise.all(others))].sort((a, b) => a.directory.localeCompare(b.directory));
 }
 
-export async function surveyOne(typedPath: string): Promise<Sighting> {
+export async function surveyOne(typedPath: string): Promise<SurveyResult> {
   const directory = (await placeOf(typedPath))?.directory ?? mountPointOf(typedPath);
-  const [sighting] = await survey(directory);
-  if (sighting) return sighting;
+  const [result] = await survey(directory);
+  if (result) return result;
   throw new UserError(`No bucket is mounted on ${directory}. "bucketmount status" lists the mounts`);
 }

@@ -120,19 +120,19 @@ export function initOut(init: { flags: number; readAhead: number; maxBackground:
 }
 
 /** A whole message, header included. */
-export function noticeOut(notice: Invalidation): Buffer {
+export function noticeOut(notification: Invalidation): Buffer {
   const body = OUT_HEADER_SIZE;
-  const out = zeroed(body + (notice.kind === 'entry' ? 16 + Buffer.byteLength(notice.name) + 1 : 24));
+  const out = zeroed(body + (notification.kind === 'entry' ? 16 + Buffer.byteLength(notification.name) + 1 : 24));
   out.writeUInt32LE(out.length, 0);
-  if (notice.kind === 'entry') {
+  if (notification.kind === 'entry') {
     out.writeUInt32LE(NOTIFY.INVAL_ENTRY, 4);
-    writeU64(out, body, notice.parent);
-    out.writeUInt32LE(out.write(notice.name, body + 16), body + 8);
+    writeU64(out, body, notification.parent);
+    out.writeUInt32LE(out.write(notification.name, body + 16), body + 8);
   } else {
     out.writeUInt32LE(NOTIFY.INVAL_INODE, 4);
-    writeU64(out, body, notice.node);
+    writeU64(out, body, notification.node);
     // A negative offset spares the pages. Offset 0 with length 0 drops them all.
-    if (notice.kind === 'attributes') out.writeBigInt64LE(-1n, body + 8);
+    if (notification.kind === 'attributes') out.writeBigInt64LE(-1n, body + 8);
   }
   return out;
 }

@@ -4,26 +4,26 @@ import type { Invalidation, NodeId } from '../../vfs/api.js';
 import { noticeOut } from './encode.js';
 import { MAX_NOTICE_BATCH } from './protocol.js';
 
-export class NoticeSet {
+export class InvalidationSet {
   readonly #names = new Map<NodeId, Set<string>>();
   readonly #nodes = new Map<NodeId, 'attributes' | 'data'>();
 
-  add(notice: Invalidation): void {
-    if (notice.kind === 'entry') {
-      const names = this.#names.get(notice.parent);
-      if (names) names.add(notice.name);
-      else this.#names.set(notice.parent, new Set([notice.name]));
-    } else if (this.#nodes.get(notice.node) !== 'data') {
+  add(notification: Invalidation): void {
+    if (notification.kind === 'entry') {
+      const names = this.#names.get(notification.parent);
+      if (names) names.add(notification.name);
+      else this.#names.set(notification.parent, new Set([notification.name]));
+    } else if (this.#nodes.get(notification.node) !== 'data') {
       // A notice about the data drops the attributes too.
-      this.#nodes.set(notice.node, notice.kind);
+      this.#nodes.set(notification.node, notification.kind);
     }
   }
 
   /** Encodes each batch only when it is asked for. None is empty. */
   *batches(): Generator<Buffer> {
     let [messages, length]: [Buffer[], number] = [[], 0];
-    for (const notice of this.#notices()) {
-      const message = noticeOut(notice);
+    for (const notification of this.#invalidations()) {
+      const message = noticeOut(notification);
       if (length + message.length > MAX_NOTICE_BATCH) {
         yield Buffer.concat(messages, length);
         [messages, length] = [[], 0];
@@ -35,7 +35,7 @@ export class NoticeSet {
   }
 
   /** Nodes first: their notices wait for no directory's lock. */
-  *#notices(): Generator<Invalidation> {
+  *#invalidations(): Generator<Invalidation> {
     for (const [node, kind] of this.#nodes) yield { kind, node };
     for (const [parent, names] of this.#names) for (const name of names) yield { kind: 'entry', parent, name };
   }

@@ -37,7 +37,7 @@ async function receive(length: number): Promise<boolean> {
   return true;
 }
 
-function writeNotices(length: number): Promise<void> {
+function writeInvalidations(length: number): Promise<void> {
   return new Promise((resolve) => {
     let unwritten = 0;
     // An error means that the kernel has nothing cached under that name, or that the mount is gone.
@@ -58,7 +58,7 @@ const watch = setInterval(() => {
 while (await receive(4)) {
   const length = batch.readUInt32LE(0);
   if (!(await receive(length))) break;
-  await writeNotices(length);
+  await writeInvalidations(length);
   writeSync(OUTPUT, '.');
 }
 clearInterval(watch);

@@ -11,10 +11,10 @@ import { fileURLToPath } from 'node:url';
 import type { Log } from '../../support/log.js';
 import { ignore } from '../../support/promises.js';
 import type { Invalidation } from '../../vfs/api.js';
+import { InvalidationSet } from './invalidation-set.js';
 import { cloneDevice } from './libc.js';
-import { NoticeSet } from './invalidation-set.js';
 
-const WRITER = fileURLToPath(new URL('notice-writer.js', import.meta.url));
+const WRITER = fileURLToPath(new URL('invalidation-writer.js', import.meta.url));
 /** Its memory counts against the mount's, and its time goes on system calls, which no compiler would speed up. */
 const SMALL_NODE = ['--max-semi-space-size=1', '--no-opt', '--v8-pool-size=1'];
 /** The writer starts with the first notice, and an idle mount does without it. */
@@ -65,9 +65,9 @@ class Writer {
   };
 }
 
-export class Notices {
+export class Invalidations {
   /** Gathers notices while the set before it is being written. */
-  #waiting: NoticeSet | undefined;
+  #waiting: InvalidationSet | undefined;
   #lastSet: Promise<void> | undefined;
   #writer: Writer | undefined;
   #idleTimer: NodeJS.Timeout | undefined;
@@ -78,8 +78,8 @@ export class Notices {
     private readonly log: Log,
   ) {}
 
-  add(notice: Invalidation): void {
-    (this.#waiting ??= this.#beginSet()).add(notice);
+  add(notification: Invalidation): void {
+    (this.#waiting ??= this.#beginSet()).add(notification);
   }
 
   /** Resolves once the kernel has taken every notice that was added before now. */
@@ -92,21 +92,21 @@ export class Notices {
     this.#writer?.retire();
   }
 
-  #beginSet(): NoticeSet {
-    const notices = new NoticeSet();
+  #beginSet(): InvalidationSet {
+    const invalidations = new InvalidationSet();
     const turn = this.#lastSet?.catch(ignore) ?? nextTurn();
-    const writing = (this.#lastSet = turn.then(() => this.#write(notices)));
+    const writing = (this.#lastSet = turn.then(() => this.#write(invalidations)));
     void writing.catch(this.#report).finally(() => {
       if (this.#lastSet === writing) this.#lastSet = undefined;
     });
-    return notices;
+    return invalidations;
   }
 
-  async #write(notices: NoticeSet): Promise<void> {
+  async #write(invalidations: InvalidationSet): Promise<void> {
     this.#waiting = undefined;
     clearTimeout(this.#idleTimer);
     // A writer that was killed is replaced once: a notice does no harm by coming twice.
-    for (const batch of notices.batches()) await this.#send(batch).catch(() => this.#send(batch));
+    for (const batch of invalidations.batches()) await this.#send(batch).catch(() => this.#send(batch));
     this.#idleTimer = setTimeout(() => this.#writer?.retire(), IDLE_LIFE).unref();
   }
 

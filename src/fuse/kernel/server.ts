@@ -4,10 +4,10 @@ import type { Log } from '../../support/log.js';
 import { deferred } from '../../support/promises.js';
 import type { FileSystem, NodeId } from '../../vfs/api.js';
 import { reportFailure } from '../system-calls.js';
-import { type Call, Calls, changesNothing } from './calls.js';
+import { Calls, changesNothing, type Call } from './calls.js';
 import type { Device } from './device.js';
-import { Notices } from './invalidations.js';
-import { type OpenFiles, type Operations, operationsOf, type Outcome, type Reply } from './operations.js';
+import { Invalidations } from './invalidations.js';
+import { operationsOf, type OpenFiles, type Operations, type Outcome, type Reply } from './operations.js';
 import { Opcode } from './protocol.js';
 import type { Request } from './request.js';
 
@@ -19,7 +19,7 @@ export class Server {
   readonly #files: OpenFiles = new Set();
   readonly #operations: Operations;
   readonly #calls = new Calls((request) => this.#send(request, errno.EINTR));
-  readonly #notices: Notices;
+  readonly #invalidations: Invalidations;
   readonly #hungUp = deferred();
   /** The last request to arrive, until it is answered. */
   #latest: Request | undefined;
@@ -30,8 +30,8 @@ export class Server {
     private readonly log: Log,
   ) {
     this.#operations = operationsOf(fs, this.#files, (node) => device.invalidateAttributes(node));
-    this.#notices = new Notices(device.fd, log);
-    fs.onInvalidate((notice) => this.#notices.add(notice));
+    this.#invalidations = new Invalidations(device.fd, log);
+    fs.onInvalidate((notification) => this.#invalidations.add(notification));
     device.listen((request) => this.#dispatch(request), this.#hungUp.resolve);
     this.ended = this.#hungUp.promise.then(() => this.#close());
   }
@@ -46,7 +46,7 @@ export class Server {
   }
 
   invalidated(): Promise<void> {
-    return this.#notices.written();
+    return this.#invalidations.written();
   }
 
   /** Ends the connection from our side. The mount stays, and fails every call. */
@@ -123,8 +123,8 @@ export class Server {
   #discard(request: Request, reply: Reply): void {
     reply.settle?.(false);
     if (changesNothing(request)) return;
-    for (const entry of request.entries) this.#notices.add({ kind: 'entry', ...entry });
-    this.#notices.add({ kind: 'data', node: request.node });
+    for (const entry of request.entries) this.#invalidations.add({ kind: 'entry', ...entry });
+    this.#invalidations.add({ kind: 'data', node: request.node });
   }
 
   #answer(request: Request, outcome: Outcome | number): void {
@@ -148,7 +148,7 @@ export class Server {
   }
 
   #close(): void {
-    this.#notices.stop();
+    this.#invalidations.stop();
     this.device.close();
     // An unmount discards the releases that are still queued, and a file may have changes that wait for its release.
     for (const handle of this.#files) this.fs.release(handle);

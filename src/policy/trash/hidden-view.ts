@@ -2,9 +2,9 @@
 import type { Driver } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
 import { directoryOf } from '../../store/keys.js';
+import { withAccessFilter } from '../access-filter.js';
 import { isReserved, RESERVED_PREFIX, TRASH_PREFIX } from '../reserved.js';
 import type { Rules } from '../rules.js';
-import { screened } from '../access-filter.js';
 
 /** The path whose rules hold for a reserved key: that of the file for a copy in the trash, and else that of the root. */
 function pathBehind(key: string): string {
@@ -14,7 +14,7 @@ function pathBehind(key: string): string {
 }
 
 export function hiddenView(store: Driver, rules: Rules): Driver {
-  return screened(store, {
+  return withAccessFilter(store, {
     shows: isReserved,
     admitHead(key) {
       if (!isReserved(key)) throw new StoreError('not-found', `"${key}" does not exist`);

@@ -1,11 +1,11 @@
 // The one place where the layers are put in order.
 import type { Driver } from '../driver.js';
 import { withConditions } from './conditions.js';
-import { type Meter, withMetrics } from './metrics.js';
+import { withMetrics, type Meter } from './metrics.js';
 import { withPrefix } from './prefix.js';
-import { type RetryOptions, withRetry } from './retry.js';
+import { withRetry, type RetryOptions } from './retry.js';
 
-export interface LayerOptions extends RetryOptions {
+export interface WrapperOptions extends RetryOptions {
   prefix: string;
   meters?: readonly Meter[];
 }
@@ -15,7 +15,7 @@ export interface LayerOptions extends RetryOptions {
  * would prove nothing. The prefix lies inside both, so that their own requests cannot leave it. The meters
  * lie innermost, and see all that is sent.
  */
-export function withLayers(driver: Driver, options: LayerOptions): Driver {
+export function withWrappers(driver: Driver, options: WrapperOptions): Driver {
   const metered = options.meters ? withMetrics(driver, options.meters) : driver;
   return withRetry(withConditions(withPrefix(metered, options.prefix)), options);
 }

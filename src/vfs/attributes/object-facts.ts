@@ -1,7 +1,7 @@
 // The `user.bucketmount.` xattrs. They are never listed, so `cp -a` and `rsync -X` do not carry them along.
 import type { ObjectHeaders } from '../../store/driver.js';
 import { tierOf, untagged } from '../../store/member-tags.js';
-import type { Edits, WorkingCopy } from '../../writeback/file-state.js';
+import type { Edits, FileState } from '../../writeback/file-state.js';
 import type { Context } from '../context.js';
 import { FsError } from '../errors.js';
 import { composeDetails, headerEdit } from './object-details.js';
@@ -18,17 +18,17 @@ export function isFact(name: string): boolean {
 }
 
 /** What the store says now, unless the file has changes that it has yet to get. */
-export async function readFact({ catalog, settings }: Context, copy: WorkingCopy, name: string) {
+export async function readFact({ metadataCache, settings }: Context, file: FileState, name: string) {
   const fact = name.slice(PREFIX.length);
-  const isStored = () => copy.isStored && !copy.draft;
+  const isStored = () => file.isStored && !file.draft;
   if (fact === 'state') return isStored() ? 'stored' : 'pending';
-  if (fact === 'url') return settings.urlOf?.(copy.key);
+  if (fact === 'url') return settings.urlOf?.(file.key);
 
   const header = HEADERS.get(fact);
   if (!header && !['etag', 'version', 'storage-class', 'tier'].includes(fact)) return undefined;
-  const origin = copy.origin && (await catalog.refresh(copy.origin.key));
+  const origin = file.origin && (await metadataCache.refresh(file.origin.key));
   if (header && isStored()) return origin?.details.headers[header];
-  if (header) return composeDetails({ key: copy.key, origin, edits: copy.allEdits, newBytes: false }).headers[header];
+  if (header) return composeDetails({ key: file.key, origin, edits: file.allEdits, newBytes: false }).headers[header];
   if (!origin || !isStored()) return undefined;
   if (fact === 'storage-class') return origin.storageClass ?? 'STANDARD';
   return fact === 'tier' ? tierOf(origin.version) : untagged(origin.version);

@@ -1,16 +1,22 @@
 // chmod, chown, utimens and xattrs. Each is an edit of the object's metadata, which may trail the call.
 import { randomUUID } from 'node:crypto';
-import { TOKEN_NAME } from '../../writeback/queue/change.js';
+import { PERMISSIONS } from '../../store/formats/mode.js';
+import {
+  changedNow,
+  decodeXattrs,
+  encodeXattrs,
+  formatTime,
+  nanosecondsOf,
+} from '../../store/formats/posix-metadata.js';
 import type { Edits } from '../../writeback/file-state.js';
+import { TOKEN_NAME } from '../../writeback/queue/change.js';
 import type { AttributeChanges } from '../api.js';
 import type { Context } from '../context.js';
 import { FsError, quietly } from '../errors.js';
-import type { Marks } from './directory-attr-hints.js';
-import { PERMISSIONS } from '../../store/formats/mode.js';
 import type { Node } from '../node.js';
+import type { DirectoryAttrHints } from './directory-attr-hints.js';
 import { composeDetails } from './object-details.js';
 import { editFact, isFact, readFact } from './object-facts.js';
-import { changedNow, decodeXattrs, encodeXattrs, formatTime, nanosecondsOf } from '../../store/formats/posix-metadata.js';
 import type { Stats } from './stat.js';
 
 /** Whatever else may be added to an object later, so that it is the xattr that is refused and never the upload. */
@@ -22,7 +28,7 @@ const ROOM_TO_KEEP: Edits = {
 export class AttributeEditor {
   constructor(
     private readonly context: Context,
-    private readonly marks: Marks,
+    private readonly hints: DirectoryAttrHints,
     private readonly stats: Stats,
   ) {}
 
@@ -51,21 +57,21 @@ export class AttributeEditor {
 
   async getXattr(node: Node, name: string): Promise<Uint8Array> {
     const fact = isFact(name) && !node.isDirectory;
-    const value = fact ? await readFact(this.context, node.copy, name) : this.xattrsOf(node, name).get(name);
+    const value = fact ? await readFact(this.context, node.file, name) : this.xattrsOf(node, name).get(name);
     if (value === undefined) throw new FsError('ENODATA');
     return Buffer.from(value);
   }
 
   listXattrs(node: Node): string[] {
     if (this.context.settings.attributes === 'never') return [];
-    return [...decodeXattrs(node.copy.metadata).keys()].filter(isUserXattr);
+    return [...decodeXattrs(node.file.metadata).keys()].filter(isUserXattr);
   }
 
   /** An undefined value removes the attribute. */
   async setXattr(node: Node, name: string, value: Uint8Array | undefined, only?: 'create' | 'replace'): Promise<void> {
     if (isFact(name)) {
       if (node.isDirectory) throw new FsError('EPERM', `${name} is for files only`);
-      await this.apply(node, editFact(name, value), { marks: false });
+      await this.apply(node, editFact(name, value), { hints: false });
       return;
     }
     this.xattrsOf(node, name);
@@ -78,8 +84,8 @@ export class AttributeEditor {
     else xattrs.delete(name);
 
     const edits = encodeXattrs(xattrs);
-    const { key, origin, allEdits: earlier } = node.copy;
-    if (value && this.marks.canHaveMarker(node)) {
+    const { key, origin, allEdits: earlier } = node.file;
+    if (value && this.hints.canHaveMarker(node)) {
       const all = { ...earlier, ...edits, ...ROOM_TO_KEEP };
       this.context.store.validate(key, composeDetails({ key, origin, edits: all, newBytes: false }));
     }
@@ -88,33 +94,33 @@ export class AttributeEditor {
 
   private xattrsOf(node: Node, name: string): Map<string, Uint8Array> {
     if (!isUserXattr(name) || this.context.settings.attributes === 'never') throw new FsError('ENOTSUP');
-    return decodeXattrs(node.copy.metadata);
+    return decodeXattrs(node.file.metadata);
   }
 
   private async prepare(node: Node): Promise<void> {
-    const since = this.context.catalog.horizon();
-    if (node.parent) await this.marks.load(node.parent, since);
-    if (node.isDirectory) await this.marks.load(node, since);
+    const since = this.context.metadataCache.horizon();
+    if (node.parent) await this.hints.load(node.parent, since);
+    if (node.isDirectory) await this.hints.load(node, since);
   }
 
   /** All of a file's xattrs share one metadata entry, so those that it has must be known before one is added. */
-  private async describe({ copy, isDirectory }: Node): Promise<void> {
-    const { origin } = copy;
+  private async describe({ file, isDirectory }: Node): Promise<void> {
+    const { origin } = file;
     if (isDirectory || !origin || origin.details) return;
-    const found = await this.context.catalog.refresh(origin.key);
-    if (copy.origin === origin && found?.version === origin.version) copy.origin = found;
+    const found = await this.context.metadataCache.refresh(origin.key);
+    if (file.origin === origin && found?.version === origin.version) file.origin = found;
   }
 
-  private async apply(node: Node, edits: Edits, { marks } = { marks: true }): Promise<void> {
-    if (node.isDirectory) this.marks.update(node);
-    const { copy } = node;
-    if (!node.isLinked && !copy.unlinked && !copy.draft) throw new FsError('ESTALE');
-    copy.edit({ ...edits, ...changedNow() });
-    node.needsMark ||= marks;
+  private async apply(node: Node, edits: Edits, { hints } = { hints: true }): Promise<void> {
+    if (node.isDirectory) this.hints.update(node);
+    const { file } = node;
+    if (!node.isLinked && !file.unlinked && !file.draft) throw new FsError('ESTALE');
+    file.edit({ ...edits, ...changedNow() });
+    node.needsMark ||= hints;
 
-    if (copy.draft || !node.isLinked || !this.marks.canHaveMarker(node)) return;
-    const { outbox } = this.context;
-    await quietly(outbox.secure([outbox.store(copy, 'trailing'), ...this.marks.markFor(node)]));
+    if (file.draft || !node.isLinked || !this.hints.canHaveMarker(node)) return;
+    const { writeback } = this.context;
+    await quietly(writeback.secure([writeback.store(file, 'trailing'), ...this.hints.markFor(node)]));
   }
 }
 

@@ -1,8 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import type { Stat } from '../api.js';
 import { PERMISSIONS, S_IFLNK, S_IFREG } from '../../store/formats/mode.js';
-import type { Node } from '../node.js';
-import { modifiedTime } from './object-details.js';
 import {
   decodeAttributes,
   inlineLinkTarget,
@@ -11,7 +8,10 @@ import {
   type Metadata,
   type StoredAttributes,
 } from '../../store/formats/posix-metadata.js';
+import type { Stat } from '../api.js';
+import type { Node } from '../node.js';
 import type { VolumeSettings } from '../volume-api.js';
+import { modifiedTime } from './object-details.js';
 
 const DIRECTORY_SIZE = 4096;
 const REMEMBERED_DIRECTORIES = 10_000;
@@ -43,8 +43,8 @@ export class Stats {
 
   of(node: Node): Stat {
     const { settings } = this;
-    const { copy, isDirectory, type } = node;
-    const { metadata, origin } = copy;
+    const { file, isDirectory, type } = node;
+    const { metadata, origin } = file;
     const stored = this.decode(metadata, isDirectory);
     const usual = type === S_IFLNK ? 0o777 : isDirectory ? settings.dirMode : settings.fileMode;
 
@@ -57,11 +57,11 @@ export class Stats {
       ino: node.ino,
       mode: type | ((stored.permissions ?? usual) & PERMISSIONS),
       // 1 tells `find` that a directory's count says nothing of its subdirectories.
-      nlink: copy.unlinked ? 0 : 1,
+      nlink: file.unlinked ? 0 : 1,
       uid: stored.uid ?? settings.uid,
       gid: stored.gid ?? settings.gid,
       rdev: stored.rdev ?? 0,
-      size: isDirectory ? DIRECTORY_SIZE : target === undefined ? copy.size : Buffer.byteLength(target),
+      size: isDirectory ? DIRECTORY_SIZE : target === undefined ? file.size : Buffer.byteLength(target),
       atime: stored.atime ?? mtime,
       mtime,
       ctime: later(stored.ctime ?? mtime, changedHere),

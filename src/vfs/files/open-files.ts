@@ -36,7 +36,7 @@ export class OpenFiles {
 
   async open(node: Node, flags: OpenFlags): Promise<HandleId> {
     if (node.isDirectory) throw new FsError('EISDIR');
-    if (!node.isLinked && !node.copy.unlinked) throw new FsError('ESTALE');
+    if (!node.isLinked && !node.file.unlinked) throw new FsError('ESTALE');
     const { guard } = this.context.store;
     if (!flags.writeOnly) guard?.check('read', node.key);
     if (flags.write || flags.truncate) guard?.check('write', node.key);
@@ -54,7 +54,7 @@ export class OpenFiles {
 
   /** A handle on a file that was just made. */
   add(node: Node, flags: OpenFlags): HandleId {
-    node.copy.openHandles++;
+    node.file.openHandles++;
     const handle = { node: node.retain(), flags, reader: this.readAhead.newReader(), wrote: false };
     if (flags.write) this.writers.set(node, (this.writers.get(node) ?? new Set<FileHandle>()).add(handle));
     return this.handles.add(handle);
@@ -62,7 +62,7 @@ export class OpenFiles {
 
   async read(id: HandleId, offset: number, length: number): Promise<Loan> {
     const { node, reader } = this.handles.get(id);
-    const loan = await this.reading.read(node.copy, offset, length, reader);
+    const loan = await this.reading.read(node.file, offset, length, reader);
     this.context.tally.bytesRead += sizeOf(loan.chunks);
     return loan;
   }
@@ -101,22 +101,22 @@ export class OpenFiles {
   }
 
   async send(node: Node): Promise<void> {
-    const { outbox } = this.context;
-    await quietly(outbox.acknowledge(await this.writing.seal(node, 'soon')));
+    const { writeback } = this.context;
+    await quietly(writeback.acknowledge(await this.writing.seal(node, 'soon')));
     this.requireSuccess(node);
   }
 
   async fsync(id: HandleId): Promise<void> {
     const handle = this.handles.get(id);
     const { node } = handle;
-    const { outbox } = this.context;
+    const { writeback } = this.context;
     try {
       const tickets = await this.writing.seal(node, 'soon');
-      outbox.commit();
-      await quietly(outbox.receipts.confirm(tickets, ({ key }) => key === node.key));
+      writeback.commit();
+      await quietly(writeback.waiters.confirm(tickets, ({ key }) => key === node.key));
       this.requireSuccess(node);
     } catch (error) {
-      outbox.receipts.told(node.copy);
+      writeback.waiters.told(node.file);
       // The caller has heard that these writes lost, and closing the file adds nothing to that.
       if (node.lostConflict) handle.wrote = false;
       throw error;
@@ -128,12 +128,12 @@ export class OpenFiles {
     if (!handle) return;
     const { node, reader, wrote } = handle;
     reader.close();
-    node.copy.openHandles--;
+    node.file.openHandles--;
     const writers = this.writers.get(node);
     writers?.delete(handle);
     if (writers?.size === 0) this.writers.delete(node);
 
-    if (!node.copy.hasLayers) {
+    if (!node.file.isDirty) {
       node[Symbol.dispose]();
       return;
     }
@@ -151,18 +151,18 @@ export class OpenFiles {
 
   /** What is left unflushed came through a mapping after the close, or is a file that nobody wrote to. */
   private async settleDraft(node: Node, wrote: boolean, othersWrite: boolean): Promise<void> {
-    const { outbox, contentLocks, nodes } = this.context;
-    const { copy } = node;
+    const { writeback, contentLocks, nodes } = this.context;
+    const { file } = node;
     try {
-      if (copy.draft && (wrote || !othersWrite)) await this.writing.seal(node, wrote ? 'soon' : 'trailing');
+      if (file.draft && (wrote || !othersWrite)) await this.writing.seal(node, wrote ? 'soon' : 'trailing');
     } catch (error) {
-      if (!copy.failure && !othersWrite) {
-        outbox.drafts.rescueDraft(copy, reasonOf(error) ?? `${copy.key}: not uploaded`);
+      if (!file.failure && !othersWrite) {
+        writeback.drafts.rescueDraft(file, reasonOf(error) ?? `${file.key}: not uploaded`);
         nodes.expel(node);
       }
     }
-    if (copy.unlinked && copy.openHandles === 0) await contentLocks.run([copy], () => outbox.drafts.discard(copy));
-    outbox.commit();
+    if (file.unlinked && file.openHandles === 0) await contentLocks.run([file], () => writeback.drafts.discard(file));
+    writeback.commit();
   }
 
   /** After a failure, the handle's next flush tries again. */
@@ -178,7 +178,7 @@ export class OpenFiles {
 
   /** The outbox tells a failure once, but every writer of the file must hear it. */
   private requireSuccess(node: Node): void {
-    if (node.copy.failure) throw new FsError(errnoOf(node.copy.failure));
+    if (node.file.failure) throw new FsError(errnoOf(node.file.failure));
     if (node.lostConflict) throw new FsError('ESTALE');
   }
 

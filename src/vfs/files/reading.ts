@@ -4,8 +4,8 @@ import type { Reader } from '../../cache/prefetch/read-ahead.js';
 import type { ObjectInfo } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
 import { sameBytes } from '../../store/versions.js';
-import type { Layer } from '../../writeback/staging/dirty-segment.js';
-import type { WorkingCopy } from '../../writeback/file-state.js';
+import type { FileState } from '../../writeback/file-state.js';
+import type { DirtySegment } from '../../writeback/staging/dirty-segment.js';
 import type { Loan } from '../api.js';
 import type { Context } from '../context.js';
 import { FsError } from '../errors.js';
@@ -27,78 +27,78 @@ export class Reading {
 
   /** Makes sure that the node's version can still be had, since its name may have been resolved from the cache. */
   async verify(node: Node, forWriting: boolean): Promise<void> {
-    const { catalog, nodes } = this.context;
-    const { copy } = node;
-    const { origin } = copy;
-    if (!origin || this.isOurs(copy)) return;
-    if (!forWriting) this.context.guesses.fileOpened(origin);
+    const { metadataCache, nodes } = this.context;
+    const { file } = node;
+    const { origin } = file;
+    if (!origin || this.isOurs(file)) return;
+    if (!forWriting) this.context.prefetcher.fileOpened(origin);
     if (this.justFound.get(origin.key) === origin.version) {
       this.justFound.delete(origin.key);
       return;
     }
     if (!forWriting && (await this.canRead(origin))) return;
 
-    let found = await catalog.refresh(origin.key);
-    if (copy.origin?.version !== origin.version || this.isOurs(copy) || found?.version === origin.version) return;
+    let found = await metadataCache.refresh(origin.key);
+    if (file.origin?.version !== origin.version || this.isOurs(file) || found?.version === origin.version) return;
     if (found && sameBytes(found, origin)) {
-      copy.origin = { ...found, details: origin.details };
+      file.origin = { ...found, details: origin.details };
       return;
     }
     nodes.detach(node);
     for (let chase = 0; found && !forWriting && chase < CHASES && !(await this.canRead(found)); chase++) {
-      found = await catalog.refresh(origin.key);
+      found = await metadataCache.refresh(origin.key);
     }
     if (found) this.justFound.set(found.key, found.version);
     throw new FsError('ESTALE');
   }
 
-  async read(copy: WorkingCopy, offset: number, length: number, reader?: Reader): Promise<Loan> {
+  async read(file: FileState, offset: number, length: number, reader?: Reader): Promise<Loan> {
     for (;;) {
-      if (copy.lostWrites) throw new FsError('ESTALE');
-      const { origin } = copy;
+      if (file.lostWrites) throw new FsError('ESTALE');
+      const { origin } = file;
       try {
-        return await this.readOnce(copy, offset, Math.min(length, copy.size - offset), reader);
+        return await this.readOnce(file, offset, Math.min(length, file.size - offset), reader);
       } catch (error) {
         if (!origin || !isGone(error)) throw error;
-        if (await this.followOrigin(copy, origin)) continue;
+        if (await this.followOrigin(file, origin)) continue;
         throw new FsError('ESTALE', `${origin.key} was replaced or deleted while it was open: open it again`);
       }
     }
   }
 
   /** Runs `unlink` once the handles that are open on the copy no longer need its object. */
-  async withoutOrigin<T>(copy: WorkingCopy, unlink: () => T): Promise<T> {
-    const { outbox, log } = this.context;
-    const needed = () => copy.openHandles > 0 && !copy.failure && copy.needsOrigin;
+  async withoutOrigin<T>(file: FileState, unlink: () => T): Promise<T> {
+    const { writeback, log } = this.context;
+    const needed = () => file.openHandles > 0 && !file.failure && file.needsOrigin;
     while (needed()) {
       // An upload under way would replace the object in the middle of the download.
-      if (outbox.table.changeOf(copy)) {
-        await outbox.receipts.wait(copy);
+      if (writeback.table.changeOf(file)) {
+        await writeback.waiters.wait(file);
         continue;
       }
-      const { origin, revision } = copy;
-      let layer: Layer | undefined;
+      const { origin, revision } = file;
+      let segment: DirtySegment | undefined;
       try {
-        layer = await outbox.drafts.download(copy, () => copy.openHandles > 0);
+        segment = await writeback.drafts.download(file, () => file.openHandles > 0);
       } catch (error) {
-        log.warn(`${copy.key} is removed while open, and its readers will get ESTALE: ${String(error)}`);
+        log.warn(`${file.key} is removed while open, and its readers will get ESTALE: ${String(error)}`);
         break;
       }
-      if (!layer) continue;
-      if (copy.revision === revision && copy.origin?.version === origin?.version) {
+      if (!segment) continue;
+      if (file.revision === revision && file.origin?.version === origin?.version) {
         // Only a copy that does lose its name may keep the layer: on any other it would be uploaded.
         const result = unlink();
-        if (copy.unlinked && copy.openHandles > 0) copy.sealed = [layer, ...copy.sealed];
-        else layer.discard();
+        if (file.unlinked && file.openHandles > 0) file.sealed = [segment, ...file.sealed];
+        else segment.discard();
         return result;
       }
-      layer.discard();
+      segment.discard();
     }
     return unlink();
   }
 
-  private isOurs(copy: WorkingCopy): boolean {
-    return copy.hasLayers || copy.unlinked || this.context.outbox.table.changeOf(copy) !== undefined;
+  private isOurs(file: FileState): boolean {
+    return file.isDirty || file.unlinked || this.context.writeback.table.changeOf(file) !== undefined;
   }
 
   /** Fetching the first block proves that the version exists, and is what nearly every reader wants next. */
@@ -115,10 +115,10 @@ export class Reading {
     }
   }
 
-  private async readOnce(copy: WorkingCopy, offset: number, length: number, reader?: Reader): Promise<Loan> {
+  private async readOnce(file: FileState, offset: number, length: number, reader?: Reader): Promise<Loan> {
     if (length <= 0) return NOTHING;
     const { blocks } = this.context;
-    using content = copy.content();
+    using content = file.content();
     const span = [offset, offset + length] as const;
     if (content.origin && content.extents(span).every(({ source }) => source === 'origin')) {
       const loan = blocks.read(content.origin, offset, length);
@@ -131,17 +131,17 @@ export class Reading {
   }
 
   /** The origin is gone. True if the copy has another with the same bytes: our own upload, or a change of metadata. */
-  private async followOrigin(copy: WorkingCopy, gone: ObjectInfo): Promise<boolean> {
-    const { outbox, catalog } = this.context;
-    const movedOn = () => copy.origin?.version !== gone.version || copy.origin.key !== gone.key;
-    for (let claim; !movedOn() && (claim = outbox.table.claimOn(copy));) {
+  private async followOrigin(file: FileState, gone: ObjectInfo): Promise<boolean> {
+    const { writeback, metadataCache } = this.context;
+    const movedOn = () => file.origin?.version !== gone.version || file.origin.key !== gone.key;
+    for (let claim; !movedOn() && (claim = writeback.table.claimOn(file));) {
       const setback = await claim.nextNews();
       if (setback) throw setback;
     }
-    if (movedOn() || (copy.unlinked && !copy.needsOrigin)) return true;
-    const found = await catalog.refresh(gone.key);
+    if (movedOn() || (file.unlinked && !file.needsOrigin)) return true;
+    const found = await metadataCache.refresh(gone.key);
     if (!movedOn() && found && found.version !== gone.version && sameBytes(found, gone)) {
-      copy.origin = { ...found, details: gone.details };
+      file.origin = { ...found, details: gone.details };
     }
     return movedOn();
   }

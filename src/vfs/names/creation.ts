@@ -1,16 +1,16 @@
 // New names: files, directories, links and special files.
 import { FOLDER_SUFFIX } from '../../cache/metadata/markers.js';
+import { PERMISSIONS, S_IFDIR, S_IFMT, S_IFREG, S_ISGID } from '../../store/formats/mode.js';
+import { FileState, type Edits } from '../../writeback/file-state.js';
 import type { Ticket } from '../../writeback/queue/flush-waiters.js';
-import { WorkingCopy, type Edits } from '../../writeback/file-state.js';
 import type { Owner } from '../api.js';
+import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
+import type { Stats } from '../attributes/stat.js';
 import type { Context } from '../context.js';
 import { FsError, quietly } from '../errors.js';
-import type { Marks } from '../attributes/directory-attr-hints.js';
-import { PERMISSIONS, S_IFDIR, S_IFMT, S_IFREG, S_ISGID } from '../../store/formats/mode.js';
-import type { Namespace } from './namespace.js';
-import type { Node } from '../node.js';
-import type { Stats } from '../attributes/stat.js';
 import type { Writing } from '../files/writing.js';
+import type { Node } from '../node.js';
+import type { Namespace } from './namespace.js';
 
 export interface NewNode {
   /** With the type bits. */
@@ -32,7 +32,7 @@ export class Creation {
   constructor(
     private readonly context: Context,
     private readonly names: Namespace,
-    private readonly marks: Marks,
+    private readonly hints: DirectoryAttrHints,
     private readonly stats: Stats,
     private readonly writing: Writing,
   ) {}
@@ -40,7 +40,7 @@ export class Creation {
   /** An empty file that only this mount knows of until it is flushed. `use` runs before anyone else can see it. */
   file<T>(parent: Node, name: string, wanted: NewNode, use: (node: Node) => T): Promise<T> {
     return this.make(parent, name, wanted, (node) => {
-      this.context.outbox.drafts.truncate(node.copy, 0);
+      this.context.writeback.drafts.truncate(node.file, 0);
       node.unborn = true;
       node.writtenAt = Date.now();
       return use(node);
@@ -49,7 +49,7 @@ export class Creation {
 
   /** A link or a special file, which is whole as soon as it is made. The node comes with a reference. */
   async wholeFile(parent: Node, name: string, wanted: NewNode, body?: Uint8Array): Promise<Node> {
-    const { settings, outbox, nodes } = this.context;
+    const { settings, writeback, nodes } = this.context;
     if (settings.attributes === 'never' && (wanted.mode & S_IFMT) !== S_IFREG) {
       throw new FsError(
         'EPERM',
@@ -60,7 +60,7 @@ export class Creation {
     try {
       if (body) await this.writing.write(node, 0, body);
     } catch (error) {
-      outbox.drafts.discard(node.copy);
+      writeback.drafts.discard(node.file);
       nodes.detach(node);
       throw error;
     }
@@ -70,11 +70,11 @@ export class Creation {
   /** The node comes with a reference. */
   async directory(parent: Node, name: string, wanted: NewNode): Promise<Node> {
     const made = await this.make(parent, name, wanted, (node, absentSince) => {
-      this.context.catalog.recordEmpty(node.key, absentSince);
+      this.context.metadataCache.recordEmpty(node.key, absentSince);
       this.stats.noteEntriesChanged(node);
       return {
         node: node.retain(),
-        tickets: [this.context.outbox.store(node.copy, 'soon'), ...this.marks.markFor(node)],
+        tickets: [this.context.writeback.store(node.file, 'soon'), ...this.hints.markFor(node)],
       };
     });
     using node = made.node;
@@ -82,7 +82,7 @@ export class Creation {
   }
 
   private async acknowledged(node: Node, tickets: Ticket[]): Promise<Node> {
-    await quietly(this.context.outbox.acknowledge(tickets));
+    await quietly(this.context.writeback.acknowledge(tickets));
     return node.retain();
   }
 
@@ -92,22 +92,22 @@ export class Creation {
     wanted: NewNode,
     use: (node: Node, absentSince: number) => T,
   ): Promise<T> {
-    const { nameLocks, outbox, catalog, nodes } = this.context;
+    const { nameLocks, writeback, metadataCache, nodes } = this.context;
     const type = wanted.mode & S_IFMT;
     const [suffix, otherSuffix] = type === S_IFDIR ? ['/', ''] : ['', '/'];
     return nameLocks.run([parent], async () => {
       checkKey(this.context, parent.key + name + suffix);
       // Some stores cannot hold a file and a directory of one name, so the one that is going must be gone.
-      const otherKind = outbox.table.get(parent.key + name + otherSuffix);
-      if (otherKind?.intent.kind === 'delete') await quietly(outbox.receipts.settle([otherKind]));
+      const otherKind = writeback.table.get(parent.key + name + otherSuffix);
+      if (otherKind?.intent.kind === 'delete') await quietly(writeback.waiters.settle([otherKind]));
       const edits = this.editsFor(parent, wanted);
-      if (edits) await this.marks.load(parent, catalog.horizon());
+      if (edits) await this.hints.load(parent, metadataCache.horizon());
       using found = await this.names.find(parent, name);
       if (found.node) throw new FsError('EEXIST');
 
-      const copy = new WorkingCopy(parent.key + name + suffix);
-      if (edits) copy.edit(edits);
-      using node = nodes.add(parent, name, nodes.numbers.assign(parent.ino, name), type, copy);
+      const file = new FileState(parent.key + name + suffix);
+      if (edits) file.edit(edits);
+      using node = nodes.add(parent, name, nodes.numbers.assign(parent.ino, name), type, file);
       node.needsMark = edits !== undefined;
       node.checked = found.checked;
       this.stats.noteEntriesChanged(parent);

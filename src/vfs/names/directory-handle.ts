@@ -1,14 +1,14 @@
 import type { Stamp } from '../../cache/metadata/clock.js';
 import { isStoreError } from '../../store/errors.js';
+import { S_IFDIR } from '../../store/formats/mode.js';
 import { isOutage } from '../../store/wrappers/tally.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import type { DirectoryItem, DirectoryRead } from '../api.js';
+import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
 import type { Context } from '../context.js';
 import { FsError } from '../errors.js';
-import type { Marks } from '../attributes/directory-attr-hints.js';
-import { S_IFDIR } from '../../store/formats/mode.js';
-import { isNameable, type Namespace } from './namespace.js';
 import type { Node } from '../node.js';
+import { isNameable, type Namespace } from './namespace.js';
 
 const PARALLEL_HEADS = 64;
 /** Items are made without a pause, so one batch must not keep other calls waiting for long. */
@@ -27,7 +27,7 @@ interface Candidate {
 export interface DirectoryParts {
   context: Context;
   names: Namespace;
-  marks: Marks;
+  hints: DirectoryAttrHints;
 }
 
 /**
@@ -55,7 +55,7 @@ export class DirectoryHandle {
     if (request.offset === 0 || request.offset < this.start) this.pages = undefined;
     try {
       for (let offset = request.offset; this.node.isLinked && (await this.reach(offset));) {
-        const { items, next, unknown } = this.parts.context.catalog.table.batch(() => this.take(offset, request));
+        const { items, next, unknown } = this.parts.context.metadataCache.table.batch(() => this.take(offset, request));
         if (items.length > 0 || (next === offset && !unknown)) return items;
         if (unknown) (await this.parts.names.find(this.node, unknown.name, this.since))[Symbol.dispose]();
         offset = next;
@@ -93,16 +93,16 @@ export class DirectoryHandle {
         items.push({ name, ino: ((name === '..' && this.node.parent) || this.node).ino, type: S_IFDIR, next: ++next });
         continue;
       }
-      const sighting = names.peek(this.node, name, this.since);
-      if (!sighting) return { items, next, unknown: candidate };
-      const hidden = entryName !== undefined && sighting.entryName !== undefined && sighting.entryName !== entryName;
-      if (sighting.kind === 'absent' || hidden) {
+      const result = names.peek(this.node, name, this.since);
+      if (!result) return { items, next, unknown: candidate };
+      const hidden = entryName !== undefined && result.entryName !== undefined && result.entryName !== entryName;
+      if (result.kind === 'absent' || hidden) {
         if (hidden && entryName === name) this.warn(`${name} is hidden by a directory of the same name`);
         next++;
         continue;
       }
       if (!request.fits(name)) break;
-      using node = names.nodeFor(this.node, name, sighting);
+      using node = names.nodeFor(this.node, name, result);
       if (!node) continue;
       const withEntry = request.withEntries && !isInDoubt && !context.nodes.isOverfull;
       const entry = withEntry ? names.entryOf(node.retain()) : undefined;
@@ -115,14 +115,14 @@ export class DirectoryHandle {
     const { context, names } = this.parts;
     this.key = this.node.key;
     this.metOutage = false;
-    this.since = context.catalog.horizon();
-    context.guesses.directoryOpened(this.key);
+    this.since = context.metadataCache.horizon();
+    context.prefetcher.directoryOpened(this.key);
     const local = names.localNames(this.node);
     let first = [...DOTS, ...[...local].filter(isNameable)].map((name): Candidate => ({ name }));
-    for await (const entryNames of context.catalog.entryNames(this.key, this.since)) {
+    for await (const entryNames of context.metadataCache.entryNames(this.key, this.since)) {
       const listed = entryNames.flatMap((entryName) => this.candidateFor(entryName));
       const page = [...first, ...listed.filter(({ name }) => !local.has(name))];
-      if (first.length > 0) context.guesses.directoryListed(this.key);
+      if (first.length > 0) context.prefetcher.directoryListed(this.key);
       first = [];
       await this.describe(page);
       yield page;
@@ -130,17 +130,17 @@ export class DirectoryHandle {
   }
 
   private candidateFor(entryName: string): Candidate[] {
-    const name = this.parts.context.catalog.nameInMount(this.key, entryName);
+    const name = this.parts.context.metadataCache.nameInMount(this.key, entryName);
     if (isNameable(name)) return [{ name, entryName }];
     this.warn(`the key ${JSON.stringify(entryName)} is skipped, since no path can name it`);
     return [];
   }
 
   private async describe(page: Candidate[]): Promise<void> {
-    const { names, marks } = this.parts;
+    const { names, hints } = this.parts;
     const { node, since } = this;
     const entries = page.filter(({ name }) => !DOTS.includes(name));
-    if (entries.length === 0 || !(await marks.showsDetails(node, since))) return;
+    if (entries.length === 0 || !(await hints.showsDetails(node, since))) return;
     // While one member of a store is down, its files give an error, but their directory can still be listed.
     await mapConcurrently(entries, PARALLEL_HEADS, async (candidate) => {
       candidate.isInDoubt = this.metOutage;

@@ -1,23 +1,23 @@
 // What each name means now: the bucket as the catalog knows it, under the changes that have yet to reach it.
 import { stamp, type Stamp } from '../../cache/metadata/clock.js';
 import type { ObjectInfo } from '../../store/driver.js';
+import { S_IFDIR } from '../../store/formats/mode.js';
 import { MAX_NAME_BYTES, nameOf } from '../../store/tree.js';
 import { sameBytes } from '../../store/versions.js';
-import { WorkingCopy } from '../../writeback/file-state.js';
+import { FileState } from '../../writeback/file-state.js';
 import type { Attributes, Entry } from '../api.js';
+import { DESCRIBE_TRIES, type DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
+import type { Stats } from '../attributes/stat.js';
 import type { Context } from '../context.js';
 import { FsError } from '../errors.js';
-import { DESCRIBE_TRIES, type Marks } from '../attributes/directory-attr-hints.js';
-import { S_IFDIR } from '../../store/formats/mode.js';
 import type { Node } from '../node.js';
-import type { Stats } from '../attributes/stat.js';
 
 /** `entryName` is the catalog's entry that the answer rests on, if it rests on one. */
-export type Sighting = { checked: Stamp; entryName?: string } & (
+export type LookupResult = { checked: Stamp; entryName?: string } & (
   | { kind: 'absent' }
   | { kind: 'directory' }
   | { kind: 'stored'; object: ObjectInfo; described: boolean }
-  | { kind: 'local'; copy: WorkingCopy }
+  | { kind: 'local'; file: FileState }
 );
 
 /** What a name means. It holds a reference to the node, if there is one. */
@@ -36,78 +36,78 @@ export function isNameable(name: string): boolean {
 }
 
 /** An open file keeps the version that it was opened at. */
-function isPinned({ copy }: Node): boolean {
-  return copy.openHandles > 0 || copy.unlinked;
+function isPinned({ file }: Node): boolean {
+  return file.openHandles > 0 || file.unlinked;
 }
 
 export class Namespace {
   constructor(
     private readonly context: Context,
-    private readonly marks: Marks,
+    private readonly hints: DirectoryAttrHints,
     private readonly stats: Stats,
   ) {}
 
   /** Undefined if only the store can say. */
-  peek(parent: Node, name: string, since: Stamp): Sighting | undefined {
-    const { outbox, catalog } = this.context;
+  peek(parent: Node, name: string, since: Stamp): LookupResult | undefined {
+    const { writeback, metadataCache } = this.context;
     const child = parent.children?.get(name);
-    if (child?.isLocal) return { kind: 'local', copy: child.copy, checked: stamp() };
+    if (child?.isLocal) return { kind: 'local', file: child.file, checked: stamp() };
 
     const key = parent.key + name;
-    const [asFile, asDirectory] = [outbox.table.get(key), outbox.table.get(`${key}/`)];
-    if (outbox.table.occupiedIn(parent.key)?.has(`${key}/`)) return { kind: 'directory', checked: stamp() };
-    if (asFile?.copy) return { kind: 'local', copy: asFile.copy, checked: stamp() };
+    const [asFile, asDirectory] = [writeback.table.get(key), writeback.table.get(`${key}/`)];
+    if (writeback.table.occupiedIn(parent.key)?.has(`${key}/`)) return { kind: 'directory', checked: stamp() };
+    if (asFile?.file) return { kind: 'local', file: asFile.file, checked: stamp() };
 
-    const known = asDirectory ? undefined : catalog.peek(parent.key, name, since);
-    if (known?.kind === 'directory' && !outbox.table.get(parent.key + known.entryName)) return known;
+    const known = asDirectory ? undefined : metadataCache.peek(parent.key, name, since);
+    if (known?.kind === 'directory' && !writeback.table.get(parent.key + known.entryName)) return known;
     if (asFile || asDirectory || known?.kind === 'directory') return { kind: 'absent', checked: stamp() };
     return known?.kind === 'file' ? { ...known, kind: 'stored', entryName: name } : known;
   }
 
   /** The key to ask about before the sighting's attributes can be trusted in a marked directory. */
-  undescribedKey(parent: Node, name: string, sighting: Sighting, since: Stamp): string | undefined {
+  undescribedKey(parent: Node, name: string, result: LookupResult, since: Stamp): string | undefined {
     const key = parent.key + name;
-    switch (sighting.kind) {
+    switch (result.kind) {
       case 'absent':
         return undefined;
       case 'directory':
-        return this.marks.lacksDetails(`${key}/`, since) ? `${key}/` : undefined;
+        return this.hints.lacksDetails(`${key}/`, since) ? `${key}/` : undefined;
       case 'stored':
-        return sighting.described ? undefined : key;
+        return result.described ? undefined : key;
       case 'local': {
-        const { copy } = sighting;
-        return copy.origin && !copy.origin.details && this.context.outbox.table.changeOf(copy) ? key : undefined;
+        const { file } = result;
+        return file.origin && !file.origin.details && this.context.writeback.table.changeOf(file) ? key : undefined;
       }
     }
   }
 
   /** `alone` is false for a caller that is asking about the name's siblings too. */
-  async find(parent: Node, name: string, since = this.context.catalog.horizon(), alone = true): Promise<Found> {
+  async find(parent: Node, name: string, since = this.context.metadataCache.horizon(), alone = true): Promise<Found> {
     if (!isNameable(name) || name.includes('/')) throw new FsError(name.length > 2 ? 'ENAMETOOLONG' : 'EINVAL');
     let showsDetails: boolean | undefined;
     let asked = false;
     // Whatever was awaited, the name is looked at afresh: it may have changed meanwhile, and so may the parent's key.
     for (let described = 0; ;) {
-      if (!parent.isLinked) throw new FsError(parent.copy.unlinked ? 'ENOENT' : 'ESTALE');
-      const sighting = this.peek(parent, name, since);
-      if (!sighting) {
+      if (!parent.isLinked) throw new FsError(parent.file.unlinked ? 'ENOENT' : 'ESTALE');
+      const result = this.peek(parent, name, since);
+      if (!result) {
         asked = true;
-        await this.context.catalog.fetch(parent.key, name, since);
+        await this.context.metadataCache.fetch(parent.key, name, since);
         continue;
       }
       const done = showsDetails === false || described >= DESCRIBE_TRIES;
-      const key = done ? undefined : this.undescribedKey(parent, name, sighting, since);
+      const key = done ? undefined : this.undescribedKey(parent, name, result, since);
       if (key === undefined) {
         this.context.tally[asked || described > 0 ? 'metadataMisses' : 'metadataHits']++;
-        const node = this.nodeFor(parent, name, sighting);
-        return { node, checked: sighting.checked, [Symbol.dispose]: () => node?.[Symbol.dispose]() };
+        const node = this.nodeFor(parent, name, result);
+        return { node, checked: result.checked, [Symbol.dispose]: () => node?.[Symbol.dispose]() };
       }
       if (showsDetails === undefined) {
-        showsDetails = await this.marks.showsDetails(parent, since);
+        showsDetails = await this.hints.showsDetails(parent, since);
       } else {
         described++;
-        const describing = this.marks.describe(key);
-        if (alone && sighting.kind === 'stored') this.context.guesses.detailsNeeded(key);
+        const describing = this.hints.describe(key);
+        if (alone && result.kind === 'stored') this.context.prefetcher.detailsNeeded(key);
         await describing;
       }
     }
@@ -121,51 +121,51 @@ export class Namespace {
   }
 
   /** The sighting's node, with a reference: the one in use if it is still the same file, and otherwise a new one. */
-  nodeFor(parent: Node, name: string, sighting: Sighting): Node | undefined {
+  nodeFor(parent: Node, name: string, result: LookupResult): Node | undefined {
     const { nodes } = this.context;
     const child = parent.children?.get(name);
-    if (sighting.kind === 'absent') {
+    if (result.kind === 'absent') {
       // A directory that others have emptied may come back, and be someone's working directory meanwhile.
       if (child && !child.isDirectory) nodes.detach(child);
       return undefined;
     }
 
-    let node = child && this.refresh(child, sighting) ? child.retain() : undefined;
+    let node = child && this.refresh(child, result) ? child.retain() : undefined;
     if (!node) {
-      const key = parent.key + name + (sighting.kind === 'directory' ? '/' : '');
-      const origin = sighting.kind === 'stored' ? sighting.object : undefined;
-      const copy = sighting.kind === 'local' ? sighting.copy : new WorkingCopy(key, origin);
-      const type = sighting.kind === 'directory' ? S_IFDIR : this.stats.fileType(copy.metadata);
-      node = nodes.add(parent, name, child?.ino ?? nodes.numbers.of(parent.ino, name), type, copy);
+      const key = parent.key + name + (result.kind === 'directory' ? '/' : '');
+      const origin = result.kind === 'stored' ? result.object : undefined;
+      const file = result.kind === 'local' ? result.file : new FileState(key, origin);
+      const type = result.kind === 'directory' ? S_IFDIR : this.stats.fileType(file.metadata);
+      node = nodes.add(parent, name, child?.ino ?? nodes.numbers.of(parent.ino, name), type, file);
     }
-    if (node.isDirectory) this.marks.update(node);
-    node.checked = sighting.checked;
+    if (node.isDirectory) this.hints.update(node);
+    node.checked = result.checked;
     return node;
   }
 
   /** Hands the caller's reference to the node on to the entry. */
   entryOf(node: Node): Entry {
-    return { node: node.id, stat: this.stats.of(node), validFor: this.context.catalog.validFor(node.checked) };
+    return { node: node.id, stat: this.stats.of(node), validFor: this.context.metadataCache.validFor(node.checked) };
   }
 
   async attributesOf(node: Node): Promise<Attributes> {
-    const since = this.context.catalog.horizon();
+    const since = this.context.metadataCache.horizon();
     if (!isPinned(node) && node.checked < since) await this.revalidate(node, since);
     if (!isPinned(node) && !node.isLinked) throw new FsError('ESTALE');
     return this.currentAttributes(node);
   }
 
   currentAttributes(node: Node): Attributes {
-    const { catalog, settings } = this.context;
+    const { metadataCache, settings } = this.context;
     return {
       stat: this.stats.of(node),
-      validFor: isPinned(node) ? settings.metadataTtl : catalog.validFor(node.checked),
+      validFor: isPinned(node) ? settings.metadataTtl : metadataCache.validFor(node.checked),
     };
   }
 
   /** The names in a directory that the bucket may not list yet. */
   localNames(directory: Node): Set<string> {
-    const pending = [...(this.context.outbox.table.occupiedIn(directory.key) ?? [])];
+    const pending = [...(this.context.writeback.table.occupiedIn(directory.key) ?? [])];
     const unflushed = [...(directory.children?.values() ?? [])].filter((child) => child.isLocal);
     return new Set([...pending.map(nameOf), ...unflushed.map(({ name }) => name)]);
   }
@@ -176,21 +176,21 @@ export class Namespace {
       (await this.find(held.parent, held.name, since))[Symbol.dispose]();
     } else if (held.isLinked) {
       const checked = stamp();
-      await this.marks.load(held, since);
+      await this.hints.load(held, since);
       held.checked = checked;
     }
   }
 
   /** Updates a node from a sighting of the same file. False if it is another file, or another version. */
-  private refresh(node: Node, sighting: Exclude<Sighting, { kind: 'absent' }>): boolean {
-    if (sighting.kind === 'directory' || node.isDirectory) return sighting.kind === 'directory' && node.isDirectory;
-    const { copy } = node;
-    if (sighting.kind === 'local') {
-      if (copy !== sighting.copy) return false;
+  private refresh(node: Node, result: Exclude<LookupResult, { kind: 'absent' }>): boolean {
+    if (result.kind === 'directory' || node.isDirectory) return result.kind === 'directory' && node.isDirectory;
+    const { file } = node;
+    if (result.kind === 'local') {
+      if (file !== result.file) return false;
     } else {
-      if (!copy.origin || !copy.isStored || copy.failure || !sameBytes(copy.origin, sighting.object)) return false;
-      copy.origin = sighting.object;
+      if (!file.origin || !file.isStored || file.failure || !sameBytes(file.origin, result.object)) return false;
+      file.origin = result.object;
     }
-    return node.isLocal || this.stats.fileType(copy.metadata) === node.type;
+    return node.isLocal || this.stats.fileType(file.metadata) === node.type;
   }
 }

@@ -1,17 +1,17 @@
 // unlink and rmdir, and the parts of them that a rename needs for its source and for what it replaces.
 import { FOLDER_SUFFIX, hasFolderSuffix, isTypedAsDirectory } from '../../cache/metadata/markers.js';
 import type { ObjectInfo } from '../../store/driver.js';
+import type { FileState } from '../../writeback/file-state.js';
 import type { Ticket } from '../../writeback/queue/flush-waiters.js';
-import type { WorkingCopy } from '../../writeback/file-state.js';
+import type { Stats } from '../attributes/stat.js';
 import type { Context } from '../context.js';
 import { FsError, quietly } from '../errors.js';
-import { isNameable, type Namespace } from './namespace.js';
-import type { Node } from '../node.js';
 import type { Reading } from '../files/reading.js';
-import type { Stats } from '../attributes/stat.js';
+import type { Node } from '../node.js';
+import { isNameable, type Namespace } from './namespace.js';
 
 /** The object at the copy's own key, as far as the copy knows. */
-export function storedAtKey({ origin, key }: WorkingCopy): ObjectInfo | null {
+export function storedAtKey({ origin, key }: FileState): ObjectInfo | null {
   return origin?.key === key ? origin : null;
 }
 
@@ -26,9 +26,9 @@ export class Removal {
   unlink(parent: Node, name: string): Promise<void> {
     return this.remove(parent, name, async (node) => {
       if (node.isDirectory) throw new FsError('EISDIR');
-      return this.reading.withoutOrigin(node.copy, () => {
+      return this.reading.withoutOrigin(node.file, () => {
         if (!node.isLinked) return undefined;
-        const tickets = this.vacate(node.copy);
+        const tickets = this.vacate(node.file);
         this.left(parent, node);
         this.retire(node);
         return tickets;
@@ -43,8 +43,8 @@ export class Removal {
       const oldMarkers = await this.oldMarkersOf(node);
       await this.requireEmpty(node);
       if (!node.isLinked || node.key !== key) return undefined;
-      const marker = this.context.catalog.entryAt(key)?.object ?? null;
-      const tickets = [this.context.outbox.delete(key, marker), ...this.deleteAll(oldMarkers)];
+      const marker = this.context.metadataCache.entryAt(key)?.object ?? null;
+      const tickets = [this.context.writeback.delete(key, marker), ...this.deleteAll(oldMarkers)];
       this.left(parent, node);
       this.retire(node);
       return tickets;
@@ -52,44 +52,44 @@ export class Removal {
   }
 
   /** Queues the deletion of whatever the bucket has, or is about to get, at the copy's key. */
-  vacate(copy: WorkingCopy): Ticket[] {
-    const { outbox } = this.context;
-    const stored = storedAtKey(copy);
-    return stored || outbox.table.changeOf(copy) ? [outbox.delete(copy.key, stored)] : [];
+  vacate(file: FileState): Ticket[] {
+    const { writeback } = this.context;
+    const stored = storedAtKey(file);
+    return stored || writeback.table.changeOf(file) ? [writeback.delete(file.key, stored)] : [];
   }
 
   deleteAll(objects: readonly ObjectInfo[]): Ticket[] {
-    return objects.map((object) => this.context.outbox.delete(object.key, object));
+    return objects.map((object) => this.context.writeback.delete(object.key, object));
   }
 
   /** Takes a node out of the tree for good. */
   retire(node: Node): void {
-    const { nodes, outbox } = this.context;
-    outbox.unlinked(node.copy);
+    const { nodes, writeback } = this.context;
+    writeback.unlinked(node.file);
     nodes.numbers.retire(node.ino);
     nodes.detach(node);
   }
 
   /** A directory that has lost an entry stays, though that entry may have been all that implied it. */
   left(directory: Node, entry: Node): void {
-    const { outbox, catalog, store } = this.context;
+    const { writeback, metadataCache, store } = this.context;
     this.stats.noteEntriesChanged(directory);
     const { key } = directory;
     if (entry.unborn || key === '' || store.capabilities.realDirectories) return;
-    if (!catalog.entryAt(key)?.present) outbox.keep(key);
+    if (!metadataCache.entryAt(key)?.present) writeback.keep(key);
   }
 
   async requireEmpty(directory: Node): Promise<void> {
-    const { catalog, outbox } = this.context;
+    const { metadataCache, writeback } = this.context;
     const requireNoLocalNames = () => {
       if (this.names.localNames(directory).size > 0) throw new FsError('ENOTEMPTY');
     };
     requireNoLocalNames();
-    const since = catalog.horizon();
-    for await (const entryNames of catalog.entryNames(directory.key, since, true)) {
+    const since = metadataCache.horizon();
+    for await (const entryNames of metadataCache.entryNames(directory.key, since, true)) {
       const left = entryNames.filter((entryName) => {
-        const deleted = outbox.table.get(directory.key + entryName)?.intent.kind === 'delete';
-        return !deleted && catalog.table.get(directory.key, entryName)?.present !== false;
+        const deleted = writeback.table.get(directory.key + entryName)?.intent.kind === 'delete';
+        return !deleted && metadataCache.table.get(directory.key, entryName)?.present !== false;
       });
       if (left.length === 0) continue;
       const hidden = left.every((entryName) => !isNameable(entryName.replace(/\/$/, '')));
@@ -101,11 +101,14 @@ export class Removal {
 
   /** The objects beside a directory that other programs wrote to stand for it. */
   async oldMarkersOf(directory: Node): Promise<ObjectInfo[]> {
-    const { catalog } = this.context;
+    const { metadataCache } = this.context;
     const bare = directory.key.slice(0, -1);
-    const twin = catalog.entryAt(bare)?.object;
-    if (twin?.size === 0 && !twin.details) await catalog.describe(bare);
-    const [typed, suffixed] = [catalog.entryAt(bare)?.object, catalog.entryAt(bare + FOLDER_SUFFIX)?.object];
+    const twin = metadataCache.entryAt(bare)?.object;
+    if (twin?.size === 0 && !twin.details) await metadataCache.describe(bare);
+    const [typed, suffixed] = [
+      metadataCache.entryAt(bare)?.object,
+      metadataCache.entryAt(bare + FOLDER_SUFFIX)?.object,
+    ];
     return [
       ...(typed && isTypedAsDirectory(typed) ? [typed] : []),
       ...(suffixed && hasFolderSuffix(suffixed) ? [suffixed] : []),
@@ -123,7 +126,7 @@ export class Removal {
       }
     });
     try {
-      await quietly(this.context.outbox.acknowledge(tickets));
+      await quietly(this.context.writeback.acknowledge(tickets));
     } catch (error) {
       // The kernel takes a failed call to have changed nothing, but a change that timed out is still pending.
       this.context.nodes.invalidate({ kind: 'entry', parent: parent.id, name });

@@ -2,21 +2,21 @@
 // copy is confirmed, and journals both in one step, so a crash rolls the rename forward.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isStoreError } from '../../store/errors.js';
+import { changedNow, hasOwnAttributes, isMark } from '../../store/formats/posix-metadata.js';
 import { checkMove, type Lease } from '../../store/guard.js';
 import { allFinished } from '../../support/promises.js';
 import type { Ticket } from '../../writeback/queue/flush-waiters.js';
-import type { Context } from '../context.js';
-import { checkKey } from './creation.js';
-import { errnoOf, FsError, quietly } from '../errors.js';
-import type { Marks } from '../attributes/directory-attr-hints.js';
-import type { Namespace } from './namespace.js';
-import type { Node } from '../node.js';
-import { changedNow, hasOwnAttributes, isMark } from '../../store/formats/posix-metadata.js';
-import type { Reading } from '../files/reading.js';
-import { storedAtKey, type Removal } from './removal.js';
+import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
 import type { Stats } from '../attributes/stat.js';
-import type { TreeMover } from './tree-mover.js';
+import type { Context } from '../context.js';
+import { errnoOf, FsError, quietly } from '../errors.js';
+import type { Reading } from '../files/reading.js';
 import type { Writing } from '../files/writing.js';
+import type { Node } from '../node.js';
+import { checkKey } from './creation.js';
+import type { Namespace } from './namespace.js';
+import { storedAtKey, type Removal } from './removal.js';
+import type { TreeMover } from './tree-mover.js';
 
 /** How long a rename that is held up, by an outage for one, waits before it asks again whether it has landed. */
 const LEASE_POLL = 1000;
@@ -41,7 +41,7 @@ interface Queued {
 export interface RenameParts {
   context: Context;
   names: Namespace;
-  marks: Marks;
+  hints: DirectoryAttrHints;
   stats: Stats;
   reading: Reading;
   writing: Writing;
@@ -72,14 +72,14 @@ export class Renamer {
       }
     });
     try {
-      await quietly(context.outbox.acknowledge(tickets));
+      await quietly(context.writeback.acknowledge(tickets));
       if (!context.settings.writeBack) await unlocked;
     } catch (error) {
       // A file that someone else deleted from a directory needs no moving.
       if (moved.isDirectory && error instanceof FsError && error.errno === 'ENOENT') return;
       for (const { parent, name } of [from, to]) context.nodes.invalidate({ kind: 'entry', parent: parent.id, name });
       // The file has its new name, and someone has since written the old one. A second try would move theirs over it.
-      const isMoved = !moved.isDirectory && !moved.copy.failure && !moved.lostConflict;
+      const isMoved = !moved.isDirectory && !moved.file.failure && !moved.lostConflict;
       if (isMoved && errnoOf(error) === 'ESTALE') return;
       // The kernel answers ESTALE by trying again, and would then report that the source is missing.
       throw moved.lostConflict ? new FsError('EEXIST') : error;
@@ -88,7 +88,7 @@ export class Renamer {
 
   /** Undefined if something changed during a wait, so that the rename must be tried again. */
   private async attempt(move: Move): Promise<Queued | undefined> {
-    const { context, marks } = this.parts;
+    const { context, hints } = this.parts;
     const { source, target, to } = move;
     if (to.parent.isWithin(source)) throw new FsError('EINVAL');
     if (target && target.isDirectory !== source.isDirectory)
@@ -99,7 +99,7 @@ export class Renamer {
     if (target) context.store.guard?.check('delete', key);
     if (to.parent !== source.parent && this.takesMarkAlong(source)) {
       source.needsMark = true;
-      await marks.load(to.parent, context.catalog.horizon());
+      await hints.load(to.parent, context.metadataCache.horizon());
     }
     const lease = source.isDirectory ? await context.store.guard?.lock([source.key, key]) : undefined;
     let tickets: Ticket[] | undefined;
@@ -113,10 +113,10 @@ export class Renamer {
 
   /** The lease lasts for as long as the rename is pending, which may be long after its caller has returned. */
   private async releaseAfter(tickets: Ticket[], lease: Lease): Promise<void> {
-    const { receipts } = this.parts.context.outbox;
+    const { waiters } = this.parts.context.writeback;
     for (;;) {
       try {
-        await allFinished(tickets.map((ticket) => receipts.wait(ticket)));
+        await allFinished(tickets.map((ticket) => waiters.wait(ticket)));
         break;
       } catch (error) {
         if (isStoreError(error, 'aborted')) break;
@@ -126,44 +126,44 @@ export class Renamer {
     await lease.release();
   }
 
-  private takesMarkAlong({ copy: { metadata }, parent }: Node): boolean {
+  private takesMarkAlong({ file: { metadata }, parent }: Node): boolean {
     // A plain write leaves the two times equal.
     const timeWasSet = metadata?.mtime !== undefined && metadata.mtime !== metadata.ctime;
-    return hasOwnAttributes(metadata) || (timeWasSet && (parent?.key === '' || isMark(parent?.copy.metadata)));
+    return hasOwnAttributes(metadata) || (timeWasSet && (parent?.key === '' || isMark(parent?.file.metadata)));
   }
 
   private async moveFile(move: Move): Promise<Ticket[] | undefined> {
     const { context, writing, reading, removal } = this.parts;
-    const { table, receipts, drafts } = context.outbox;
+    const { table, waiters, drafts } = context.writeback;
     const { source, target, to } = move;
-    const { copy } = source;
+    const { file } = source;
     // Replacing a file by one with unflushed writes would lose both versions in a crash. ext4 flushes here too.
-    if (copy.draft && target) await writing.seal(source, 'soon');
+    if (file.draft && target) await writing.seal(source, 'soon');
 
     const obstacle = () => {
       const key = to.parent.key + to.name;
-      return table.get(`${key}/`) ?? (table.wouldFormCycle(copy, key) ? table.get(key) : undefined);
+      return table.get(`${key}/`) ?? (table.wouldFormCycle(file, key) ? table.get(key) : undefined);
     };
     const inTheWay = obstacle();
-    if (inTheWay) await quietly(receipts.settle([inTheWay]));
+    if (inTheWay) await quietly(waiters.settle([inTheWay]));
 
     const apply = () => {
       if (!stands(move) || obstacle()) return undefined;
-      const replaced = target ? storedAtKey(target.copy) : null;
-      const tickets = removal.vacate(copy);
-      copy.key = to.parent.key + to.name;
-      copy.edit(changedNow());
-      drafts.renamed(copy);
+      const replaced = target ? storedAtKey(target.file) : null;
+      const tickets = removal.vacate(file);
+      file.key = to.parent.key + to.name;
+      file.edit(changedNow());
+      drafts.renamed(file);
       this.relink(move);
       if (source.unborn) return tickets;
-      return [context.outbox.store(copy, 'soon', replaced), ...tickets, ...this.parts.marks.markFor(source)];
+      return [context.writeback.store(file, 'soon', replaced), ...tickets, ...this.parts.hints.markFor(source)];
     };
-    return target ? reading.withoutOrigin(target.copy, apply) : apply();
+    return target ? reading.withoutOrigin(target.file, apply) : apply();
   }
 
   private async moveDirectory(move: Move, lease: Lease | undefined): Promise<Ticket[] | undefined> {
-    const { context, removal, trees, marks } = this.parts;
-    const { table, receipts } = context.outbox;
+    const { context, removal, trees, hints } = this.parts;
+    const { table, waiters } = context.writeback;
     const { source, target, to } = move;
     if (target) await removal.requireEmpty(target);
     const oldMarkers = [...(await removal.oldMarkersOf(source)), ...(target ? await removal.oldMarkersOf(target) : [])];
@@ -171,25 +171,25 @@ export class Renamer {
     // Changes still pending at the new keys could wait for ours while ours wait for them.
     const [from, key] = [source.key, `${to.parent.key}${to.name}/`];
     const obstacles = () => table.below(key).concat(table.get(key.slice(0, -1)) ?? []);
-    await quietly(receipts.settle(obstacles()));
+    await quietly(waiters.settle(obstacles()));
 
     return trees.withObjectsBelow(from, (objects) => {
       const moved = source.key !== from || `${to.parent.key}${to.name}/` !== key;
       if (moved || !stands(move) || obstacles().length > 0 || to.parent.isWithin(source)) return undefined;
       if (lease && objects.length + oldMarkers.length === 0) this.requireLocalEntries(source);
-      const replaced = (target && context.catalog.entryAt(key)?.object) ?? null;
+      const replaced = (target && context.metadataCache.entryAt(key)?.object) ?? null;
       const tickets = trees.move(source, key, objects, replaced);
       this.relink(move);
-      return [...tickets, ...removal.deleteAll(oldMarkers), ...marks.markFor(source)];
+      return [...tickets, ...removal.deleteAll(oldMarkers), ...hints.markFor(source)];
     });
   }
 
   /** Whoever held the lease before us may have moved the directory away, and our cache does not know it yet. */
   private requireLocalEntries(directory: Node): void {
-    const { outbox, catalog, nodes } = this.parts.context;
+    const { writeback, metadataCache, nodes } = this.parts.context;
     const { key, parent, name } = directory;
-    if (outbox.table.below(key).length > 0 || [...directory.descendants()].some((node) => node.isLocal)) return;
-    catalog.forget(key.slice(0, -1));
+    if (writeback.table.below(key).length > 0 || [...directory.descendants()].some((node) => node.isLocal)) return;
+    metadataCache.forget(key.slice(0, -1));
     directory.checked = 0;
     if (parent) nodes.invalidate({ kind: 'entry', parent: parent.id, name });
     throw new FsError('ENOENT');

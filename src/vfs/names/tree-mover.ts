@@ -6,8 +6,8 @@ import { checkMove } from '../../store/guard.js';
 import { directoryOf } from '../../store/keys.js';
 import { isDirectoryKey, parentOf } from '../../store/tree.js';
 import { sameBytes } from '../../store/versions.js';
+import { FileState } from '../../writeback/file-state.js';
 import type { Ticket } from '../../writeback/queue/flush-waiters.js';
-import { WorkingCopy } from '../../writeback/file-state.js';
 import type { Context } from '../context.js';
 import type { Node } from '../node.js';
 import { storedAtKey } from './removal.js';
@@ -16,7 +16,7 @@ type Objects = Map<string, ObjectInfo | undefined>;
 
 interface Plan {
   /** By their old keys. Markers are among them. */
-  copies: Map<string, WorkingCopy>;
+  files: Map<string, FileState>;
   directories: Set<string>;
   /** Other programs' markers, which become ours. */
   oldMarkers: ObjectInfo[];
@@ -37,7 +37,7 @@ export class TreeMover {
     const watch = { prefix, changed: new Map() as Objects };
     this.watches.add(watch);
     try {
-      const listed = (await this.context.catalog.objectsBelow(prefix, true)).filter(
+      const listed = (await this.context.metadataCache.objectsBelow(prefix, true)).filter(
         ({ key }) => !watch.changed.has(key),
       );
       return use([...listed, ...[...watch.changed.values()].filter((object) => object !== undefined)]);
@@ -48,50 +48,50 @@ export class TreeMover {
 
   /** `replaced` is the marker of an empty directory at `to`. Nothing has changed if this throws. */
   move(root: Node, to: string, objects: ObjectInfo[], replaced: ObjectInfo | null): Ticket[] {
-    const { outbox, catalog, store } = this.context;
+    const { writeback, metadataCache, store } = this.context;
     const from = root.key;
     const rekey = (key: string) => to + key.slice(from.length);
     const inUse = [root, ...root.descendants()];
-    const { copies, directories, oldMarkers } = this.plan(from, objects, inUse);
+    const { files, directories, oldMarkers } = this.plan(from, objects, inUse);
     for (const { key } of objects) store.validate(key);
-    for (const key of new Set([...copies.keys(), ...directories, ...inUse.map((node) => node.key)])) {
+    for (const key of new Set([...files.keys(), ...directories, ...inUse.map((node) => node.key)])) {
       store.validate(rekey(key));
       checkMove(store.guard, key, rekey(key));
     }
-    if (replaced && !copies.has(from)) copies.set(from, new WorkingCopy(from));
+    if (replaced && !files.has(from)) files.set(from, new FileState(from));
 
-    const tickets = oldMarkers.map((marker) => outbox.delete(marker.key, marker));
+    const tickets = oldMarkers.map((marker) => writeback.delete(marker.key, marker));
     const oldKeys = inUse.map((node) => node.key);
-    for (const [key, copy] of copies) {
-      tickets.push(outbox.delete(key, storedAtKey(copy)));
-      copy.key = rekey(key);
-      tickets.push(outbox.store(copy, 'soon', key === from ? replaced : null));
+    for (const [key, file] of files) {
+      tickets.push(writeback.delete(key, storedAtKey(file)));
+      file.key = rekey(key);
+      tickets.push(writeback.store(file, 'soon', key === from ? replaced : null));
     }
-    catalog.table.batch(() => {
-      catalog.table.forgetBelow(from);
+    metadataCache.table.batch(() => {
+      metadataCache.table.forgetBelow(from);
       for (const directory of directories) {
-        catalog.recordEmpty(rekey(directory), stamp());
-        if (copies.has(directory)) continue;
-        tickets.push(outbox.delete(directory, null));
-        outbox.keep(rekey(directory));
+        metadataCache.recordEmpty(rekey(directory), stamp());
+        if (files.has(directory)) continue;
+        tickets.push(writeback.delete(directory, null));
+        writeback.keep(rekey(directory));
       }
     });
     inUse.forEach((node, index) => {
       const key = oldKeys[index] ?? node.key;
-      this.carry(node, copies.get(key), rekey(key));
+      this.carry(node, files.get(key), rekey(key));
     });
     return tickets;
   }
 
   private plan(from: string, objects: ObjectInfo[], inUse: Node[]): Plan {
-    const { table } = this.context.outbox;
-    const plan: Plan = { copies: new Map(), directories: new Set([from]), oldMarkers: [] };
+    const { table } = this.context.writeback;
+    const plan: Plan = { files: new Map(), directories: new Set([from]), oldMarkers: [] };
     const include = (directory: string) => {
       for (let key = directory; !plan.directories.has(key); key = parentOf(key)) plan.directories.add(key);
     };
 
-    for (const { key, intent, copy } of table.below(from)) {
-      if (copy) plan.copies.set(key, copy);
+    for (const { key, intent, file } of table.below(from)) {
+      if (file) plan.files.set(key, file);
       if (intent.kind !== 'delete') include(directoryOf(key));
     }
     const nodes = new Map(inUse.map((node) => [node.key, node]));
@@ -102,7 +102,7 @@ export class TreeMover {
         plan.oldMarkers.push(object);
         include(`${object.key.slice(0, -FOLDER_SUFFIX.length)}/`);
       } else {
-        plan.copies.set(object.key, this.copyFor(object, nodes.get(object.key)));
+        plan.files.set(object.key, this.copyFor(object, nodes.get(object.key)));
         include(directoryOf(object.key));
       }
     }
@@ -110,26 +110,27 @@ export class TreeMover {
     return plan;
   }
 
-  private copyFor(object: ObjectInfo, node: Node | undefined): WorkingCopy {
-    const inUse = node && !isDirectoryKey(object.key) && !node.copy.failure ? storedAtKey(node.copy) : null;
-    if (node && inUse && sameBytes(inUse, object)) return node.copy;
-    const { catalog } = this.context;
-    const entry = catalog.entryAt(object.key);
-    const current = entry?.object?.version === object.version && entry.described && entry.checked >= catalog.horizon();
-    return new WorkingCopy(object.key, {
+  private copyFor(object: ObjectInfo, node: Node | undefined): FileState {
+    const inUse = node && !isDirectoryKey(object.key) && !node.file.failure ? storedAtKey(node.file) : null;
+    if (node && inUse && sameBytes(inUse, object)) return node.file;
+    const { metadataCache } = this.context;
+    const entry = metadataCache.entryAt(object.key);
+    const current =
+      entry?.object?.version === object.version && entry.described && entry.checked >= metadataCache.horizon();
+    return new FileState(object.key, {
       ...object,
       details: object.details ?? (current ? entry.object?.details : undefined),
     });
   }
 
-  private carry(node: Node, moved: WorkingCopy | undefined, key: string): void {
+  private carry(node: Node, moved: FileState | undefined, key: string): void {
     if (node.isDirectory) {
-      node.copy = moved ?? new WorkingCopy(key);
+      node.file = moved ?? new FileState(key);
       return;
     }
     // Someone else has replaced or deleted the node's object, and the name goes with theirs.
-    if (moved !== node.copy && (moved || !node.isLocal)) this.context.nodes.detach(node);
-    node.copy.key = key;
-    this.context.outbox.drafts.renamed(node.copy);
+    if (moved !== node.file && (moved || !node.isLocal)) this.context.nodes.detach(node);
+    node.file.key = key;
+    this.context.writeback.drafts.renamed(node.file);
   }
 }

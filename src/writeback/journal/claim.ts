@@ -4,9 +4,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { NO_LOG, type Log } from '../../support/log.js';
 import { isCorruption, sqliteCode } from '../../support/sqlite.js';
-import { Journal, type JournalContents } from './journal.js';
 import { newRescueName, rescueDirectory } from '../rescue.js';
 import { stagedIn } from '../staging/staging.js';
+import { Journal, type JournalContents } from './journal.js';
 
 /** How long a process waits for another that is looking through the journals, in milliseconds. */
 const SURVEY_PATIENCE = 5000;
@@ -33,7 +33,11 @@ function keysWithWork({ journal, contents }: ClaimedJournal): string[] {
   const unreported = contents.failures.filter(({ reported }) => !reported);
   const named = [...contents.changes, ...contents.drafts, ...unreported].map(({ key }) => key);
   const rescuing = contents.failures.flatMap(({ rescue }) => rescue?.layers.map(({ id }) => id) ?? []);
-  const known = new Set([...contents.layers.keys(), ...contents.drafts.map(({ layer }) => layer), ...rescuing]);
+  const known = new Set([
+    ...contents.segments.keys(),
+    ...contents.drafts.map(({ layer: segment }) => segment),
+    ...rescuing,
+  ]);
   return [...new Set(named), ...stagedIn(journal.directory).filter((id) => !known.has(id))];
 }
 

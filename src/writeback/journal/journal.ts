@@ -2,10 +2,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { MultipartUpload } from '../../store/driver.js';
 import type { Log } from '../../support/log.js';
-import type { Change, ChangeRecord } from '../queue/change.js';
 import type { FailureRecord } from '../failures.js';
+import type { Change, ChangeRecord } from '../queue/change.js';
+import type { DirtySegment, SegmentRecord } from '../staging/dirty-segment.js';
 import { JournalFile } from './database.js';
-import type { Layer, LayerRecord } from '../staging/dirty-segment.js';
 
 const LATE_SYNC = 20;
 
@@ -14,7 +14,7 @@ export interface JournalContents {
   drafts: { layer: string; key: string }[];
   uploads: MultipartUpload[];
   /** Every layer that the journal accounts for. One with no record was never going to be sent. */
-  layers: Map<string, LayerRecord | null>;
+  segments: Map<string, SegmentRecord | null>;
   failures: FailureRecord[];
   /** Where the last mount that used the journal was. */
   mountPoint: string | undefined;
@@ -27,8 +27,8 @@ export class Journal {
   /** The statement that is due for each row of the other tables. */
   private readonly notes = new Map<string, Parameters<JournalFile['run']>>();
   /** The layers that each committed record names. A staging file must outlive the last record that needs it. */
-  private readonly held = new Map<string, readonly Layer[]>();
-  private readonly recorded = new WeakSet<Layer>();
+  private readonly held = new Map<string, readonly DirtySegment[]>();
+  private readonly recorded = new WeakSet<DirtySegment>();
   private failing = false;
   private isSynced = true;
   private lastSync = Promise.resolve();
@@ -45,17 +45,17 @@ export class Journal {
   /** Throws a `SyntaxError` if a record makes no sense. */
   read(): JournalContents {
     const { file } = this;
-    const layers: JournalContents['layers'] = new Map();
+    const segments: JournalContents['segments'] = new Map();
     for (const { id, record } of file.rows<{ id: string; record: string | null }>('layers')) {
-      layers.set(id, record === null ? null : (JSON.parse(record) as LayerRecord));
+      segments.set(id, record === null ? null : (JSON.parse(record) as SegmentRecord));
     }
     const changes = file.rows<{ key: string; record: string }>('changes');
     const facts = file.rows<{ name: string; value: string }>('facts');
     return {
-      changes: changes.map(({ key, record }) => ({ key, record: parseChange(record, layers) })),
+      changes: changes.map(({ key, record }) => ({ key, record: parseChange(record, segments) })),
       drafts: file.rows('drafts'),
       uploads: file.rows('uploads'),
-      layers,
+      segments,
       failures: file.rows<{ record: string }>('failures').map(({ record }) => JSON.parse(record) as FailureRecord),
       mountPoint: facts.find(({ name }) => name === 'mountPoint')?.value,
     };
@@ -70,18 +70,18 @@ export class Journal {
   }
 
   /** Names the file that an unflushed layer belongs to. A layer that belongs to none is not worth recovering. */
-  noteDraft(layer: string, key: string | undefined): void {
+  noteDraft(segment: string, key: string | undefined): void {
     if (key !== undefined) {
-      this.notes.set(`draft ${layer}`, ['INSERT OR REPLACE INTO drafts VALUES (?, ?)', layer, key]);
+      this.notes.set(`draft ${segment}`, ['INSERT OR REPLACE INTO drafts VALUES (?, ?)', segment, key]);
       return;
     }
-    this.notes.set(`draft ${layer}`, ['DELETE FROM drafts WHERE layer = ?', layer]);
-    this.notes.set(`layer ${layer}`, ['INSERT OR IGNORE INTO layers VALUES (?, NULL)', layer]);
+    this.notes.set(`draft ${segment}`, ['DELETE FROM drafts WHERE layer = ?', segment]);
+    this.notes.set(`layer ${segment}`, ['INSERT OR IGNORE INTO layers VALUES (?, NULL)', segment]);
   }
 
   /** The layer's staging file is gone. */
-  forgetLayer(layer: string): void {
-    this.notes.set(`layer ${layer}`, ['DELETE FROM layers WHERE id = ?', layer]);
+  forgetSegment(segment: string): void {
+    this.notes.set(`layer ${segment}`, ['DELETE FROM layers WHERE id = ?', segment]);
     this.syncSoon();
   }
 
@@ -116,9 +116,9 @@ export class Journal {
     this.changes.clear();
     this.notes.clear();
     for (const [key, change] of changes) {
-      const layers = change?.copy?.sealed ?? [];
-      for (const layer of layers) this.recorded.add(layer);
-      this.hold(key, layers);
+      const segments = change?.file?.sealed ?? [];
+      for (const segment of segments) this.recorded.add(segment);
+      this.hold(key, segments);
     }
     this.failing = this.isSynced = false;
     return true;
@@ -149,7 +149,7 @@ export class Journal {
 
   /** Takes over a restored change's layers, which its record on the disk names. */
   restored(change: Change): void {
-    this.hold(change.key, change.copy?.sealed ?? []);
+    this.hold(change.key, change.file?.sealed ?? []);
   }
 
   close(): void {
@@ -163,17 +163,17 @@ export class Journal {
     for (const [key, change] of this.changes) {
       if (change) file.run('INSERT OR REPLACE INTO changes VALUES (?, ?)', key, JSON.stringify(change.toRecord()));
       else file.run('DELETE FROM changes WHERE key = ?', key);
-      for (const layer of change?.copy?.sealed ?? []) {
-        if (this.recorded.has(layer)) continue;
-        file.run('INSERT OR REPLACE INTO layers VALUES (?, ?)', layer.id, JSON.stringify(layer.toRecord()));
+      for (const segment of change?.file?.sealed ?? []) {
+        if (this.recorded.has(segment)) continue;
+        file.run('INSERT OR REPLACE INTO layers VALUES (?, ?)', segment.id, JSON.stringify(segment.toRecord()));
       }
     }
   }
 
-  private hold(key: string, layers: readonly Layer[]): void {
-    for (const layer of layers) layer.retain();
-    for (const layer of this.held.get(key) ?? []) layer.release();
-    if (layers.length > 0) this.held.set(key, layers);
+  private hold(key: string, segments: readonly DirtySegment[]): void {
+    for (const segment of segments) segment.retain();
+    for (const segment of this.held.get(key) ?? []) segment.release();
+    if (segments.length > 0) this.held.set(key, segments);
     else this.held.delete(key);
   }
 
@@ -186,18 +186,18 @@ export class Journal {
 }
 
 /** Format 1 has each layer's record inside its change's. This moves those to `layers`, and leaves their ids. */
-function parseChange(text: string, layers: JournalContents['layers']): ChangeRecord {
+function parseChange(text: string, segments: JournalContents['segments']): ChangeRecord {
   const record = JSON.parse(text) as Partial<ChangeRecord>;
-  const { intent, attempts, copy } = record;
-  const isWhole = intent === 'store' ? Array.isArray(copy?.layers) : intent === 'delete' || intent === 'keep';
+  const { intent, attempts, copy: file } = record;
+  const isWhole = intent === 'store' ? Array.isArray(file?.layers) : intent === 'delete' || intent === 'keep';
   if (!isWhole || !Array.isArray(attempts)) throw new SyntaxError(`a change cannot be read: ${text}`);
-  if (copy) {
-    copy.layers = copy.layers.map((layer: string | LayerRecord) => {
-      if (typeof layer === 'string') return layer;
-      layers.set(layer.id, layer);
-      return layer.id;
+  if (file) {
+    file.layers = file.layers.map((segment: string | SegmentRecord) => {
+      if (typeof segment === 'string') return segment;
+      segments.set(segment.id, segment);
+      return segment.id;
     });
-    if (copy.layers.some((id) => !layers.get(id))) throw new SyntaxError(`a change has lost a layer: ${text}`);
+    if (file.layers.some((id) => !segments.get(id))) throw new SyntaxError(`a change has lost a layer: ${text}`);
   }
   return record as ChangeRecord;
 }

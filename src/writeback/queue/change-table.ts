@@ -6,9 +6,9 @@
 import assert from 'node:assert';
 import type { ObjectInfo } from '../../store/driver.js';
 import { isDirectoryKey, parentOf } from '../../store/tree.js';
-import { Change, type Intent } from './change.js';
+import type { FileState } from '../file-state.js';
 import type { Journal } from '../journal/journal.js';
-import type { WorkingCopy } from '../file-state.js';
+import { Change, type Intent } from './change.js';
 
 class Groups<Member> {
   private readonly groups = new Map<string, Set<Member>>();
@@ -38,7 +38,7 @@ export class ChangeTable {
   private readonly bySource = new Groups<Change>();
   private readonly occupied = new Groups<string>();
   private readonly sourceOf = new Map<Change, string>();
-  private readonly claims = new Map<WorkingCopy, Change>();
+  private readonly claims = new Map<FileState, Change>();
   private readonly spared = new Map<string, string>();
 
   constructor(
@@ -59,14 +59,14 @@ export class ChangeTable {
     return this.changes.get(key);
   }
 
-  changeOf(copy: WorkingCopy): Change | undefined {
-    const change = this.changes.get(copy.key);
-    return change?.copy === copy ? change : undefined;
+  changeOf(file: FileState): Change | undefined {
+    const change = this.changes.get(file.key);
+    return change?.file === file ? change : undefined;
   }
 
   /** The change through which the copy is on its way, or may have arrived. */
-  claimOn(copy: WorkingCopy): Change | undefined {
-    return this.claims.get(copy);
+  claimOn(file: FileState): Change | undefined {
+    return this.claims.get(file);
   }
 
   within(directory: string): Change[] {
@@ -98,7 +98,7 @@ export class ChangeTable {
 
   /** Call after anything that the journal records, or that the order depends on, has changed. */
   update(change: Change): void {
-    const source = change.copy?.origin?.key;
+    const source = change.file?.origin?.key;
     this.setSource(change, source === change.key ? undefined : source);
     if (change.intent.kind === 'delete') this.deletionsByDirectory.add(parentOf(change.key), change);
     else this.noLongerDeletes(change);
@@ -128,15 +128,15 @@ export class ChangeTable {
     this.update(change);
   }
 
-  claim(copy: WorkingCopy, change: Change): void {
-    this.claims.set(copy, change);
-    change.claimed.push(copy);
+  claim(file: FileState, change: Change): void {
+    this.claims.set(file, change);
+    change.claimed.push(file);
   }
 
   releaseClaims(change: Change): void {
-    for (const copy of change.claimed.splice(0)) {
-      this.claims.delete(copy);
-      if (copy.key !== change.key) this.unblock(copy.key);
+    for (const file of change.claimed.splice(0)) {
+      this.claims.delete(file);
+      if (file.key !== change.key) this.unblock(file.key);
     }
   }
 
@@ -145,7 +145,7 @@ export class ChangeTable {
     if (this.bySource.get(change.key)) return true;
     switch (change.intent.kind) {
       case 'store':
-        return this.claims.has(change.intent.copy);
+        return this.claims.has(change.intent.file);
       case 'delete':
         return isDirectoryKey(change.key) && this.deletionsByDirectory.get(change.key) !== undefined;
       case 'keep':
@@ -155,18 +155,18 @@ export class ChangeTable {
 
   /** The changes that wait for this one. */
   blockedBy(change: Change): Change[] {
-    const keys = [this.sourceOf.get(change), parentOf(change.key), ...change.claimed.map((copy) => copy.key)];
+    const keys = [this.sourceOf.get(change), parentOf(change.key), ...change.claimed.map((file) => file.key)];
     const others = keys.flatMap((key) => (key === undefined ? [] : (this.changes.get(key) ?? [])));
     return others.filter((other) => other !== change && !other.running && this.isBlocked(other));
   }
 
   /** Whether moving the copy to this key would leave it waiting, through others, for itself, as in a swap. */
-  wouldFormCycle(moved: WorkingCopy, key: string): boolean {
+  wouldFormCycle(moved: FileState, key: string): boolean {
     const reached = new Set([moved]);
-    for (const copy of reached) {
-      for (const source of [copy.origin?.key, this.claims.get(copy)?.key]) {
-        if (source === key && copy !== moved) return true;
-        const waiting = source === undefined || source === key ? undefined : this.changes.get(source)?.copy;
+    for (const file of reached) {
+      for (const source of [file.origin?.key, this.claims.get(file)?.key]) {
+        if (source === key && file !== moved) return true;
+        const waiting = source === undefined || source === key ? undefined : this.changes.get(source)?.file;
         if (waiting) reached.add(waiting);
       }
     }
@@ -175,16 +175,16 @@ export class ChangeTable {
 
   checkInvariants(): void {
     for (const [key, change] of this.changes) {
-      const { copy } = change;
+      const { file } = change;
       assert(
         change.key === key && (key === '' || this.byDirectory.get(parentOf(key))?.has(change)),
         `${key} is indexed`,
       );
-      if (!copy) continue;
-      assert(copy.key === key && !copy.unlinked && !copy.failure, `the file that is due at ${key} belongs there`);
-      const source = copy.origin?.key;
+      if (!file) continue;
+      assert(file.key === key && !file.unlinked && !file.failure, `the file that is due at ${key} belongs there`);
+      const source = file.origin?.key;
       assert(this.sourceOf.get(change) === (source === key ? undefined : source), `the source of ${key} is held back`);
-      copy.checkInvariants();
+      file.checkInvariants();
     }
     for (const change of this.claims.values()) {
       assert(this.changes.get(change.key) === change, `the claim at ${change.key} is of a pending change`);

@@ -1,10 +1,10 @@
 import type { ObjectInfo } from '../../store/driver.js';
 import { isDirectoryKey } from '../../store/tree.js';
 import { deferred, type Deferred } from '../../support/promises.js';
-import type { Milestone, WorkingCopy, WorkingCopyRecord } from '../file-state.js';
+import type { FileState, FileStateRecord, Milestone } from '../file-state.js';
 
 export type Intent =
-  | { kind: 'store'; copy: WorkingCopy }
+  | { kind: 'store'; file: FileState }
   | { kind: 'delete' }
   /** The directory must go on existing: it gets a marker if nothing else in the bucket implies it. */
   | { kind: 'keep' };
@@ -17,7 +17,7 @@ export interface Attempt extends Milestone {
   contentId?: string;
   /** Of the object, once it is whole. */
   size?: number;
-  copy: WorkingCopy | undefined;
+  file: FileState | undefined;
 }
 
 export interface ChangeRecord {
@@ -27,8 +27,8 @@ export interface ChangeRecord {
   spared?: string;
   /** For a deletion: when it was asked for, and the token of the write that it undoes, if that is known. */
   deletion?: { at: number; token?: string };
-  attempts: (Omit<Attempt, 'copy'> & { copy?: string })[];
-  copy?: WorkingCopyRecord;
+  attempts: (Omit<Attempt, 'file'> & { copy?: string })[];
+  copy?: FileStateRecord;
 }
 
 /** The metadata entry by which a retry knows its own earlier write. */
@@ -50,9 +50,9 @@ export class Change {
   spared: string | undefined;
   running = false;
   /** The upload under way. */
-  upload: { copy: WorkingCopy; size: number; cancel: AbortController } | undefined;
+  upload: { file: FileState; size: number; cancel: AbortController } | undefined;
   /** The working copies that may be arriving at this key. */
-  readonly claimed: WorkingCopy[] = [];
+  readonly claimed: FileState[] = [];
   /** The failures in a row that may yet pass. */
   setbacks = 0;
   private queuedAt = 0;
@@ -67,8 +67,8 @@ export class Change {
     public stored: ObjectInfo | null,
   ) {}
 
-  get copy(): WorkingCopy | undefined {
-    return this.intent.kind === 'store' ? this.intent.copy : undefined;
+  get file(): FileState | undefined {
+    return this.intent.kind === 'store' ? this.intent.file : undefined;
   }
 
   /** Whether the stored bytes live on elsewhere, so that the trash has no need of them. */
@@ -126,8 +126,8 @@ export class Change {
       duplicated: this.duplicated,
       spared: this.spared,
       deletion: this.intent.kind === 'delete' ? deletion : undefined,
-      attempts: this.attempts.map((attempt) => ({ ...attempt, copy: attempt.copy?.id })),
-      copy: this.copy?.toRecord(),
+      attempts: this.attempts.map(({ file, ...attempt }) => ({ ...attempt, copy: file?.id })),
+      copy: this.file?.toRecord(),
     };
   }
 }

@@ -2,11 +2,11 @@
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { mayHaveApplied } from '../../store/outcome.js';
 import type { Log } from '../../support/log.js';
+import type { Journal } from '../journal/journal.js';
 import type { ChangeTable } from './change-table.js';
 import type { Change, Intent } from './change.js';
-import type { Journal } from '../journal/journal.js';
+import type { Runner, WritebackQueue } from './queue.js';
 import type { Observer, Reconciler } from './reconciler.js';
-import type { Runner, Scheduler } from './queue.js';
 import type { Sender } from './sender.js';
 
 /** The pause after a change's first setback, and the most that it doubles to. */
@@ -33,7 +33,7 @@ export interface DispatcherParts {
   sender: Sender;
   reconciler: Reconciler;
   observer: Observer;
-  scheduler: () => Scheduler;
+  scheduler: () => WritebackQueue;
   drop: (change: Change) => void;
   log: Log;
   signal: AbortSignal;
@@ -91,11 +91,11 @@ export class Dispatcher implements Runner {
       const marker = await sender.keep(key);
       if (marker) observer.holds(key, (change.stored = marker), true);
       if (change.intent === intent) drop(change);
-    } else if (intent.kind === 'store' && intent.copy.isStored) {
+    } else if (intent.kind === 'store' && intent.file.isStored) {
       drop(change);
     } else if (intent.kind === 'store') {
-      table.claim(intent.copy, change);
-      const outcome = await sender.store(change, intent.copy);
+      table.claim(intent.file, change);
+      const outcome = await sender.store(change, intent.file);
       reconciler.apply(change, outcome);
       if (outcome.kind === 'unfinished') throw new StoreError('unavailable', 'the store has not finished writing it');
     }
@@ -134,7 +134,7 @@ export class Dispatcher implements Runner {
 
   private refuse(change: Change, refused: Intent, error: StoreError): void {
     const stillWanted =
-      change.intent.kind === refused.kind && (refused.kind !== 'store' || refused.copy === change.copy);
+      change.intent.kind === refused.kind && (refused.kind !== 'store' || refused.file === change.file);
     if (stillWanted) this.parts.reconciler.refuse(change, error);
   }
 

@@ -1,26 +1,26 @@
 // How callers wait for their changes, and hear what became of them.
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { allFinished } from '../../support/promises.js';
+import type { Failure, Failures } from '../failures.js';
+import type { FileState } from '../file-state.js';
+import type { Journal } from '../journal/journal.js';
 import type { ChangeTable } from './change-table.js';
 import { Change } from './change.js';
-import type { Failure, Failures } from '../failures.js';
-import type { Journal } from '../journal/journal.js';
-import type { Scheduler } from './queue.js';
-import type { WorkingCopy } from '../file-state.js';
+import type { WritebackQueue } from './queue.js';
 
 /** A file is followed through renames by its working copy. A deletion stays at its key. */
-export type Ticket = WorkingCopy | Change;
+export type Ticket = FileState | Change;
 
 export function ticketOf(change: Change): Ticket {
-  return change.copy ?? change;
+  return change.file ?? change;
 }
 
-export class Receipts {
+export class FlushWaiters {
   private dismissed: StoreError | undefined;
 
   constructor(
     private readonly table: ChangeTable,
-    private readonly scheduler: Scheduler,
+    private readonly scheduler: WritebackQueue,
     private readonly failures: Failures,
     private readonly journal: Journal,
     private readonly timeout: number,
@@ -44,8 +44,8 @@ export class Receipts {
   }
 
   /** The caller has heard of the copy's failure by other means. */
-  told(copy: WorkingCopy): void {
-    this.failures.take((failure) => failure.tickets?.includes(copy) === true);
+  told(file: FileState): void {
+    this.failures.take((failure) => failure.tickets?.includes(file) === true);
   }
 
   /** Waits until the changes are no longer pending, whatever became of them. */

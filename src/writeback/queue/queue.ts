@@ -17,7 +17,7 @@ export interface Runner {
 }
 
 /** Decides when each change is sent: after its delay, within the limits, and first if a caller is waiting. */
-export class Scheduler {
+export class WritebackQueue {
   private readonly delayed = new Map<Change, { due: number; timer: NodeJS.Timeout }>();
   private readonly awaited = new Set<Change>();
   private readonly ready = new Set<Change>();
@@ -117,8 +117,8 @@ export class Scheduler {
   }
 
   private async run(change: Change): Promise<void> {
-    const { copy } = change;
-    const weight = copy?.origin && copy.sealed.length === 0 ? WEIGHT_OF_A_COPY : 1;
+    const { file } = change;
+    const weight = file?.origin && file.sealed.length === 0 ? WEIGHT_OF_A_COPY : 1;
     this.load += weight;
     await this.runner.run(change);
     this.load -= weight;

@@ -4,21 +4,21 @@ import type { ObjectInfo } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
 import { isDirectoryKey, MAX_NAME_BYTES, nameOf, parentOf } from '../../store/tree.js';
 import { sameBytes } from '../../store/versions.js';
+import type { Failure } from '../failures.js';
+import type { FileState } from '../file-state.js';
+import { timeStamp } from '../rescue.js';
 import type { ChangeTable } from './change-table.js';
 import type { Attempt, Change } from './change.js';
-import type { Failure } from '../failures.js';
-import { timeStamp } from '../rescue.js';
 import { type Outcome } from './sender.js';
-import type { WorkingCopy } from '../file-state.js';
 
 /** What the bucket has confirmed. Only files have events. */
-export type OutboxEvent =
+export type WritebackEvent =
   | { kind: 'stored' | 'deleted'; path: string }
   | { kind: 'renamed'; path: string; from: string }
   | { kind: 'conflict'; path: string; keptAs: string };
 
 export interface Observer {
-  event(event: OutboxEvent): void;
+  event(event: WritebackEvent): void;
   /** The key is now known to hold this, or nothing. `ours` says that this mount made it so. */
   holds(key: string, object: ObjectInfo | undefined, ours: boolean): void;
   /** Two objects have the same bytes. */
@@ -32,7 +32,7 @@ export interface Consequences {
   /** Ends a change that is done, or that will never be. */
   drop(change: Change): void;
   /** `lost` is a file whose written bytes must be set aside. */
-  report(failure: Failure, lost?: WorkingCopy): void;
+  report(failure: Failure, lost?: FileState): void;
 }
 
 function conflictKey(key: string): string {
@@ -55,7 +55,7 @@ export class Reconciler {
   apply(change: Change, outcome: Outcome): void {
     switch (outcome.kind) {
       case 'landed': {
-        if (outcome.isSource && outcome.attempt.copy) this.spareOrigin(outcome.attempt.copy.origin, change.key, false);
+        if (outcome.isSource && outcome.attempt.file) this.spareOrigin(outcome.attempt.file.origin, change.key, false);
         this.landed(change, outcome.attempt, outcome.object);
         return;
       }
@@ -68,7 +68,7 @@ export class Reconciler {
         return;
       }
       case 'origin-moved': {
-        this.originMoved(outcome.copy, outcome.found);
+        this.originMoved(outcome.file, outcome.found);
         return;
       }
       case 'superseded':
@@ -88,42 +88,42 @@ export class Reconciler {
 
   /** The store has said no for good. The mount goes back to showing what the bucket holds. */
   refuse(change: Change, error: StoreError): void {
-    const { copy, key, stored } = change;
+    const { file, key, stored } = change;
     const failure = new StoreError(error.kind, `${key || '/'}: ${error.message}`, { cause: error });
-    if (copy) {
-      copy.failure = failure;
-      this.spareOrigin(copy.origin, key, error.kind !== 'source-changed' && error.kind !== 'not-found');
+    if (file) {
+      file.failure = failure;
+      this.spareOrigin(file.origin, key, error.kind !== 'source-changed' && error.kind !== 'not-found');
     } else if (stored) {
       this.observer.holds(key, stored, false);
     }
     this.counts[error.kind === 'precondition' ? 'conflicts' : 'refusals']++;
     this.then.drop(change);
-    this.then.report({ key, error: failure, tickets: [change, copy] }, copy);
+    this.then.report({ key, error: failure, tickets: [change, file] }, file);
     this.observer.reverted(key);
   }
 
   /** The next try replaces what this one left, unless it has become whole by then. */
   private unfinished(change: Change, found: ObjectInfo): void {
-    const { copy, key } = change;
-    if (copy?.origin?.key === key && copy.needsOrigin) {
+    const { file, key } = change;
+    if (file?.origin?.key === key && file.needsOrigin) {
       this.observed(change, found);
       return;
     }
     change.stored = found;
-    if (copy?.origin?.key === key) copy.loseOrigin();
+    if (file?.origin?.key === key) file.loseOrigin();
   }
 
   private landed(change: Change, attempt: Attempt, object: ObjectInfo): void {
-    const { copy } = attempt;
+    const { file } = attempt;
     change.stored = object;
     change.attempts = [];
     this.observer.holds(change.key, object, true);
-    this.announce(change, copy?.origin?.key ?? change.key);
-    if (!copy) return;
-    if (copy.origin && attempt.topLayer === undefined) this.duplicated(copy.origin, object);
-    copy.rebase(object, attempt);
-    const next = this.table.changeOf(copy);
-    if (next === change && copy.isStored) this.then.drop(change);
+    this.announce(change, file?.origin?.key ?? change.key);
+    if (!file) return;
+    if (file.origin && attempt.topLayer === undefined) this.duplicated(file.origin, object);
+    file.rebase(object, attempt);
+    const next = this.table.changeOf(file);
+    if (next === change && file.isStored) this.then.drop(change);
     else if (next) this.table.update(next);
   }
 
@@ -145,14 +145,14 @@ export class Reconciler {
   }
 
   private observed(change: Change, found: ObjectInfo | undefined): void {
-    const { key, copy } = change;
-    const stored = (change.stored = copy?.origin?.key === key ? copy.origin : change.stored);
+    const { key, file } = change;
+    const stored = (change.stored = file?.origin?.key === key ? file.origin : change.stored);
     const isRewritten = found !== undefined && change.outlivesDeletion(found);
     if (found?.version === stored?.version && !isRewritten) return;
     this.observer.holds(key, found, false);
     const harmless = isDirectoryKey(key) || (found && stored && sameBytes(found, stored) && !isRewritten);
     if (harmless) this.accept(change, found);
-    else if (copy) this.contested(change, copy, found);
+    else if (file) this.contested(change, file, found);
     else if (!found || !stored) change.stored = null;
     else {
       change.stored = found;
@@ -162,59 +162,59 @@ export class Reconciler {
 
   /** Builds on what the key holds now. A file that takes the place of another gets nothing from it. */
   private accept(change: Change, found: ObjectInfo | undefined): void {
-    const { copy } = change;
-    const replaces = copy?.origin ? copy.origin.key !== change.key : change.stored !== null;
+    const { file } = change;
+    const replaces = file?.origin ? file.origin.key !== change.key : change.stored !== null;
     change.stored = found ?? null;
-    if (!copy || replaces) return;
-    if (found) copy.origin = found;
-    else copy.loseOrigin();
+    if (!file || replaces) return;
+    if (found) file.origin = found;
+    else file.loseOrigin();
   }
 
   /** Someone else has replaced or deleted the object that our version was to follow. */
-  private contested(change: Change, copy: WorkingCopy, found: ObjectInfo | undefined): void {
-    const builtOnIt = copy.origin?.key === change.key;
-    if (builtOnIt && (copy.needsOrigin || copy.sealed.length === 0)) {
+  private contested(change: Change, file: FileState, found: ObjectInfo | undefined): void {
+    const builtOnIt = file.origin?.key === change.key;
+    if (builtOnIt && (file.needsOrigin || file.sealed.length === 0)) {
       const what = found ? 'replaced' : 'deleted';
       this.refuse(change, new StoreError('precondition', `someone else ${what} the version that was changed`));
       return;
     }
-    const nothingToLose = !found || (found.size === 0 && copy.size === 0);
+    const nothingToLose = !found || (found.size === 0 && file.size === 0);
     if (nothingToLose || (this.onConflict === 'overwrite' && found.version !== change.spared)) {
       this.accept(change, found);
       return;
     }
 
-    if (builtOnIt) copy.loseOrigin();
-    copy.conflicts++;
-    copy.key = conflictKey(change.key);
-    this.then.send(this.table.set(copy.key, { kind: 'store', copy }, null));
-    const message = `${change.key}: someone else changed it first, so this version is kept as ${copy.key}`;
+    if (builtOnIt) file.loseOrigin();
+    file.conflicts++;
+    file.key = conflictKey(change.key);
+    this.then.send(this.table.set(file.key, { kind: 'store', file }, null));
+    const message = `${change.key}: someone else changed it first, so this version is kept as ${file.key}`;
     this.then.drop(change);
-    this.then.report({ key: change.key, error: new StoreError('precondition', message), tickets: [change, copy] });
+    this.then.report({ key: change.key, error: new StoreError('precondition', message), tickets: [change, file] });
     this.observer.reverted(change.key);
     this.counts.conflicts++;
-    this.observer.event({ kind: 'conflict', path: change.key, keptAs: copy.key });
+    this.observer.event({ kind: 'conflict', path: change.key, keptAs: file.key });
   }
 
   /** The object that a renamed file comes from is no longer the version that was renamed. */
-  private originMoved(copy: WorkingCopy, found: ObjectInfo | undefined): void {
-    const { origin } = copy;
-    const change = this.table.changeOf(copy);
+  private originMoved(file: FileState, found: ObjectInfo | undefined): void {
+    const { origin } = file;
+    const change = this.table.changeOf(file);
     if (!origin || !change) return;
     this.observer.holds(origin.key, found, false);
     const source = this.table.get(origin.key);
     if (found && sameBytes(found, origin)) {
       if (source?.stored?.version === origin.version) source.stored = found;
       if (source) this.table.update(source);
-      copy.origin = found;
-    } else if (copy.needsOrigin) {
+      file.origin = found;
+    } else if (file.needsOrigin) {
       const error = found
         ? new StoreError('source-changed', `${origin.key} was changed by someone else before it could be moved`)
         : new StoreError('not-found', `${origin.key} was deleted by someone else before it could be moved`);
       this.refuse(change, error);
       return;
     } else {
-      copy.loseOrigin();
+      file.loseOrigin();
     }
     this.table.update(change);
   }

@@ -5,17 +5,17 @@ import type { DescribedObject, ObjectDetails, ObjectInfo, WriteOptions } from '.
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { hasEntries } from '../../store/listing.js';
 import { known, presenceOf } from '../../store/outcome.js';
-import { mayBeSameObject, proveCopy, type CopyClaim } from '../../transfer/proof.js';
 import { isDirectoryKey, nameOf } from '../../store/tree.js';
 import { shareContentId } from '../../store/versions.js';
-import { TOKEN_NAME, type Attempt, type Change } from './change.js';
-import type { Content } from '../staging/content.js';
-import { EarlyUpload } from '../staging/early-upload.js';
-import type { Layer } from '../staging/dirty-segment.js';
+import { transfer } from '../../transfer/index.js';
 import type { TransferContext } from '../../transfer/multipart.js';
 import { basePartSize, streamedParts } from '../../transfer/part-plan.js';
-import { transfer } from '../../transfer/index.js';
-import type { Edits, WorkingCopy } from '../file-state.js';
+import { mayBeSameObject, proveCopy, type CopyClaim } from '../../transfer/proof.js';
+import type { Edits, FileState } from '../file-state.js';
+import type { Content } from '../staging/content.js';
+import type { DirtySegment } from '../staging/dirty-segment.js';
+import { EarlyUpload } from '../staging/early-upload.js';
+import { TOKEN_NAME, type Attempt, type Change } from './change.js';
 
 /** The headers and metadata for an object about to be written. `origin` has its details as they are now. */
 export type ComposeDetails = (write: {
@@ -33,7 +33,7 @@ export type Outcome =
   /** What the key holds, after a refusal or a doubt. */
   | { kind: 'observed'; found: ObjectInfo | undefined }
   /** What is now at the key that a renamed file comes from. */
-  | { kind: 'origin-moved'; copy: WorkingCopy; found: DescribedObject | undefined }
+  | { kind: 'origin-moved'; file: FileState; found: DescribedObject | undefined }
   /** The change became another, and nothing came of this try. */
   | { kind: 'superseded' };
 
@@ -50,10 +50,10 @@ export class Sender {
     return this.recognise(change, await this.head(change.key));
   }
 
-  async store(change: Change, copy: WorkingCopy): Promise<Outcome> {
-    const { revision } = copy;
+  async store(change: Change, file: FileState): Promise<Outcome> {
+    const { revision } = file;
     try {
-      return await (this.isPlainMove(change, copy) ? this.move(change, copy) : this.write(change, copy));
+      return await (this.isPlainMove(change, file) ? this.move(change, file) : this.write(change, file));
     } catch (error) {
       if (!isStoreError(error, 'precondition', 'not-found', 'source-changed', 'no-upload')) throw error;
       // Any of these may be a retry that met its own write, so the key is looked at first.
@@ -61,19 +61,19 @@ export class Sender {
         throw isStoreError(cause) ? new StoreError(cause.kind, cause.message, { inDoubt: true, cause }) : cause;
       });
       if (seen.kind !== 'observed' || seen.found?.version !== change.stored?.version) return seen;
-      if (change.copy !== copy || copy.revision !== revision) return { kind: 'superseded' };
-      const { origin } = copy;
+      if (change.file !== file || file.revision !== revision) return { kind: 'superseded' };
+      const { origin } = file;
       if (origin && origin.key !== change.key) {
         const source = await this.head(origin.key);
-        if (source?.version !== origin.version) return { kind: 'origin-moved', copy, found: source };
+        if (source?.version !== origin.version) return { kind: 'origin-moved', file, found: source };
       }
       throw error;
     }
   }
 
   /** Starts to upload a draft that is still being written, with the metadata that it is expected to end with. */
-  startEarly(copy: WorkingCopy, draft: Layer, edits: Edits): EarlyUpload {
-    const { key, origin } = copy;
+  startEarly(file: FileState, draft: DirtySegment, edits: Edits): EarlyUpload {
+    const { key, origin } = file;
     return new EarlyUpload(this.context, key, draft, async (token) => {
       const current = origin && ((await this.head(origin.key)) ?? origin);
       return withToken(this.optionsFor(key, current, edits, true), token);
@@ -125,7 +125,7 @@ export class Sender {
   ): Promise<Outcome> {
     const { store, call } = this.context;
     const { size = object.size, token } = attempt;
-    const source = attempt.copy?.origin;
+    const source = attempt.file?.origin;
     // With no conditions, a copy can put our token on another writer's bytes. Only an empty object is ours to replace.
     const unproven: Outcome = { kind: object.size === 0 ? 'unfinished' : 'observed', found: object };
     if (!source || source.key === change.key)
@@ -145,17 +145,17 @@ export class Sender {
   }
 
   /** A small file that moves with its directory needs no new details, and its bytes identify the copy. */
-  private isPlainMove({ stored }: Change, { key, origin, sealed, hasEdits }: WorkingCopy): boolean {
+  private isPlainMove({ stored }: Change, { key, origin, sealed, hasEdits }: FileState): boolean {
     if (origin?.contentId === undefined || sealed.length > 0 || hasEdits || isDirectoryKey(key)) return false;
     // Only a token tells a copy from a source that has two spellings.
     if (mayBeSameObject(origin, stored?.version ?? null)) return false;
     return origin.size <= basePartSize(this.context.store.capabilities.multipart) && nameOf(origin.key) === nameOf(key);
   }
 
-  private async move(change: Change, copy: WorkingCopy): Promise<Outcome> {
-    const { origin, revision } = copy;
+  private async move(change: Change, file: FileState): Promise<Outcome> {
+    const { origin, revision } = file;
     if (!origin) return { kind: 'superseded' };
-    const attempt = { token: randomUUID(), contentId: origin.contentId, size: origin.size, copy, revision };
+    const attempt = { token: randomUUID(), contentId: origin.contentId, size: origin.size, file, revision };
     await this.onAttempt(change, attempt);
     const options = {
       expect: change.stored?.version ?? null,
@@ -166,33 +166,33 @@ export class Sender {
     return this.confirm(
       change,
       attempt,
-      { ...object, modified: origin.modified, details: copy.origin?.details },
+      { ...object, modified: origin.modified, details: file.origin?.details },
       'reply',
     );
   }
 
-  private async write(change: Change, copy: WorkingCopy): Promise<Outcome> {
+  private async write(change: Change, file: FileState): Promise<Outcome> {
     // Only a fresh look finds the headers that others have set: on S3 they change without the version changing.
-    const { origin } = copy;
+    const { origin } = file;
     const current = origin && (await this.head(origin.key));
     if (origin && current?.version !== origin.version) {
-      if (origin.key !== change.key) return { kind: 'origin-moved', copy, found: current };
+      if (origin.key !== change.key) return { kind: 'origin-moved', file, found: current };
       return this.recognise(change, current);
     }
-    if (change.copy !== copy) return { kind: 'superseded' };
+    if (change.file !== file) return { kind: 'superseded' };
 
-    using content = copy.sealedContent();
-    const milestone = { copy, revision: copy.revision, topLayer: content.layers.at(-1)?.id, size: content.size };
+    using content = file.sealedContent();
+    const milestone = { file, revision: file.revision, topLayer: content.segments.at(-1)?.id, size: content.size };
     const cancel = new AbortController();
-    change.upload = { copy, size: content.size, cancel };
-    const options = this.optionsFor(change.key, current, copy.edits, content.layers.length > 0);
+    change.upload = { file, size: content.size, cancel };
+    const options = this.optionsFor(change.key, current, file.edits, content.segments.length > 0);
     options.expect = change.stored?.version ?? null;
-    options.preserved = change.isPreserved || (content.layers.length === 0 && origin?.key === change.key);
+    options.preserved = change.isPreserved || (content.segments.length === 0 && origin?.key === change.key);
 
     const landed = await this.finishEarly(change, content, options, milestone);
     if (landed) return landed;
     const repeated = change.attempts.find(
-      (earlier) => earlier.copy === copy && earlier.revision === milestone.revision,
+      (earlier) => earlier.file === file && earlier.revision === milestone.revision,
     );
     const attempt = repeated ?? { ...milestone, token: randomUUID() };
     const signed = withToken(options, attempt.token);
@@ -208,10 +208,10 @@ export class Sender {
     wanted: WriteOptions,
     milestone: Omit<Attempt, 'token'>,
   ): Promise<Outcome | undefined> {
-    const early = EarlyUpload.of(content.layers[0]);
+    const early = EarlyUpload.of(content.segments[0]);
     if (!early) return undefined;
     const limits = this.context.store.capabilities.multipart;
-    const fits = content.layers.length === 1 && content.size > 0 && early.multipart.key === change.key;
+    const fits = content.segments.length === 1 && content.size > 0 && early.multipart.key === change.key;
     const plan = fits && (await early.multipart.begun()) && streamedParts(content.size, limits);
     if (!plan) {
       early.abort();

@@ -2,13 +2,13 @@ import type { ObjectRef } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
 import { copyChunks, sliceChunks } from '../../support/chunks.js';
 import { allFinished } from '../../support/promises.js';
-import type { Buffers } from '../../transfer/buffers.js';
-import type { Layer } from './dirty-segment.js';
 import type { Span } from '../../support/ranges.js';
+import type { Buffers } from '../../transfer/buffers.js';
+import type { DirtySegment } from './dirty-segment.js';
 
 export interface Extent {
   span: Span;
-  source: Layer | 'origin' | 'hole';
+  source: DirtySegment | 'origin' | 'hole';
 }
 
 /** What a transfer needs of the bytes that it sends. */
@@ -30,18 +30,18 @@ export class Content implements Payload, Disposable {
   constructor(
     readonly origin: ObjectRef | undefined,
     /** The oldest first. */
-    readonly layers: readonly Layer[],
+    readonly segments: readonly DirtySegment[],
   ) {
-    this.size = layers.at(-1)?.size ?? origin?.size ?? 0;
-    for (const layer of layers) layer.retain();
+    this.size = segments.at(-1)?.size ?? origin?.size ?? 0;
+    for (const segment of segments) segment.retain();
   }
 
   [Symbol.dispose](): void {
-    for (const layer of this.layers) layer.release();
+    for (const segment of this.segments) segment.release();
   }
 
   get isOrigin(): boolean {
-    return this.layers.length === 0;
+    return this.segments.length === 0;
   }
 
   matchesOrigin(span: Span): boolean {
@@ -57,16 +57,16 @@ export class Content implements Payload, Disposable {
   extents(span: Span): Extent[] {
     const extents: Extent[] = [];
     let open = span[0] < span[1] ? [span] : [];
-    for (const layer of this.layers.toReversed()) {
+    for (const segment of this.segments.toReversed()) {
       const beneath: Span[] = [];
-      for (const piece of open.flatMap(([start, end]) => [...layer.ranges.split(start, end)])) {
+      for (const piece of open.flatMap(([start, end]) => [...segment.ranges.split(start, end)])) {
         const [start, end] = piece.span;
         if (piece.inside) {
-          extents.push({ span: piece.span, source: layer });
+          extents.push({ span: piece.span, source: segment });
           continue;
         }
-        if (start < layer.floor) beneath.push([start, Math.min(end, layer.floor)]);
-        if (end > layer.floor) extents.push({ span: [Math.max(start, layer.floor), end], source: 'hole' });
+        if (start < segment.floor) beneath.push([start, Math.min(end, segment.floor)]);
+        if (end > segment.floor) extents.push({ span: [Math.max(start, segment.floor), end], source: 'hole' });
       }
       open = beneath;
     }

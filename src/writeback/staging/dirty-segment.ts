@@ -1,10 +1,10 @@
 import assert from 'node:assert';
 import { crc32 } from 'node:zlib';
-import { MiB } from '../../support/units.js';
 import { piecesOf, RangeSet, type Span } from '../../support/ranges.js';
+import { MiB } from '../../support/units.js';
 import type { StagingFile } from './staging-file.js';
 
-export interface LayerRecord {
+export interface SegmentRecord {
   id: string;
   size: number;
   floor: number;
@@ -14,7 +14,7 @@ export interface LayerRecord {
 }
 
 /** An upload that started before the layer was whole, and must hear of what changes under it. */
-export interface LayerWatcher {
+export interface SegmentWatcher {
   changed(span: Span): void;
   abort(): void;
 }
@@ -23,7 +23,7 @@ export interface LayerWatcher {
  * The writes between two flushes, held at their own offsets in a staging file. Once sealed a layer never changes, so a
  * version that was acknowledged stays whole however the file is written to afterwards.
  */
-export class Layer {
+export class DirtySegment {
   /** The size of the whole file as of this layer. */
   size: number;
   /** The least size that the file had. What lies beneath the layer shows through only below this offset. */
@@ -35,11 +35,11 @@ export class Layer {
   private checksum: number | undefined;
   private holders = 1;
   readonly id: string;
-  watcher: LayerWatcher | undefined;
+  watcher: SegmentWatcher | undefined;
 
   constructor(
     readonly file: StagingFile,
-    record: LayerRecord,
+    record: SegmentRecord,
     private readonly onUnused: () => void,
   ) {
     ({ id: this.id, size: this.size, floor: this.floor, checksum: this.checksum } = record);
@@ -82,7 +82,7 @@ export class Layer {
   }
 
   /** Takes in what shows of the layer just beneath, which can then be dropped. The file reads the same throughout. */
-  async absorb(beneath: Layer): Promise<void> {
+  async absorb(beneath: DirtySegment): Promise<void> {
     const shown = beneath.ranges.spans.flatMap(([start, end]) => [
       ...this.ranges.split(start, Math.min(end, this.floor)),
     ]);
@@ -108,7 +108,7 @@ export class Layer {
     return (await this.readChecksum().catch(() => NaN)) === this.checksum;
   }
 
-  toRecord(): LayerRecord {
+  toRecord(): SegmentRecord {
     return { id: this.id, size: this.size, floor: this.floor, ranges: this.ranges.spans, checksum: this.checksum ?? 0 };
   }
 

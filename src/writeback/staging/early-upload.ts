@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import type { WriteOptions } from '../../store/driver.js';
-import { Content } from './content.js';
-import type { Layer, LayerWatcher } from './dirty-segment.js';
+import type { Span } from '../../support/ranges.js';
 import { Multipart, type TransferContext } from '../../transfer/multipart.js';
 import { growingParts } from '../../transfer/part-plan.js';
-import type { Span } from '../../support/ranges.js';
+import { Content } from './content.js';
+import type { DirtySegment, SegmentWatcher } from './dirty-segment.js';
 
 /** Sends the parts of a file that is being written from its start, each as soon as it is full. */
-export class EarlyUpload implements LayerWatcher {
+export class EarlyUpload implements SegmentWatcher {
   readonly token = randomUUID();
   readonly options: Promise<WriteOptions>;
   readonly multipart: Multipart;
@@ -18,7 +18,7 @@ export class EarlyUpload implements LayerWatcher {
   constructor(
     context: TransferContext,
     key: string,
-    private readonly layer: Layer,
+    private readonly segment: DirtySegment,
     optionsFor: (token: string) => Promise<WriteOptions>,
   ) {
     this.options = optionsFor(this.token);
@@ -27,13 +27,13 @@ export class EarlyUpload implements LayerWatcher {
     this.nextSpan = this.spans.next();
   }
 
-  static of(layer: Layer | undefined): EarlyUpload | undefined {
-    return layer?.watcher instanceof EarlyUpload ? layer.watcher : undefined;
+  static of(segment: DirtySegment | undefined): EarlyUpload | undefined {
+    return segment?.watcher instanceof EarlyUpload ? segment.watcher : undefined;
   }
 
   advance(): void {
-    while (!this.nextSpan.done && this.nextSpan.value[1] <= this.layer.ranges.prefixLength) {
-      this.multipart.sendEarly(this.nextIndex++, this.nextSpan.value, new Content(undefined, [this.layer]));
+    while (!this.nextSpan.done && this.nextSpan.value[1] <= this.segment.ranges.prefixLength) {
+      this.multipart.sendEarly(this.nextIndex++, this.nextSpan.value, new Content(undefined, [this.segment]));
       this.nextSpan = this.spans.next();
     }
   }
@@ -44,6 +44,6 @@ export class EarlyUpload implements LayerWatcher {
 
   abort(): void {
     this.multipart.abort();
-    if (this.layer.watcher === this) this.layer.watcher = undefined;
+    if (this.segment.watcher === this) this.segment.watcher = undefined;
   }
 }

@@ -5,7 +5,7 @@ import { leavesReserve } from '../../support/disk.js';
 import { ignore } from '../../support/promises.js';
 import { MiB } from '../../support/units.js';
 import type { Journal } from '../journal/journal.js';
-import { Layer, type LayerRecord } from './dirty-segment.js';
+import { DirtySegment, type SegmentRecord } from './dirty-segment.js';
 import { StagingFile } from './staging-file.js';
 
 /** Kept free for the journal, which shares the disk and must be able to record that staged bytes have left. */
@@ -30,12 +30,12 @@ export class Staging {
   }
 
   /** A layer that changes nothing yet in a file of this size. */
-  newLayer(size: number): Layer {
-    return this.layerOf({ id: randomUUID(), size, floor: size, ranges: [], checksum: 0 }, false);
+  newSegment(size: number): DirtySegment {
+    return this.segmentOf({ id: randomUUID(), size, floor: size, ranges: [], checksum: 0 }, false);
   }
 
-  restoreLayer(record: LayerRecord): Layer {
-    return this.layerOf(record, record.ranges.length > 0);
+  restoreSegment(record: SegmentRecord): DirtySegment {
+    return this.segmentOf(record, record.ranges.length > 0);
   }
 
   pathOf(id: string): string {
@@ -57,12 +57,12 @@ export class Staging {
   remove(id: string): void {
     const removal = fs.promises
       .rm(this.pathOf(id), { force: true })
-      .then(() => this.journal.forgetLayer(id), ignore)
+      .then(() => this.journal.forgetSegment(id), ignore)
       .finally(() => this.removals.delete(removal));
     this.removals.add(removal);
   }
 
-  private layerOf(record: LayerRecord, exists: boolean): Layer {
-    return new Layer(new StagingFile(this.pathOf(record.id), exists), record, () => this.remove(record.id));
+  private segmentOf(record: SegmentRecord, exists: boolean): DirtySegment {
+    return new DirtySegment(new StagingFile(this.pathOf(record.id), exists), record, () => this.remove(record.id));
   }
 }

@@ -1,16 +1,16 @@
 // Writes to working copies. The caller runs one of these at a time for each copy.
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { mapConcurrently } from '../../support/concurrency.js';
+import { piecesOf, type Span } from '../../support/ranges.js';
 import { MiB } from '../../support/units.js';
 import type { Buffers } from '../../transfer/buffers.js';
-import { EarlyUpload } from './early-upload.js';
 import type { Failure, Failures } from '../failures.js';
+import type { Edits, FileState } from '../file-state.js';
 import type { Journal } from '../journal/journal.js';
-import type { Layer } from './dirty-segment.js';
-import { piecesOf, type Span } from '../../support/ranges.js';
 import type { Sender } from '../queue/sender.js';
+import type { DirtySegment } from './dirty-segment.js';
+import { EarlyUpload } from './early-upload.js';
 import type { Staging } from './staging.js';
-import type { Edits, WorkingCopy } from '../file-state.js';
 
 const DOWNLOAD = { piece: 4 * MiB, parallel: 8 };
 
@@ -20,7 +20,7 @@ const DOWNLOAD = { piece: 4 * MiB, parallel: 8 };
  */
 const MERGE = { after: 3, ratio: 2, largest: 8 * MiB };
 
-export interface DraftParts {
+export interface StagingWriterParts {
   staging: Staging;
   journal: Journal;
   failures: Failures;
@@ -33,15 +33,15 @@ export interface DraftParts {
   sendSomething(): Promise<boolean>;
 }
 
-export class Drafts {
-  constructor(private readonly parts: DraftParts) {}
+export class StagingWriter {
+  constructor(private readonly parts: StagingWriterParts) {}
 
-  async write(copy: WorkingCopy, offset: number, data: Uint8Array): Promise<void> {
-    const draft = this.draftOf(copy);
+  async write(file: FileState, offset: number, data: Uint8Array): Promise<void> {
+    const draft = this.draftOf(file);
     try {
       await this.makeRoom(data.length);
-      if (copy.failure) throw copy.failure;
-      if (!draft.file.exists) this.journalLayer(draft, copy.unlinked ? undefined : copy.key);
+      if (file.failure) throw file.failure;
+      if (!draft.file.exists) this.journalSegment(draft, file.unlinked ? undefined : file.key);
       await draft.write(offset, data);
     } catch (error) {
       draft.noteFailedWrite([offset, offset + data.length]);
@@ -49,85 +49,85 @@ export class Drafts {
     }
   }
 
-  truncate(copy: WorkingCopy, size: number): void {
-    this.draftOf(copy).truncate(size);
+  truncate(file: FileState, size: number): void {
+    this.draftOf(file).truncate(size);
   }
 
   /** Makes the span read as zeros. Holes do so already, and stay holes. */
-  async zero(copy: WorkingCopy, span: Span): Promise<void> {
-    using content = copy.content();
+  async zero(file: FileState, span: Span): Promise<void> {
+    using content = file.content();
     const filled = content.extents(span).filter(({ source }) => source !== 'hole');
     const zeros = new Uint8Array(MiB);
     for (const [start, end] of filled.flatMap((extent) => [...piecesOf(extent.span, zeros.length)])) {
-      await this.write(copy, start, zeros.subarray(0, end - start));
+      await this.write(file, start, zeros.subarray(0, end - start));
     }
   }
 
   /** Sends the draft's finished parts. Returns true if that began an upload, with the edits that `edits` gave. */
-  sendEarly(copy: WorkingCopy, edits: () => Edits): boolean {
-    const { draft } = copy;
-    if (draft?.floor !== 0 || copy.unlinked || draft.ranges.prefixLength <= this.parts.earlyUploadSize) return false;
-    if (EarlyUpload.of(draft)?.multipart.key !== copy.key) draft.watcher?.abort();
+  sendEarly(file: FileState, edits: () => Edits): boolean {
+    const { draft } = file;
+    if (draft?.floor !== 0 || file.unlinked || draft.ranges.prefixLength <= this.parts.earlyUploadSize) return false;
+    if (EarlyUpload.of(draft)?.multipart.key !== file.key) draft.watcher?.abort();
     const begins = !draft.watcher;
-    draft.watcher ??= this.parts.sender.startEarly(copy, draft, { ...copy.allEdits, ...edits() });
+    draft.watcher ??= this.parts.sender.startEarly(file, draft, { ...file.allEdits, ...edits() });
     EarlyUpload.of(draft)?.advance();
     return begins;
   }
 
   /** Does the waiting that `seal` needs, and returns what to pass to it. */
-  async prepareSeal(copy: WorkingCopy): Promise<Layer[]> {
-    const { draft } = copy;
+  async prepareSeal(file: FileState): Promise<DirtySegment[]> {
+    const { draft } = file;
     if (!draft) return [];
     if (draft.hasFailedWrites) {
-      throw new StoreError('no-space', `${copy.key}: not uploaded, since a write within it failed`);
+      throw new StoreError('no-space', `${file.key}: not uploaded, since a write within it failed`);
     }
-    const absorbed = await this.merge(copy, draft);
+    const absorbed = await this.merge(file, draft);
     await draft.computeChecksum();
     return absorbed;
   }
 
-  seal(copy: WorkingCopy, absorbed: readonly Layer[]): void {
-    this.forgetDraft(copy);
-    copy.seal(absorbed);
+  seal(file: FileState, absorbed: readonly DirtySegment[]): void {
+    this.forgetDraft(file);
+    file.seal(absorbed);
   }
 
   /** Keeps the journal's name for a draft in step with a rename or an unlink. */
-  renamed(copy: WorkingCopy): void {
-    if (copy.draft?.file.exists) this.parts.journal.noteDraft(copy.draft.id, copy.unlinked ? undefined : copy.key);
+  renamed(file: FileState): void {
+    if (file.draft?.file.exists) this.parts.journal.noteDraft(file.draft.id, file.unlinked ? undefined : file.key);
   }
 
-  discard(copy: WorkingCopy): void {
-    this.forgetDraft(copy);
-    copy.discardLayers();
+  discard(file: FileState): void {
+    this.forgetDraft(file);
+    file.discardSegments();
   }
 
   /** Sets aside all that was written to a copy that the bucket will never get. */
-  rescue(copy: WorkingCopy, failure: Failure): void {
-    copy.lostWrites = copy.hasLayers;
-    this.forgetDraft(copy);
-    this.parts.failures.add({ ...failure, layers: copy.layers });
-    copy.discardLayers();
+  rescue(file: FileState, failure: Failure): void {
+    file.lostWrites = file.isDirty;
+    this.forgetDraft(file);
+    this.parts.failures.add({ ...failure, segments: file.segments });
+    file.discardSegments();
   }
 
   /** The same for a draft that cannot be sealed. What was flushed before it still goes to the bucket. */
-  rescueDraft(copy: WorkingCopy, reason: string): void {
-    if (!copy.draft) return;
-    this.forgetDraft(copy);
-    this.parts.failures.add({ key: copy.key, error: new StoreError('no-space', reason), layers: [copy.draft] });
-    copy.discardDraft();
+  rescueDraft(file: FileState, reason: string): void {
+    if (!file.draft) return;
+    this.forgetDraft(file);
+    this.parts.failures.add({ key: file.key, error: new StoreError('no-space', reason), segments: [file.draft] });
+    file.discardDraft();
   }
 
   /** Fetches what only the bucket has of a copy, so that it can outlive its object. Gives up if not `wanted`. */
-  async download(copy: WorkingCopy, wanted: () => boolean): Promise<Layer | undefined> {
+  async download(file: FileState, wanted: () => boolean): Promise<DirtySegment | undefined> {
     const { staging, buffers } = this.parts;
-    using content = copy.sealedContent();
+    using content = file.sealedContent();
     const { origin } = content;
     if (!origin) return undefined;
     const spans = content.originSpans();
     await this.makeRoom(spans.reduce((sum, [start, end]) => sum + end - start, 0));
 
-    const layer = staging.newLayer(origin.size);
-    this.journalLayer(layer, undefined);
+    const segment = staging.newSegment(origin.size);
+    this.journalSegment(segment, undefined);
     const pieces = spans.flatMap((span) => [...piecesOf(span, DOWNLOAD.piece)]);
     try {
       await mapConcurrently(pieces, DOWNLOAD.parallel, async ([start, end]) => {
@@ -135,27 +135,27 @@ export class Drafts {
         const loan = await buffers.read(origin, start, end - start);
         try {
           for (const chunk of loan.chunks) {
-            await layer.write(start, chunk);
+            await segment.write(start, chunk);
             start += chunk.length;
           }
         } finally {
           loan.release();
         }
       });
-      return layer;
+      return segment;
     } catch (error) {
-      layer.discard();
+      segment.discard();
       if (isStoreError(error, 'aborted')) return undefined;
       throw error;
     }
   }
 
-  private async merge(copy: WorkingCopy, draft: Layer): Promise<Layer[]> {
-    const absorbed: Layer[] = [];
-    if (copy.sealed.length < MERGE.after) return absorbed;
-    using content = copy.sealedContent();
+  private async merge(file: FileState, draft: DirtySegment): Promise<DirtySegment[]> {
+    const absorbed: DirtySegment[] = [];
+    if (file.sealed.length < MERGE.after) return absorbed;
+    using content = file.sealedContent();
     try {
-      for (const beneath of content.layers.toReversed()) {
+      for (const beneath of content.segments.toReversed()) {
         const { bytes } = beneath.ranges;
         const isSmall = bytes <= Math.min(MERGE.ratio * draft.ranges.bytes, MERGE.largest);
         if (draft.floor === 0 || !isSmall || beneath.watcher || !this.parts.staging.hasRoomFor(bytes)) break;
@@ -168,22 +168,22 @@ export class Drafts {
     return absorbed;
   }
 
-  private draftOf(copy: WorkingCopy): Layer {
-    if (copy.failure) throw copy.failure;
-    if (!copy.draft) {
-      copy.draft = this.parts.staging.newLayer(copy.size);
-      copy.draft.file.pin();
+  private draftOf(file: FileState): DirtySegment {
+    if (file.failure) throw file.failure;
+    if (!file.draft) {
+      file.draft = this.parts.staging.newSegment(file.size);
+      file.draft.file.pin();
     }
-    return copy.draft;
+    return file.draft;
   }
 
   /** Before the layer has a file, so that a crash leaves none that the journal cannot account for. */
-  private journalLayer(layer: Layer, key: string | undefined): void {
-    this.parts.journal.noteDraft(layer.id, key);
+  private journalSegment(segment: DirtySegment, key: string | undefined): void {
+    this.parts.journal.noteDraft(segment.id, key);
     this.parts.journal.commit();
   }
 
-  private forgetDraft({ draft }: WorkingCopy): void {
+  private forgetDraft({ draft }: FileState): void {
     if (draft) this.parts.journal.noteDraft(draft.id, undefined);
   }
 

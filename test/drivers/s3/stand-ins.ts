@@ -12,7 +12,7 @@ import { encryptionFor } from '../../../src/drivers/s3/encryption.js';
 import { HttpClient } from '../../../src/drivers/network/client.js';
 import { AMAZON } from '../../../src/drivers/s3/presets.js';
 import { Session } from '../../../src/drivers/s3/session.js';
-import { withLayers } from '../../../src/store/wrappers/index.js';
+import { withWrappers } from '../../../src/store/wrappers/index.js';
 import { open, recordingLog } from '../../store/helpers.js';
 
 /** Listens until the test ends. Gives the port, and every socket that was accepted. */
@@ -91,5 +91,5 @@ export function amazonDriver(endpoint, { bucket = 'bucket', http = new HttpClien
     log,
   });
   const driver = createS3Driver({ session, bucket, preset: AMAZON, encryption: encryptionFor({}), log });
-  return withLayers(driver, { prefix: '', log, timeout: 20_000 });
+  return withWrappers(driver, { prefix: '', log, timeout: 20_000 });
 }
