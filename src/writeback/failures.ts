@@ -111,6 +111,8 @@ export class Failures {
   private describe({ record: { reason, rescue }, staged }: Entry): string {
     if (!rescue) return reason;
     const directory = rescueDirectory(this.stateDir, rescue.name);
+    if (!staged && !fs.existsSync(directory))
+      return `${reason}. What was written is gone: a power cut took it, or someone removed it`;
     if (!staged) return `${reason}. What was written is kept in ${directory}`;
     const paths = rescue.layers.map(({ id }) => this.staging.pathOf(id)).join(', ');
     return `${reason}. What was written is kept in ${paths}, and moves to ${directory} when the disk has room`;

@@ -186,6 +186,9 @@ export class Writeback {
     );
     if (unsent.length === 0) await this.uploads.finishAborts();
     await this.journal.sync();
+    if (!this.commit()) {
+      for (const problem of unsent) problem.reason += '. The journal cannot be written, so no later mount can send it';
+    }
     for (const { directory, mountPoint, keys } of abandonedJournals(this.options.stateDir, this.options.number)) {
       const reason = `it waits in ${directory}, which the mount at ${mountPoint ?? 'another directory'} left: mount that again`;
       for (const key of keys) unsent.push({ key, reason });

@@ -5,6 +5,7 @@ import { CAPACITY } from './machine/disk.js';
 import { settle } from './settle.js';
 import { TARGETS } from './world/bucket.js';
 import { copy, moveTier, writeOutside } from './world/commands.js';
+import { OUTLASTS } from './world/ledger.js';
 import { DIRECTORIES, PATHS } from './world/world.js';
 
 const MOST_HANDLES = 4;
@@ -131,8 +132,10 @@ export const CALLS = {
     {},
     async (user) => {
       for (const handle of [...user.handles]) await user.close(handle);
-      await user.sync();
+      const unsent = await user.sync();
       await user.mount.stop();
+      if (unsent.some(({ reason }) => reason.includes('no later mount')))
+        user.ledger.noteCrash(user.name, OUTLASTS.kill);
     },
   ],
 };

@@ -8,12 +8,12 @@ import { unlessAborted } from '../../store/abort.js';
 import type { Call, Deletion, DescribedObject } from '../../store/driver.js';
 import { cancelled, isStoreError, StoreError } from '../../store/errors.js';
 import { compareKeys } from '../../store/keys.js';
-import { known, mayHaveApplied, presenceOf } from '../../store/outcome.js';
 import { isDirectoryKey } from '../../store/tree.js';
 import { landingTime } from '../../store/wrappers/retry.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { deferred } from '../../support/promises.js';
 import { isUnchanged } from '../members/layout.js';
+import { headIfAny } from '../members/member.js';
 import { deleteFrom } from '../members/removal.js';
 import type { CompositeSettings } from '../members/settings.js';
 import { standingOf, type Standing } from './holds.js';
@@ -259,31 +259,42 @@ export class Replicator {
     );
   }
 
-  /**
-   * While our copy is on its way, the key may change and another process may pay that off, and our copy would land on
-   * top. So the copy is in the record too, and is owed again unless the primary is then found unchanged.
-   */
   private async replicate(original: DescribedObject, replica: DescribedObject | undefined): Promise<void> {
-    const { replicationLog, pair, call } = this;
+    const { pair, call } = this;
     if (pair.isCurrent(original, replica)) return;
-    const { key } = original;
-    const own = await replicationLog.note([{ key }]);
-    let isCovered = false;
+    await this.writeBackup(new Map([[original.key, original]]), () => pair.replicate(original, replica, call));
+  }
+
+  /**
+   * While our write to the backup is in flight, a key may change and another process may replicate that, and our write
+   * would land on top. So it is logged too, and stays due unless the primary then still holds what was `seen`.
+   */
+  private async writeBackup<T>(seen: Map<string, DescribedObject | undefined>, write: () => Promise<T>): Promise<T> {
+    const { replicationLog, pair, call } = this;
+    const own = await replicationLog.note([...seen.keys()].map((key) => ({ key })));
+    const covered = new Set<string>();
     try {
-      await pair.replicate(original, replica, call);
-      isCovered = isUnchanged(original, known(await presenceOf(pair.primary, key, call)));
+      const result = await write();
+      await mapConcurrently([...seen], PARALLEL_KEYS, async ([key, before]) => {
+        const now = await headIfAny(pair.primary, key, { ...call, authoritative: true });
+        if (before ? isUnchanged(before, now) : !now) covered.add(key);
+      });
+      return result;
     } catch (error) {
       // A row for each failed try would grow without end in an outage.
-      isCovered = !mayHaveApplied(error) || replicationLog.dueAt(key).length > 0;
+      for (const key of seen.keys()) if (replicationLog.dueAt(key).length > 0) covered.add(key);
       throw error;
     } finally {
-      // A copy that was cancelled may yet land, so its row is left for the next process to adopt.
-      if (!this.closing.signal.aborted) replicationLog.finishOrGiveUp(own, () => (isCovered ? 'refused' : 'unknown'));
+      // A write that was cancelled may yet land, so its row is left for the next process to adopt.
+      if (!this.closing.signal.aborted)
+        replicationLog.finishOrGiveUp(own, (key) => (covered.has(key) ? 'refused' : 'unknown'));
     }
   }
 
   private async delete(deletions: Deletion[], done: Set<string>): Promise<void> {
-    const failures = await deleteFrom(this.pair.backup, deletions, this.call).catch(
+    if (deletions.length === 0) return;
+    const absent = new Map(deletions.map(({ key }) => [key, undefined]));
+    const failures = await this.writeBackup(absent, () => deleteFrom(this.pair.backup, deletions, this.call)).catch(
       (error: unknown) => new Map(deletions.map(({ key }) => [key, error])),
     );
     for (const { key } of deletions) if (!failures.has(key)) done.add(key);

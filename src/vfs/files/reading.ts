@@ -19,6 +19,10 @@ function isGone(error: unknown): boolean {
   return isStoreError(error, 'precondition', 'not-found');
 }
 
+function requireWrites(file: FileState): void {
+  if (file.lostWrites) throw new FsError('ESTALE');
+}
+
 export class Reading {
   /** The versions that a failed open found. The kernel retries an open only once, so its retry must not fail too. */
   private readonly justFound = new LRUCache<string, string>({ max: 1000, ttl: 1000 });
@@ -54,11 +58,13 @@ export class Reading {
 
   async read(file: FileState, offset: number, length: number, reader?: Reader): Promise<Loan> {
     for (;;) {
-      if (file.lostWrites) throw new FsError('ESTALE');
+      requireWrites(file);
       const { origin } = file;
       try {
         return await this.readOnce(file, offset, Math.min(length, file.size - offset), reader);
       } catch (error) {
+        // A refusal moves the staging files away, perhaps under this read.
+        requireWrites(file);
         if (!origin || !isGone(error)) throw error;
         if (await this.followOrigin(file, origin)) continue;
         throw new FsError('ESTALE', `${origin.key} was replaced or deleted while it was open: open it again`);

@@ -283,7 +283,11 @@ export class User {
     const failure = await this.attempt(call);
     effect.hasEnded = true;
     effect.isAcknowledged = !failure;
-    effect.outlasts = !failure ? outlasts : failure === 'ENOSPC' ? OUTLASTS.nothing : OUTLASTS.kill;
+    effect.outlasts = !failure
+      ? outlasts
+      : failure === 'ENOSPC' || this.mount.host.disk.staysFull
+        ? OUTLASTS.nothing
+        : OUTLASTS.kill;
     if (PLAIN_ERRORS.includes(failure)) effect.outlasts = OUTLASTS.powerCut;
     // A change that has timed out is still pending.
     const isRefusal = failure && failure !== 'EIO' && (failure === 'EEXIST' || !PLAIN_ERRORS.includes(failure));
