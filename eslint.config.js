@@ -13,7 +13,7 @@ function importRule(layer, depth) {
   }));
   if (PROVIDER_FREE.includes(layer)) {
     patterns.push({
-      regex: '/drivers/|^@(aws-sdk|smithy|google-cloud|azure)/',
+      regex: '/drivers/(?!local/)|^@(aws-sdk|smithy|google-cloud|azure)/',
       message: `${layer} knows no provider: go through the Driver interface.`,
     });
   }

@@ -52,7 +52,8 @@ export class Failures {
 
   /** Call it after the change is dropped, so that one commit records both. It takes its own hold on the layers. */
   add(failure: Failure): void {
-    const { key, error, segments = [], files = segments.map(rescuedSegmentOf) } = failure;
+    const { key, error, segments = [] } = failure;
+    const files = failure.files ?? segments.map(rescuedSegmentOf);
     const present = files.filter(({ id }) => fs.existsSync(this.staging.pathOf(id)));
     const rescue = present.length > 0 ? { name: newRescueName(), layers: present } : undefined;
     const entry: Entry = { record: { id: randomUUID(), key, reason: error.message, rescue }, untold: failure };

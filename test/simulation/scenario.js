@@ -4,7 +4,6 @@ import fc from 'fast-check';
 import { SHAPES } from '../vfs/model/shapes.js';
 import { Killed } from './machine/host.js';
 import { Random } from './machine/random.js';
-import { settle } from './settle.js';
 import { CALLS, EVENTS } from './steps.js';
 import { writeOutside } from './world/commands.js';
 import { Ledger } from './world/ledger.js';

@@ -198,7 +198,7 @@ export class Sender {
     const signed = withToken(options, attempt.token);
     await this.onAttempt(change, attempt);
     const object = await transfer({ ...this.context, cancel: cancel.signal }, change.key, content, signed);
-    return this.confirm(change, attempt, { ...object, details: signed.details }, 'reply');
+    return await this.confirm(change, attempt, { ...object, details: signed.details }, 'reply');
   }
 
   /** Completes the upload that began while the content was written, if there is one and it still fits. */

@@ -331,7 +331,7 @@ export class User {
       const { node } = await fs.lookup(directory, path.slice(parent.length));
       const { state, versions = [] } = node ? await this.#shownAt(path, node).catch(() => ({})) : {};
       const { process, retries } = mount;
-      let isDisplaced = false;
+
       const guess = () =>
         ledger.versionsAt(path).forEach((one) => ledger.isGone(one, path) || ledger.remove(one, new Effect()));
       const onDeath = () => (versions.forEach((one) => ledger.remove(one, effect)), node && guess());
@@ -341,7 +341,7 @@ export class User {
       } finally {
         process.atExit.delete(onDeath);
         if (!process.isAlive) throw new Killed(); // eslint-disable-line no-unsafe-finally
-        isDisplaced = node && (await fs.getattr(node).catch(() => undefined))?.stat.nlink === 0;
+        const isDisplaced = node && (await fs.getattr(node).catch(() => undefined))?.stat.nlink === 0;
         const likely = new Set(versions.filter((one) => !ledger.isGone(one, path)).map(({ file }) => file));
         if (isDisplaced) {
           for (const one of versions)
