@@ -1,24 +1,37 @@
 // `warm` and `refresh`: what a user can ask of the caches.
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { BlockCache } from '../cache/blocks/block-cache.js';
 import type { MemoryShares } from '../cache/memory.js';
+import type { MetadataCache } from '../cache/metadata/metadata-cache.js';
 import { warm, type WarmProgress } from '../cache/prefetch/warm.js';
+import type { Driver } from '../store/driver.js';
 import { isDirectoryKey, nameOf, parentOf } from '../store/tree.js';
 import { mapConcurrently } from '../support/concurrency.js';
 import { ignore } from '../support/promises.js';
 import { UserError } from '../support/user-error.js';
-import type { Context } from './context.js';
+import type { Writeback } from '../writeback/api.js';
 import { LONGEST_ABSENCE } from './names/namespace.js';
+import type { NodeTable } from './node-table.js';
 import type { Node } from './node.js';
-import type { Problem } from './volume-api.js';
+import type { Problem, VolumeSettings } from './volume-api.js';
 
 const PARALLEL_LOOKUPS = 32;
+
+export interface CacheControlDeps {
+  settings: VolumeSettings;
+  store: Driver;
+  metadataCache: MetadataCache;
+  blocks: BlockCache;
+  writeback: Writeback;
+  nodes: NodeTable;
+}
 
 function bare(path: string): string {
   return path.replace(/^\/+|\/+$/g, '');
 }
 
 export async function warmPath(
-  { metadataCache, blocks, store }: Context,
+  { metadataCache, blocks, store }: CacheControlDeps,
   shares: MemoryShares,
   path: string,
   onProgress: (progress: WarmProgress) => void,
@@ -45,8 +58,12 @@ export async function warmPath(
   return denied.concat([...failures].map(([failed, reason]) => ({ path: failed, reason })));
 }
 
-async function stillExists({ metadataCache, writeback }: Context, parent: Node, { key, name }: Node): Promise<boolean> {
-  for (const since = metadataCache.horizon(); !writeback.table.occupiedIn(parent.key)?.has(key);) {
+async function stillExists(
+  { metadataCache, writeback }: CacheControlDeps,
+  parent: Node,
+  { key, name }: Node,
+): Promise<boolean> {
+  for (const since = metadataCache.horizon(); !writeback.pending.occupiedIn(parent.key)?.has(key);) {
     const known = metadataCache.peek(parent.key, name, since);
     if (known) return known.kind === 'directory';
     await metadataCache.fetch(parent.key, name, since);
@@ -55,14 +72,14 @@ async function stillExists({ metadataCache, writeback }: Context, parent: Node, 
 }
 
 /** The kernel keeps the entry of a directory that is known to exist, since it may be someone's working directory. */
-async function dropIfGone(context: Context, directory: Node): Promise<void> {
+async function dropIfGone(deps: CacheControlDeps, directory: Node): Promise<void> {
   const { parent, name } = directory;
-  if (!parent || (await stillExists(context, parent, directory).catch(ignore))) return;
-  context.nodes.invalidate({ kind: 'entry', parent: parent.id, name });
+  if (!parent || (await stillExists(deps, parent, directory).catch(ignore))) return;
+  deps.nodes.invalidate({ kind: 'entry', parent: parent.id, name });
 }
 
-export async function refreshPath(context: Context, path: string): Promise<void> {
-  const { metadataCache, blocks, nodes, settings } = context;
+export async function refreshPath(deps: CacheControlDeps, path: string): Promise<void> {
+  const { metadataCache, blocks, nodes, settings } = deps;
   const key = bare(path);
   metadataCache.forget(key);
   blocks.forget(key);
@@ -78,7 +95,7 @@ export async function refreshPath(context: Context, path: string): Promise<void>
   }
   const directories = cached.filter((node) => node.isDirectory);
   await Promise.all([
-    mapConcurrently(directories, PARALLEL_LOOKUPS, (directory) => dropIfGone(context, directory)),
+    mapConcurrently(directories, PARALLEL_LOOKUPS, (directory) => dropIfGone(deps, directory)),
     // The names that the kernel was told are absent are not recorded, so they are waited out.
     sleep(Math.min(LONGEST_ABSENCE, settings.metadataTtl)),
   ]);

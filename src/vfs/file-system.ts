@@ -5,23 +5,22 @@ import { PERMISSIONS, S_IFDIR, S_IFLNK, S_IFMT, S_IFREG } from '../store/formats
 import { inlineLinkTarget } from '../store/formats/posix-metadata.js';
 import { MAX_NAME_BYTES, parentOf } from '../store/tree.js';
 import { KiB } from '../support/units.js';
-import { ticketOf } from '../writeback/queue/flush-waiters.js';
+import { ticketOf } from '../writeback/api.js';
 import type * as api from './api.js';
-import { DirectoryAttrHints } from './attributes/directory-attr-hints.js';
-import { AttributeEditor } from './attributes/setattr.js';
+import { DirectoryAttrHints, type DirectoryAttrHintsDeps } from './attributes/directory-attr-hints.js';
+import { AttributeEditor, type AttributeEditorDeps } from './attributes/setattr.js';
 import { Stats } from './attributes/stat.js';
-import type { Context } from './context.js';
 import { FsError, quietly } from './errors.js';
-import { OpenFiles } from './files/open-files.js';
-import { Reading } from './files/reading.js';
-import { Writing } from './files/writing.js';
+import { OpenFiles, type OpenFilesDeps } from './files/open-files.js';
+import { Reading, type ReadingDeps } from './files/reading.js';
+import { Writing, type WritingDeps } from './files/writing.js';
 import { Handles } from './handles.js';
-import { Creation } from './names/creation.js';
-import { DirectoryHandle } from './names/directory-handle.js';
-import { LONGEST_ABSENCE, Namespace } from './names/namespace.js';
-import { Removal } from './names/removal.js';
-import { Renamer } from './names/rename.js';
-import type { TreeMover } from './names/tree-mover.js';
+import { Creation, type CreationDeps } from './names/creation.js';
+import { DirectoryHandle, type DirectoryHandleDeps } from './names/directory-handle.js';
+import { LONGEST_ABSENCE, Namespace, type NamespaceDeps } from './names/namespace.js';
+import { Removal, type RemovalDeps } from './names/removal.js';
+import { Renamer, type RenameDeps } from './names/rename.js';
+import type { TreeMover, TreeMoverDeps } from './names/tree-mover.js';
 import type { Node } from './node.js';
 
 const MAX_LINK_BYTES = 4095;
@@ -35,6 +34,19 @@ const SPACE: api.Space = {
   maxNameLength: MAX_NAME_BYTES,
 };
 
+/** Each part declares the services that it uses. */
+export type FileSystemDeps = AttributeEditorDeps &
+  CreationDeps &
+  DirectoryAttrHintsDeps &
+  DirectoryHandleDeps &
+  NamespaceDeps &
+  OpenFilesDeps &
+  ReadingDeps &
+  RemovalDeps &
+  RenameDeps &
+  TreeMoverDeps &
+  WritingDeps;
+
 export class BucketFileSystem implements api.FileSystem {
   readonly files: OpenFiles;
   private readonly directories = new Handles<DirectoryHandle>();
@@ -47,20 +59,20 @@ export class BucketFileSystem implements api.FileSystem {
   private readonly renamer: Renamer;
 
   constructor(
-    private readonly context: Context,
+    private readonly deps: FileSystemDeps,
     readAhead: ReadAhead,
     trees: TreeMover,
   ) {
-    const stats = new Stats(context.settings);
-    const hints = (this.hints = new DirectoryAttrHints(context, stats));
-    const names = (this.names = new Namespace(context, hints, stats));
-    const reading = (this.reading = new Reading(context));
-    const writing = new Writing(context, hints);
-    const removal = (this.removal = new Removal(context, names, reading, stats));
-    this.files = new OpenFiles(context, reading, writing, readAhead);
-    this.attributes = new AttributeEditor(context, hints, stats);
-    this.creation = new Creation(context, names, hints, stats, writing);
-    this.renamer = new Renamer({ context, names, hints, stats, reading, writing, removal, trees });
+    const stats = new Stats(deps.settings);
+    const hints = (this.hints = new DirectoryAttrHints(deps, stats));
+    const names = (this.names = new Namespace(deps, hints, stats));
+    const reading = (this.reading = new Reading(deps));
+    const writing = new Writing(deps, hints);
+    const removal = (this.removal = new Removal(deps, names, reading, stats));
+    this.files = new OpenFiles(deps, reading, writing, readAhead);
+    this.attributes = new AttributeEditor(deps, hints, stats);
+    this.creation = new Creation(deps, names, hints, stats, writing);
+    this.renamer = new Renamer({ deps, names, hints, stats, reading, writing, removal, trees });
   }
 
   async lookup(parent: api.NodeId, name: string): Promise<api.Entry | api.Absence> {
@@ -68,11 +80,11 @@ export class BucketFileSystem implements api.FileSystem {
     const { node, checked } = await this.names.find(directory, name);
     return node
       ? this.names.entryOf(node)
-      : { node, validFor: Math.min(LONGEST_ABSENCE, this.context.metadataCache.validFor(checked)) };
+      : { node, validFor: Math.min(LONGEST_ABSENCE, this.deps.metadataCache.validFor(checked)) };
   }
 
   forget(node: api.NodeId, count: number): void {
-    this.context.nodes.forget(node, count);
+    this.deps.nodes.forget(node, count);
   }
 
   async getattr(id: api.NodeId): Promise<api.Attributes> {
@@ -175,7 +187,7 @@ export class BucketFileSystem implements api.FileSystem {
 
   async open(id: api.NodeId, flags: api.OpenFlags): Promise<api.HandleId> {
     if (flags.write || flags.truncate) this.requireWritable();
-    return this.files.open(this.context.nodes.get(id), flags);
+    return this.files.open(this.deps.nodes.get(id), flags);
   }
 
   read(handle: api.HandleId, offset: number, length: number): Promise<api.Loan> {
@@ -203,10 +215,10 @@ export class BucketFileSystem implements api.FileSystem {
   }
 
   opendir(id: api.NodeId): api.HandleId {
-    const { context, names, hints } = this;
-    if (!context.nodes.get(id).isDirectory) throw new FsError('ENOTDIR');
-    this.permit('list', context.nodes.get(id));
-    return this.directories.add(new DirectoryHandle({ context, names, hints }, this.node(id)));
+    const { deps, names, hints } = this;
+    if (!deps.nodes.get(id).isDirectory) throw new FsError('ENOTDIR');
+    this.permit('list', deps.nodes.get(id));
+    return this.directories.add(new DirectoryHandle({ deps, names, hints }, this.node(id)));
   }
 
   async readdir(handle: api.HandleId, request: api.DirectoryRead): Promise<api.DirectoryItem[]> {
@@ -214,7 +226,7 @@ export class BucketFileSystem implements api.FileSystem {
   }
 
   async fsyncdir(handle: api.HandleId): Promise<void> {
-    const { table, waiters } = this.context.writeback;
+    const { pending: table, waiters } = this.deps.writeback;
     await this.files.finishReleases();
     const { key } = this.directories.get(handle).node;
     const pending = table.within(key).concat(table.get(key) ?? []);
@@ -226,13 +238,13 @@ export class BucketFileSystem implements api.FileSystem {
   }
 
   async getxattr(id: api.NodeId, name: string): Promise<Uint8Array> {
-    const node = this.context.nodes.get(id);
+    const node = this.deps.nodes.get(id);
     if (name.startsWith('user.') && !node.isDirectory) this.permit('read', node);
     return this.attributes.getXattr(node, name);
   }
 
   listxattr(id: api.NodeId): Promise<string[]> {
-    return Promise.resolve().then(() => this.attributes.listXattrs(this.context.nodes.get(id)));
+    return Promise.resolve().then(() => this.attributes.listXattrs(this.deps.nodes.get(id)));
   }
 
   async setxattr(id: api.NodeId, name: string, value: Uint8Array, only?: 'create' | 'replace'): Promise<void> {
@@ -254,22 +266,22 @@ export class BucketFileSystem implements api.FileSystem {
   }
 
   onInvalidate(listener: (invalidation: api.Invalidation) => void): void {
-    this.context.nodes.onInvalidate(listener);
+    this.deps.nodes.onInvalidate(listener);
   }
 
   private node(id: api.NodeId): Node {
-    return this.context.nodes.get(id).retain();
+    return this.deps.nodes.get(id).retain();
   }
 
   private directory(id: api.NodeId): Node {
-    return this.context.nodes.directory(id).retain();
+    return this.deps.nodes.directory(id).retain();
   }
 
   private permit(action: Action, node: Node): void {
-    this.context.store.guard?.check(action, node.key);
+    this.deps.store.guard?.check(action, node.key);
   }
 
   private requireWritable(): void {
-    if (this.context.settings.readOnly) throw new FsError('EROFS');
+    if (this.deps.settings.readOnly) throw new FsError('EROFS');
   }
 }

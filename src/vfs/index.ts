@@ -14,15 +14,16 @@ import type { Driver } from '../store/driver.js';
 import { isDirectoryKey, nameOf, parentOf } from '../store/tree.js';
 import { Locks } from '../support/locks.js';
 import type { Log } from '../support/log.js';
-import { Writeback } from '../writeback/index.js';
+import type { FileState } from '../writeback/file-state.js';
+import { WritebackEngine } from '../writeback/index.js';
 import { claimJournal } from '../writeback/journal/claim.js';
 import type { Observer } from '../writeback/queue/reconciler.js';
 import { composeDetails } from './attributes/object-details.js';
 import { refreshPath, warmPath } from './cache-control.js';
-import type { Context } from './context.js';
-import { BucketFileSystem } from './file-system.js';
+import { BucketFileSystem, type FileSystemDeps } from './file-system.js';
 import { TreeMover } from './names/tree-mover.js';
 import { NodeTable } from './node-table.js';
+import type { Node } from './node.js';
 import type { Problem, Volume, VolumeEvent, VolumeSettings } from './volume-api.js';
 
 /** After a refusal or a conflict, makes the name show what the bucket has, here and in the kernel. */
@@ -75,10 +76,10 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
     onConflict,
     timeout,
   };
-  const writeback = new Writeback({ ...claimed, ...sending, log });
-  const locks = { nameLocks: new Locks(), contentLocks: new Locks() } satisfies Partial<Context>;
+  const writeback = new WritebackEngine({ ...claimed, ...sending, log });
+  const locks = { nameLocks: new Locks<Node>(), contentLocks: new Locks<FileState>() };
   const tally = { bytesRead: 0, bytesWritten: 0, metadataHits: 0, metadataMisses: 0 };
-  const context: Context = {
+  const deps: FileSystemDeps = {
     settings,
     store,
     metadataCache,
@@ -90,8 +91,8 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
     log,
     ...locks,
   };
-  const trees = new TreeMover(context);
-  const fs = new BucketFileSystem(context, new ReadAhead(blocks, shares), trees);
+  const trees = new TreeMover(deps);
+  const fs = new BucketFileSystem(deps, new ReadAhead(blocks, shares), trees);
   await writeback.start();
 
   return {
@@ -118,8 +119,8 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
       diskCachedBytes: disk?.size ?? 0,
     }),
     onEvent: (listener) => void listeners.push(listener),
-    warm: (...request) => warmPath(context, shares, ...request),
-    refresh: (where) => refreshPath(context, where),
+    warm: (...request) => warmPath(deps, shares, ...request),
+    refresh: (where) => refreshPath(deps, where),
     setMemory: (bytes) => blocks.resize(Object.assign(shares, shareMemory(bytes))),
     async close() {
       const closing = writeback.close(fs.files.finishReleases());

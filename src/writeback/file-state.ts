@@ -37,38 +37,38 @@ export function applyEdits(
 /** A file or a directory's marker as this mount sees it: a stored object, plus what has been done to it since. */
 export class FileState {
   /** Flushed writes that the bucket has yet to get, the oldest first. */
-  sealed = NO_SEGMENTS;
+  readonly sealed = NO_SEGMENTS;
   /** Writes since the last flush. */
-  draft: DirtySegment | undefined;
+  readonly draft: DirtySegment | undefined;
   /** Those that are due to the bucket. */
-  edits = NO_EDITS;
+  readonly edits = NO_EDITS;
   /** Those made since the draft began. They wait for it: on the old bytes, a new mtime would make them look current. */
   private draftEdits = NO_EDITS;
   /** Counts the changes that are due to the bucket. */
-  revision = 0;
-  storedRevision = 0;
+  readonly revision: number = 0;
+  readonly storedRevision: number = 0;
   /** It has no name any more, and lives on only for its open handles. */
-  unlinked = false;
+  readonly unlinked: boolean = false;
   /** Why the bucket will never get it. */
-  failure: Error | undefined;
+  readonly failure: Error | undefined;
   /** The failure took written bytes with it, so what is left is not what its readers were reading. */
-  lostWrites = false;
+  readonly lostWrites: boolean = false;
   /** How often it has lost its key to another writer. */
-  conflicts = 0;
-  openHandles = 0;
+  readonly conflicts: number = 0;
+  readonly openHandles: number = 0;
   private uuid: string | undefined;
 
   constructor(
     /** Where it belongs. */
-    public key: string,
+    readonly key: string,
     /** What it continues. After a rename this is still at the old key, until the copy lands. */
-    public origin?: ObjectInfo,
+    readonly origin?: ObjectInfo,
   ) {}
 
   static restore(key: string, record: FileStateRecord, segments: DirtySegment[]): FileState {
     const file = new FileState(key, record.origin);
-    ({ id: file.uuid, revision: file.revision, edits: file.edits } = record);
-    file.sealed = segments;
+    file.uuid = record.id;
+    file.set({ revision: record.revision, edits: record.edits, sealed: segments });
     return file;
   }
 
@@ -121,42 +121,90 @@ export class FileState {
     return new Content(this.origin, this.sealed);
   }
 
+  open(): void {
+    this.set({ openHandles: this.openHandles + 1 });
+  }
+
+  close(): void {
+    this.set({ openHandles: this.openHandles - 1 });
+  }
+
   edit(edits: Edits): void {
     if (this.draft) this.draftEdits = { ...this.draftEdits, ...edits };
-    else this.edits = { ...this.edits, ...edits };
+    else this.set({ edits: { ...this.edits, ...edits } });
   }
 
-  /** `absorbed` are the layers whose bytes the draft has taken in. */
+  /** The first write after a flush. The draft keeps its descriptor open until it is sealed or discarded. */
+  beginDraft(draft: DirtySegment): DirtySegment {
+    draft.file.pin();
+    this.set({ draft });
+    return draft;
+  }
+
+  /** A flush. `absorbed` are the sealed segments that were merged into the draft. */
   seal(absorbed: readonly DirtySegment[]): void {
-    if (!this.draft) return;
-    const hidden = this.draft.floor === 0 ? this.sealed : this.sealed.filter((segment) => absorbed.includes(segment));
+    const { draft, sealed } = this;
+    if (!draft) return;
+    const hidden = draft.floor === 0 ? sealed : sealed.filter((segment) => absorbed.includes(segment));
     for (const segment of hidden) segment.discard();
-    this.sealed = this.sealed.filter((segment) => !hidden.includes(segment));
-    [this.edits, this.draftEdits] = [this.allEdits, NO_EDITS];
-    this.draft.file.unpin();
-    this.sealed = [...this.sealed, this.draft];
-    this.draft = undefined;
+    draft.file.unpin();
+    const kept = sealed.filter((segment) => !hidden.includes(segment));
+    this.set({ sealed: [...kept, draft], draft: undefined, edits: this.allEdits });
+    this.draftEdits = NO_EDITS;
   }
 
-  /** The bucket now holds the copy as it was at the milestone. */
+  /** The flushed state is queued for the bucket, as a new revision. */
+  enqueue(): void {
+    this.set({ revision: this.revision + 1 });
+  }
+
+  /** An upload has completed: the object becomes the origin, and what it carried is dropped. */
   rebase(object: ObjectInfo, { revision, topLayer }: Milestone): void {
     if (this.unlinked || this.failure) return;
-    this.origin = object;
     this.dropSealed(this.sealed.findIndex((segment) => segment.id === topLayer) + 1);
-    if (revision === this.revision) this.edits = NO_EDITS;
-    this.storedRevision = revision ?? this.storedRevision;
+    const edits = revision === this.revision ? NO_EDITS : this.edits;
+    this.set({ origin: object, edits, storedRevision: revision ?? this.storedRevision });
   }
 
-  /** Carries on without the origin, keeping what is known of its metadata. */
+  /** The object has the origin's bytes under a newer version or with newer details, or the file needs none of them. */
+  replaceOrigin(origin: ObjectInfo): void {
+    this.set({ origin });
+  }
+
+  /** The origin is gone, and the file needs none of its bytes. Its metadata is kept as edits. */
   loseOrigin(): void {
-    this.edits = { ...this.origin?.details?.metadata, ...this.edits };
-    this.origin = undefined;
+    this.set({ origin: undefined, edits: { ...this.origin?.details?.metadata, ...this.edits } });
+  }
+
+  /** The origin stays at the old key until its copy is stored. */
+  rename(key: string): void {
+    this.set({ key });
+  }
+
+  /** Another writer took the key first, so the file goes to the key of a conflict copy. */
+  loseConflict(key: string): void {
+    this.set({ key, conflicts: this.conflicts + 1 });
+  }
+
+  unlink(): void {
+    this.set({ unlinked: true });
+  }
+
+  /** For a file that is unlinked and open: a local copy of the origin's bytes serves its reads from now on. */
+  keepOriginIn(segment: DirtySegment): void {
+    assert(this.unlinked, 'a downloaded segment must never be uploaded');
+    this.set({ sealed: [segment, ...this.sealed] });
+  }
+
+  /** The store has refused the file for good. Its segments must be set aside next. */
+  fail(failure: Error): void {
+    this.set({ failure, lostWrites: this.isDirty });
   }
 
   discardDraft(): void {
     this.draft?.file.unpin();
     this.draft?.discard();
-    this.draft = undefined;
+    this.set({ draft: undefined });
     this.draftEdits = NO_EDITS;
   }
 
@@ -183,6 +231,11 @@ export class FileState {
 
   private dropSealed(count: number): void {
     for (const segment of this.sealed.slice(0, count)) segment.discard();
-    this.sealed = this.sealed.slice(count);
+    this.set({ sealed: this.sealed.slice(count) });
+  }
+
+  /** The fields are read-only to all but the transitions above. */
+  private set(fields: Partial<FileState>): void {
+    Object.assign(this, fields);
   }
 }

@@ -1,30 +1,39 @@
 // S3 listings carry no metadata, and a HEAD for every object would be slow. So a directory that has entries with
 // attributes of their own says so, by POSIX metadata on its marker, and only such a directory's entries are asked about.
 import type { Stamp } from '../../cache/metadata/clock.js';
+import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
+import type { Driver } from '../../store/driver.js';
 import { formatTime, isMark } from '../../store/formats/posix-metadata.js';
+import { type Ticket, type Writeback } from '../../writeback/api.js';
 import { FileState } from '../../writeback/file-state.js';
-import type { Ticket } from '../../writeback/queue/flush-waiters.js';
-import type { Context } from '../context.js';
 import type { Node } from '../node.js';
+import type { VolumeSettings } from '../volume-api.js';
 import type { Stats } from './stat.js';
 
 /** A listing that arrives during a HEAD can outdate its answer. That is rare, so a few tries are enough. */
 export const DESCRIBE_TRIES = 3;
 
+export interface DirectoryAttrHintsDeps {
+  settings: VolumeSettings;
+  store: Driver;
+  metadataCache: MetadataCache;
+  writeback: Writeback;
+}
+
 export class DirectoryAttrHints {
   constructor(
-    private readonly context: Context,
+    private readonly deps: DirectoryAttrHintsDeps,
     private readonly stats: Stats,
   ) {}
 
   /** The bucket's root has no key, so no marker either. */
   canHaveMarker(directory: Node): boolean {
-    return directory.key !== '' || this.context.store.capabilities.rootMarker;
+    return directory.key !== '' || this.deps.store.capabilities.rootMarker;
   }
 
   /** Whether the metadata of the directory's entries must be fetched. */
   async showsDetails(directory: Node, since: Stamp): Promise<boolean> {
-    const { settings, metadataCache } = this.context;
+    const { settings, metadataCache } = this.deps;
     if (settings.attributes !== 'auto') return settings.attributes === 'always';
     if (!this.canHaveMarker(directory)) return !(await metadataCache.isLarge(directory.key));
     await this.load(directory, since);
@@ -40,39 +49,39 @@ export class DirectoryAttrHints {
   }
 
   lacksDetails(directoryKey: string, since: Stamp): boolean {
-    const { writeback, metadataCache, settings } = this.context;
+    const { writeback, metadataCache, settings } = this.deps;
     if (settings.attributes === 'never') return false;
-    const pending = writeback.table.get(directoryKey)?.file;
+    const pending = writeback.pending.get(directoryKey)?.file;
     if (pending) return pending.origin !== undefined && pending.origin.details === undefined;
     return !metadataCache.peekMarker(directoryKey, since)?.described;
   }
 
   /** Fetches the details of what is at a key, or of what a pending change to it builds on. */
   async describe(key: string): Promise<void> {
-    const { writeback, metadataCache } = this.context;
-    const pending = writeback.table.get(key)?.file;
+    const { writeback, metadataCache } = this.deps;
+    const pending = writeback.pending.get(key)?.file;
     const origin = pending?.origin;
     if (!origin) return metadataCache.describe(key);
     const found = await metadataCache.refresh(origin.key);
-    if (pending.origin === origin && found?.version === origin.version) pending.origin = found;
+    if (pending.origin === origin && found?.version === origin.version) pending.replaceOrigin(found);
   }
 
   /** As `load`, from what is known already. */
   update(directory: Node): void {
     if (!directory.isLinked || !this.canHaveMarker(directory)) return;
-    const { writeback, metadataCache } = this.context;
+    const { writeback, metadataCache } = this.deps;
     const { key } = directory;
-    directory.file = writeback.table.get(key)?.file ?? new FileState(key, metadataCache.entryAt(key)?.object);
+    directory.file = writeback.pending.get(key)?.file ?? new FileState(key, metadataCache.entryAt(key)?.object);
   }
 
   /** Marks a directory, which should have been loaded, unless it is marked already. */
   mark(directory: Node): void {
-    if (this.context.settings.attributes === 'never' || !directory.isLinked || !this.canHaveMarker(directory)) return;
+    if (this.deps.settings.attributes === 'never' || !directory.isLinked || !this.canHaveMarker(directory)) return;
     this.update(directory);
     if (isMark(directory.file.metadata)) return;
     // The one attribute that cannot overwrite a choice of someone else's.
     directory.file.edit({ ctime: formatTime(this.stats.of(directory).ctime) });
-    this.context.writeback.store(directory.file, 'trailing');
+    this.deps.writeback.store(directory.file, 'trailing');
   }
 
   /** Marks the node's directory if the node needs it. Until the returned change lands, others see the node wrongly. */
@@ -80,7 +89,7 @@ export class DirectoryAttrHints {
     if (!node.needsMark || !node.parent) return [];
     node.needsMark = false;
     this.mark(node.parent);
-    const pending = this.context.writeback.table.get(node.parent.key)?.file;
+    const pending = this.deps.writeback.pending.get(node.parent.key)?.file;
     return pending ? [pending] : [];
   }
 }

@@ -1,9 +1,10 @@
 // The `user.bucketmount.` xattrs. They are never listed, so `cp -a` and `rsync -X` do not carry them along.
+import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { ObjectHeaders } from '../../store/driver.js';
 import { tierOf, untagged } from '../../store/member-tags.js';
 import type { Edits, FileState } from '../../writeback/file-state.js';
-import type { Context } from '../context.js';
 import { FsError } from '../errors.js';
+import type { VolumeSettings } from '../volume-api.js';
 import { composeDetails, headerEdit } from './object-details.js';
 
 const PREFIX = 'user.bucketmount.';
@@ -13,12 +14,17 @@ const HEADERS = new Map<string, keyof ObjectHeaders>([
   ['content-disposition', 'contentDisposition'],
 ]);
 
+export interface FactDeps {
+  settings: VolumeSettings;
+  metadataCache: MetadataCache;
+}
+
 export function isFact(name: string): boolean {
   return name.startsWith(PREFIX);
 }
 
 /** What the store says now, unless the file has changes that it has yet to get. */
-export async function readFact({ metadataCache, settings }: Context, file: FileState, name: string) {
+export async function readFact({ metadataCache, settings }: FactDeps, file: FileState, name: string) {
   const fact = name.slice(PREFIX.length);
   const isStored = () => file.isStored && !file.draft;
   if (fact === 'state') return isStored() ? 'stored' : 'pending';

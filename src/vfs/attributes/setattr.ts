@@ -1,5 +1,7 @@
 // chmod, chown, utimens and xattrs. Each is an edit of the object's metadata, which may trail the call.
 import { randomUUID } from 'node:crypto';
+import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
+import type { Driver } from '../../store/driver.js';
 import { PERMISSIONS } from '../../store/formats/mode.js';
 import {
   changedNow,
@@ -8,12 +10,13 @@ import {
   formatTime,
   nanosecondsOf,
 } from '../../store/formats/posix-metadata.js';
+import type { Writeback } from '../../writeback/api.js';
 import type { Edits } from '../../writeback/file-state.js';
 import { TOKEN_NAME } from '../../writeback/queue/change.js';
 import type { AttributeChanges } from '../api.js';
-import type { Context } from '../context.js';
 import { FsError, quietly } from '../errors.js';
 import type { Node } from '../node.js';
+import type { VolumeSettings } from '../volume-api.js';
 import type { DirectoryAttrHints } from './directory-attr-hints.js';
 import { composeDetails } from './object-details.js';
 import { editFact, isFact, readFact } from './object-facts.js';
@@ -25,15 +28,22 @@ const ROOM_TO_KEEP: Edits = {
   [TOKEN_NAME]: randomUUID(),
 };
 
+export interface AttributeEditorDeps {
+  settings: VolumeSettings;
+  store: Driver;
+  metadataCache: MetadataCache;
+  writeback: Writeback;
+}
+
 export class AttributeEditor {
   constructor(
-    private readonly context: Context,
+    private readonly deps: AttributeEditorDeps,
     private readonly hints: DirectoryAttrHints,
     private readonly stats: Stats,
   ) {}
 
   async set(node: Node, { mode, uid, gid, atime, mtime }: AttributeChanges): Promise<void> {
-    if (this.context.settings.attributes === 'never') return;
+    if (this.deps.settings.attributes === 'never') return;
     const now = nanosecondsOf(Date.now());
     const time = (value: bigint | 'now' | undefined) =>
       value === undefined ? value : formatTime(value === 'now' ? now : value);
@@ -57,13 +67,13 @@ export class AttributeEditor {
 
   async getXattr(node: Node, name: string): Promise<Uint8Array> {
     const fact = isFact(name) && !node.isDirectory;
-    const value = fact ? await readFact(this.context, node.file, name) : this.xattrsOf(node, name).get(name);
+    const value = fact ? await readFact(this.deps, node.file, name) : this.xattrsOf(node, name).get(name);
     if (value === undefined) throw new FsError('ENODATA');
     return Buffer.from(value);
   }
 
   listXattrs(node: Node): string[] {
-    if (this.context.settings.attributes === 'never') return [];
+    if (this.deps.settings.attributes === 'never') return [];
     return [...decodeXattrs(node.file.metadata).keys()].filter(isUserXattr);
   }
 
@@ -87,18 +97,18 @@ export class AttributeEditor {
     const { key, origin, allEdits: earlier } = node.file;
     if (value && this.hints.canHaveMarker(node)) {
       const all = { ...earlier, ...edits, ...ROOM_TO_KEEP };
-      this.context.store.validate(key, composeDetails({ key, origin, edits: all, newBytes: false }));
+      this.deps.store.validate(key, composeDetails({ key, origin, edits: all, newBytes: false }));
     }
     await this.apply(node, edits);
   }
 
   private xattrsOf(node: Node, name: string): Map<string, Uint8Array> {
-    if (!isUserXattr(name) || this.context.settings.attributes === 'never') throw new FsError('ENOTSUP');
+    if (!isUserXattr(name) || this.deps.settings.attributes === 'never') throw new FsError('ENOTSUP');
     return decodeXattrs(node.file.metadata);
   }
 
   private async prepare(node: Node): Promise<void> {
-    const since = this.context.metadataCache.horizon();
+    const since = this.deps.metadataCache.horizon();
     if (node.parent) await this.hints.load(node.parent, since);
     if (node.isDirectory) await this.hints.load(node, since);
   }
@@ -107,8 +117,8 @@ export class AttributeEditor {
   private async describe({ file, isDirectory }: Node): Promise<void> {
     const { origin } = file;
     if (isDirectory || !origin || origin.details) return;
-    const found = await this.context.metadataCache.refresh(origin.key);
-    if (file.origin === origin && found?.version === origin.version) file.origin = found;
+    const found = await this.deps.metadataCache.refresh(origin.key);
+    if (file.origin === origin && found?.version === origin.version) file.replaceOrigin(found);
   }
 
   private async apply(node: Node, edits: Edits, { hints } = { hints: true }): Promise<void> {
@@ -119,7 +129,7 @@ export class AttributeEditor {
     node.needsMark ||= hints;
 
     if (file.draft || !node.isLinked || !this.hints.canHaveMarker(node)) return;
-    const { writeback } = this.context;
+    const { writeback } = this.deps;
     await quietly(writeback.secure([writeback.store(file, 'trailing'), ...this.hints.markFor(node)]));
   }
 }

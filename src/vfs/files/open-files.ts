@@ -1,13 +1,25 @@
 // The life of a file handle, and the moments in it at which the bucket must have the file.
 import type { ReadAhead, Reader } from '../../cache/prefetch/read-ahead.js';
 import { sizeOf } from '../../store/body.js';
+import type { Driver } from '../../store/driver.js';
+import type { Locks } from '../../support/locks.js';
+import type { Writeback } from '../../writeback/api.js';
+import type { FileState } from '../../writeback/file-state.js';
 import type { HandleId, Loan, OpenFlags } from '../api.js';
-import type { Context } from '../context.js';
 import { errnoOf, FsError, quietly, reasonOf } from '../errors.js';
 import { Handles } from '../handles.js';
+import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
 import type { Reading } from './reading.js';
 import type { Writing } from './writing.js';
+
+export interface OpenFilesDeps {
+  store: Driver;
+  writeback: Writeback;
+  nodes: NodeTable;
+  contentLocks: Locks<FileState>;
+  tally: Record<'bytesRead' | 'bytesWritten', number>;
+}
 
 interface FileHandle {
   node: Node;
@@ -24,7 +36,7 @@ export class OpenFiles {
   private readonly releases = new Set<Promise<void>>();
 
   constructor(
-    private readonly context: Context,
+    private readonly deps: OpenFilesDeps,
     private readonly reading: Reading,
     private readonly writing: Writing,
     private readonly readAhead: ReadAhead,
@@ -37,7 +49,7 @@ export class OpenFiles {
   async open(node: Node, flags: OpenFlags): Promise<HandleId> {
     if (node.isDirectory) throw new FsError('EISDIR');
     if (!node.isLinked && !node.file.unlinked) throw new FsError('ESTALE');
-    const { guard } = this.context.store;
+    const { guard } = this.deps.store;
     if (!flags.writeOnly) guard?.check('read', node.key);
     if (flags.write || flags.truncate) guard?.check('write', node.key);
     // Counted before the first wait, so that an unlink meanwhile leaves the bytes readable.
@@ -54,7 +66,7 @@ export class OpenFiles {
 
   /** A handle on a file that was just made. */
   add(node: Node, flags: OpenFlags): HandleId {
-    node.file.openHandles++;
+    node.file.open();
     const handle = { node: node.retain(), flags, reader: this.readAhead.newReader(), wrote: false };
     if (flags.write) this.writers.set(node, (this.writers.get(node) ?? new Set<FileHandle>()).add(handle));
     return this.handles.add(handle);
@@ -63,7 +75,7 @@ export class OpenFiles {
   async read(id: HandleId, offset: number, length: number): Promise<Loan> {
     const { node, reader } = this.handles.get(id);
     const loan = await this.reading.read(node.file, offset, length, reader);
-    this.context.tally.bytesRead += sizeOf(loan.chunks);
+    this.deps.tally.bytesRead += sizeOf(loan.chunks);
     return loan;
   }
 
@@ -71,7 +83,7 @@ export class OpenFiles {
     const handle = this.writable(id);
     await this.writing.write(handle.node, handle.flags.append && !fromPageCache ? 'end' : offset, data);
     for (const writer of (fromPageCache && this.writers.get(handle.node)) || [handle]) writer.wrote = true;
-    this.context.tally.bytesWritten += data.length;
+    this.deps.tally.bytesWritten += data.length;
     if (handle.flags.sync) await this.fsync(id);
   }
 
@@ -101,7 +113,7 @@ export class OpenFiles {
   }
 
   async send(node: Node): Promise<void> {
-    const { writeback } = this.context;
+    const { writeback } = this.deps;
     await quietly(writeback.acknowledge(await this.writing.seal(node, 'soon')));
     this.requireSuccess(node);
   }
@@ -109,7 +121,7 @@ export class OpenFiles {
   async fsync(id: HandleId): Promise<void> {
     const handle = this.handles.get(id);
     const { node } = handle;
-    const { writeback } = this.context;
+    const { writeback } = this.deps;
     try {
       const tickets = await this.writing.seal(node, 'soon');
       writeback.commit();
@@ -128,7 +140,7 @@ export class OpenFiles {
     if (!handle) return;
     const { node, reader, wrote } = handle;
     reader.close();
-    node.file.openHandles--;
+    node.file.close();
     const writers = this.writers.get(node);
     writers?.delete(handle);
     if (writers?.size === 0) this.writers.delete(node);
@@ -151,17 +163,17 @@ export class OpenFiles {
 
   /** What is left unflushed came through a mapping after the close, or is a file that nobody wrote to. */
   private async settleDraft(node: Node, wrote: boolean, othersWrite: boolean): Promise<void> {
-    const { writeback, contentLocks, nodes } = this.context;
+    const { writeback, contentLocks, nodes } = this.deps;
     const { file } = node;
     try {
       if (file.draft && (wrote || !othersWrite)) await this.writing.seal(node, wrote ? 'soon' : 'trailing');
     } catch (error) {
       if (!file.failure && !othersWrite) {
-        writeback.drafts.rescueDraft(file, reasonOf(error) ?? `${file.key}: not uploaded`);
+        writeback.staged.rescueDraft(file, reasonOf(error) ?? `${file.key}: not uploaded`);
         nodes.expel(node);
       }
     }
-    if (file.unlinked && file.openHandles === 0) await contentLocks.run([file], () => writeback.drafts.discard(file));
+    if (file.unlinked && file.openHandles === 0) await contentLocks.run([file], () => writeback.staged.discard(file));
     writeback.commit();
   }
 

@@ -1,19 +1,33 @@
 // A handle reads the one version that it opened, plus what this mount has written to it since.
 import { LRUCache } from 'lru-cache';
+import type { BlockCache } from '../../cache/blocks/block-cache.js';
+import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { Reader } from '../../cache/prefetch/read-ahead.js';
+import type { SiblingPrefetcher } from '../../cache/prefetch/sibling-prefetcher.js';
 import type { ObjectInfo } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
 import { sameBytes } from '../../store/versions.js';
+import type { Log } from '../../support/log.js';
+import type { Writeback } from '../../writeback/api.js';
 import type { FileState } from '../../writeback/file-state.js';
 import type { DirtySegment } from '../../writeback/staging/dirty-segment.js';
 import type { Loan } from '../api.js';
-import type { Context } from '../context.js';
 import { FsError } from '../errors.js';
+import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
 
 const NOTHING: Loan = { chunks: [], release: () => undefined };
 /** How many newer versions an open chases, of an object that others keep replacing. */
 const CHASES = 3;
+
+export interface ReadingDeps {
+  metadataCache: MetadataCache;
+  blocks: BlockCache;
+  prefetcher: SiblingPrefetcher;
+  writeback: Writeback;
+  nodes: NodeTable;
+  log: Log;
+}
 
 function isGone(error: unknown): boolean {
   return isStoreError(error, 'precondition', 'not-found');
@@ -27,15 +41,15 @@ export class Reading {
   /** The versions that a failed open found. The kernel retries an open only once, so its retry must not fail too. */
   private readonly justFound = new LRUCache<string, string>({ max: 1000, ttl: 1000 });
 
-  constructor(private readonly context: Context) {}
+  constructor(private readonly deps: ReadingDeps) {}
 
   /** Makes sure that the node's version can still be had, since its name may have been resolved from the cache. */
   async verify(node: Node, forWriting: boolean): Promise<void> {
-    const { metadataCache, nodes } = this.context;
+    const { metadataCache, nodes } = this.deps;
     const { file } = node;
     const { origin } = file;
     if (!origin || this.isOurs(file)) return;
-    if (!forWriting) this.context.prefetcher.fileOpened(origin);
+    if (!forWriting) this.deps.prefetcher.fileOpened(origin);
     if (this.justFound.get(origin.key) === origin.version) {
       this.justFound.delete(origin.key);
       return;
@@ -45,7 +59,7 @@ export class Reading {
     let found = await metadataCache.refresh(origin.key);
     if (file.origin?.version !== origin.version || this.isOurs(file) || found?.version === origin.version) return;
     if (found && sameBytes(found, origin)) {
-      file.origin = { ...found, details: origin.details };
+      file.replaceOrigin({ ...found, details: origin.details });
       return;
     }
     nodes.detach(node);
@@ -74,18 +88,18 @@ export class Reading {
 
   /** Runs `unlink` once the handles that are open on the copy no longer need its object. */
   async withoutOrigin<T>(file: FileState, unlink: () => T): Promise<T> {
-    const { writeback, log } = this.context;
+    const { writeback, log } = this.deps;
     const needed = () => file.openHandles > 0 && !file.failure && file.needsOrigin;
     while (needed()) {
       // An upload under way would replace the object in the middle of the download.
-      if (writeback.table.changeOf(file)) {
+      if (writeback.pending.changeOf(file)) {
         await writeback.waiters.wait(file);
         continue;
       }
       const { origin, revision } = file;
       let segment: DirtySegment | undefined;
       try {
-        segment = await writeback.drafts.download(file, () => file.openHandles > 0);
+        segment = await writeback.staged.download(file, () => file.openHandles > 0);
       } catch (error) {
         log.warn(`${file.key} is removed while open, and its readers will get ESTALE: ${String(error)}`);
         break;
@@ -94,7 +108,7 @@ export class Reading {
       if (file.revision === revision && file.origin?.version === origin?.version) {
         // Only a copy that does lose its name may keep the layer: on any other it would be uploaded.
         const result = unlink();
-        if (file.unlinked && file.openHandles > 0) file.sealed = [segment, ...file.sealed];
+        if (file.unlinked && file.openHandles > 0) file.keepOriginIn(segment);
         else segment.discard();
         return result;
       }
@@ -104,12 +118,12 @@ export class Reading {
   }
 
   private isOurs(file: FileState): boolean {
-    return file.isDirty || file.unlinked || this.context.writeback.table.changeOf(file) !== undefined;
+    return file.isDirty || file.unlinked || this.deps.writeback.pending.changeOf(file) !== undefined;
   }
 
   /** Fetching the first block proves that the version exists, and is what nearly every reader wants next. */
   private async canRead(object: ObjectInfo): Promise<boolean> {
-    const { blocks } = this.context;
+    const { blocks } = this.deps;
     if (blocks.hasAll(object)) return true;
     if (!blocks.lacksStart(object)) return false;
     try {
@@ -123,7 +137,7 @@ export class Reading {
 
   private async readOnce(file: FileState, offset: number, length: number, reader?: Reader): Promise<Loan> {
     if (length <= 0) return NOTHING;
-    const { blocks } = this.context;
+    const { blocks } = this.deps;
     using content = file.content();
     const span = [offset, offset + length] as const;
     if (content.origin && content.extents(span).every(({ source }) => source === 'origin')) {
@@ -138,16 +152,16 @@ export class Reading {
 
   /** The origin is gone. True if the copy has another with the same bytes: our own upload, or a change of metadata. */
   private async followOrigin(file: FileState, gone: ObjectInfo): Promise<boolean> {
-    const { writeback, metadataCache } = this.context;
+    const { writeback, metadataCache } = this.deps;
     const movedOn = () => file.origin?.version !== gone.version || file.origin.key !== gone.key;
-    for (let claim; !movedOn() && (claim = writeback.table.claimOn(file));) {
+    for (let claim; !movedOn() && (claim = writeback.pending.claimOn(file));) {
       const setback = await claim.nextNews();
       if (setback) throw setback;
     }
     if (movedOn() || (file.unlinked && !file.needsOrigin)) return true;
     const found = await metadataCache.refresh(gone.key);
     if (!movedOn() && found && found.version !== gone.version && sameBytes(found, gone)) {
-      file.origin = { ...found, details: gone.details };
+      file.replaceOrigin({ ...found, details: gone.details });
     }
     return movedOn();
   }

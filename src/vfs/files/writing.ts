@@ -1,11 +1,12 @@
 // Writes gather in a file's draft. A flush seals the draft, which makes it a version that the bucket is owed.
+import type { Driver } from '../../store/driver.js';
 import { writtenAt } from '../../store/formats/posix-metadata.js';
+import type { Locks } from '../../support/locks.js';
 import { MiB } from '../../support/units.js';
-import type { Urgency } from '../../writeback/index.js';
-import type { Ticket } from '../../writeback/queue/flush-waiters.js';
+import { type Ticket, type Urgency, type Writeback } from '../../writeback/api.js';
+import type { FileState } from '../../writeback/file-state.js';
 import type { DirtySegment } from '../../writeback/staging/dirty-segment.js';
 import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
-import type { Context } from '../context.js';
 import { FsError } from '../errors.js';
 import type { Node } from '../node.js';
 
@@ -15,36 +16,42 @@ import type { Node } from '../node.js';
  */
 const BULK_BYTES_PER_MILLISECOND = MiB / 1000;
 
+export interface WritingDeps {
+  store: Driver;
+  writeback: Writeback;
+  contentLocks: Locks<FileState>;
+}
+
 export class Writing {
   constructor(
-    private readonly context: Context,
+    private readonly deps: WritingDeps,
     private readonly hints: DirectoryAttrHints,
   ) {}
 
   write(node: Node, offset: number | 'end', data: Uint8Array): Promise<void> {
     const { file } = node;
-    const { drafts } = this.context.writeback;
-    return this.context.contentLocks.run([file], async () => {
+    const { staged } = this.deps.writeback;
+    return this.deps.contentLocks.run([file], async () => {
       const start = offset === 'end' ? file.size : offset;
       this.checkSize(node, start + data.length);
-      await drafts.write(file, start, data);
+      await staged.write(file, start, data);
       const now = (node.writtenAt = Date.now());
-      if (drafts.sendEarly(file, () => writtenAt(now))) node.earlyMtime = now;
+      if (staged.sendEarly(file, () => writtenAt(now))) node.earlyMtime = now;
     });
   }
 
   truncate(node: Node, size: number): Promise<void> {
-    return this.context.contentLocks.run([node.file], () => this.resize(node, size));
+    return this.deps.contentLocks.run([node.file], () => this.resize(node, size));
   }
 
   /** Space cannot be reserved in a bucket, so this only grows the file and writes zeros. */
   allocate(node: Node, offset: number, length: number, options: { keepSize: boolean; zero: boolean }): Promise<void> {
     const { file } = node;
-    return this.context.contentLocks.run([file], async () => {
+    return this.deps.contentLocks.run([file], async () => {
       const end = offset + length;
       if (!options.keepSize && end > file.size) this.resize(node, end);
       if (!options.zero) return;
-      await this.context.writeback.drafts.zero(file, [offset, Math.min(end, file.size)]);
+      await this.deps.writeback.staged.zero(file, [offset, Math.min(end, file.size)]);
       if (file.draft) node.writtenAt = Date.now();
     });
   }
@@ -52,14 +59,14 @@ export class Writing {
   /** Queues what was written. Returns what to wait for until the bucket has the file as it is now. */
   seal(node: Node, urgency: Urgency): Promise<Ticket[]> {
     const { file } = node;
-    const { writeback, contentLocks } = this.context;
+    const { writeback, contentLocks } = this.deps;
     return contentLocks.run([file], async () => {
       const absorbed = file.draft && !file.unlinked ? await this.prepare(node) : [];
       if (file.failure) throw file.failure;
       if (file.unlinked) return [];
       if (file.draft) {
         this.stampTime(node);
-        writeback.drafts.seal(file, absorbed);
+        writeback.staged.seal(file, absorbed);
         node.unborn = false;
         writeback.store(file, urgency);
       }
@@ -69,8 +76,8 @@ export class Writing {
 
   private async prepare(node: Node): Promise<DirtySegment[]> {
     const { file } = node;
-    const { drafts, table, waiters } = this.context.writeback;
-    const absorbed = await drafts.prepareSeal(file);
+    const { staged, pending: table, waiters } = this.deps.writeback;
+    const absorbed = await staged.prepareSeal(file);
     // A file that has lost its name to another version must meet that version in the bucket, not replace its upload.
     for (let rival; !node.isLinked && (rival = table.get(file.key)) && rival.file !== file;) {
       await waiters.settle([rival]);
@@ -82,18 +89,18 @@ export class Writing {
     const { file, writtenAt: last, earlyMtime: early } = node;
     node.writtenAt = node.earlyMtime = undefined;
     if (last === undefined) return;
-    const fixed = early !== undefined && !this.context.store.capabilities.multipart.detailsAtCompletion;
+    const fixed = early !== undefined && !this.deps.store.capabilities.multipart.detailsAtCompletion;
     file.edit(writtenAt(fixed && last - early < file.size / BULK_BYTES_PER_MILLISECOND ? early : last));
   }
 
   private resize(node: Node, size: number): void {
     if (size > node.file.size) this.checkSize(node, size);
-    this.context.writeback.drafts.truncate(node.file, size);
+    this.deps.writeback.staged.truncate(node.file, size);
     node.writtenAt = Date.now();
   }
 
   private checkSize(node: Node, size: number): void {
-    const { guard, capabilities } = this.context.store;
+    const { guard, capabilities } = this.deps.store;
     const { maxObjectSize } = capabilities;
     guard?.checkSize(node.key, size);
     if (size > maxObjectSize) throw new FsError('EFBIG', `this store holds no object over ${maxObjectSize} bytes`);

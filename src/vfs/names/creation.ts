@@ -1,16 +1,29 @@
 // New names: files, directories, links and special files.
 import { FOLDER_SUFFIX } from '../../cache/metadata/markers.js';
+import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
+import type { Driver } from '../../store/driver.js';
 import { PERMISSIONS, S_IFDIR, S_IFMT, S_IFREG, S_ISGID } from '../../store/formats/mode.js';
+import type { Locks } from '../../support/locks.js';
+import { type Ticket, type Writeback } from '../../writeback/api.js';
 import { FileState, type Edits } from '../../writeback/file-state.js';
-import type { Ticket } from '../../writeback/queue/flush-waiters.js';
 import type { Owner } from '../api.js';
 import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
 import type { Stats } from '../attributes/stat.js';
-import type { Context } from '../context.js';
 import { FsError, quietly } from '../errors.js';
 import type { Writing } from '../files/writing.js';
+import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
+import type { VolumeSettings } from '../volume-api.js';
 import type { Namespace } from './namespace.js';
+
+export interface CreationDeps {
+  settings: VolumeSettings;
+  store: Driver;
+  metadataCache: MetadataCache;
+  writeback: Writeback;
+  nodes: NodeTable;
+  nameLocks: Locks<Node>;
+}
 
 export interface NewNode {
   /** With the type bits. */
@@ -20,7 +33,7 @@ export interface NewNode {
 }
 
 /** Refuses, at the call that names it, a key that could not be stored or would not read back as itself. */
-export function checkKey({ store }: Context, key: string): void {
+export function checkKey({ store }: CreationDeps, key: string): void {
   if (key.endsWith(FOLDER_SUFFIX)) {
     throw new FsError('EINVAL', `${key}: other programs take a name that ends so for a directory; choose another`);
   }
@@ -30,7 +43,7 @@ export function checkKey({ store }: Context, key: string): void {
 
 export class Creation {
   constructor(
-    private readonly context: Context,
+    private readonly deps: CreationDeps,
     private readonly names: Namespace,
     private readonly hints: DirectoryAttrHints,
     private readonly stats: Stats,
@@ -40,7 +53,7 @@ export class Creation {
   /** An empty file that only this mount knows of until it is flushed. `use` runs before anyone else can see it. */
   file<T>(parent: Node, name: string, wanted: NewNode, use: (node: Node) => T): Promise<T> {
     return this.make(parent, name, wanted, (node) => {
-      this.context.writeback.drafts.truncate(node.file, 0);
+      this.deps.writeback.staged.truncate(node.file, 0);
       node.unborn = true;
       node.writtenAt = Date.now();
       return use(node);
@@ -49,7 +62,7 @@ export class Creation {
 
   /** A link or a special file, which is whole as soon as it is made. The node comes with a reference. */
   async wholeFile(parent: Node, name: string, wanted: NewNode, body?: Uint8Array): Promise<Node> {
-    const { settings, writeback, nodes } = this.context;
+    const { settings, writeback, nodes } = this.deps;
     if (settings.attributes === 'never' && (wanted.mode & S_IFMT) !== S_IFREG) {
       throw new FsError(
         'EPERM',
@@ -60,7 +73,7 @@ export class Creation {
     try {
       if (body) await this.writing.write(node, 0, body);
     } catch (error) {
-      writeback.drafts.discard(node.file);
+      writeback.staged.discard(node.file);
       nodes.detach(node);
       throw error;
     }
@@ -70,11 +83,11 @@ export class Creation {
   /** The node comes with a reference. */
   async directory(parent: Node, name: string, wanted: NewNode): Promise<Node> {
     const made = await this.make(parent, name, wanted, (node, absentSince) => {
-      this.context.metadataCache.recordEmpty(node.key, absentSince);
+      this.deps.metadataCache.recordEmpty(node.key, absentSince);
       this.stats.noteEntriesChanged(node);
       return {
         node: node.retain(),
-        tickets: [this.context.writeback.store(node.file, 'soon'), ...this.hints.markFor(node)],
+        tickets: [this.deps.writeback.store(node.file, 'soon'), ...this.hints.markFor(node)],
       };
     });
     using node = made.node;
@@ -82,7 +95,7 @@ export class Creation {
   }
 
   private async acknowledged(node: Node, tickets: Ticket[]): Promise<Node> {
-    await quietly(this.context.writeback.acknowledge(tickets));
+    await quietly(this.deps.writeback.acknowledge(tickets));
     return node.retain();
   }
 
@@ -92,13 +105,13 @@ export class Creation {
     wanted: NewNode,
     use: (node: Node, absentSince: number) => T,
   ): Promise<T> {
-    const { nameLocks, writeback, metadataCache, nodes } = this.context;
+    const { nameLocks, writeback, metadataCache, nodes } = this.deps;
     const type = wanted.mode & S_IFMT;
     const [suffix, otherSuffix] = type === S_IFDIR ? ['/', ''] : ['', '/'];
     return nameLocks.run([parent], async () => {
-      checkKey(this.context, parent.key + name + suffix);
+      checkKey(this.deps, parent.key + name + suffix);
       // Some stores cannot hold a file and a directory of one name, so the one that is going must be gone.
-      const otherKind = writeback.table.get(parent.key + name + otherSuffix);
+      const otherKind = writeback.pending.get(parent.key + name + otherSuffix);
       if (otherKind?.intent.kind === 'delete') await quietly(writeback.waiters.settle([otherKind]));
       const edits = this.editsFor(parent, wanted);
       if (edits) await this.hints.load(parent, metadataCache.horizon());
@@ -117,7 +130,7 @@ export class Creation {
 
   /** Only what differs from the mount's defaults is stored, so that a plain file stays a plain object. */
   private editsFor(parent: Node, { mode, caller, rdev }: NewNode): Edits | undefined {
-    const { settings } = this.context;
+    const { settings } = this.deps;
     if (settings.attributes === 'never') return undefined;
     const above = this.stats.of(parent);
     const inheritsGroup = (above.mode & S_ISGID) !== 0;

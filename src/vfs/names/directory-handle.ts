@@ -1,12 +1,15 @@
 import type { Stamp } from '../../cache/metadata/clock.js';
+import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
+import type { SiblingPrefetcher } from '../../cache/prefetch/sibling-prefetcher.js';
 import { isStoreError } from '../../store/errors.js';
 import { S_IFDIR } from '../../store/formats/mode.js';
 import { isOutage } from '../../store/wrappers/tally.js';
 import { mapConcurrently } from '../../support/concurrency.js';
+import type { Log } from '../../support/log.js';
 import type { DirectoryItem, DirectoryRead } from '../api.js';
 import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
-import type { Context } from '../context.js';
 import { FsError } from '../errors.js';
+import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
 import { isNameable, type Namespace } from './namespace.js';
 
@@ -15,6 +18,13 @@ const PARALLEL_HEADS = 64;
 const LARGEST_BATCH = 256;
 const DOTS = ['.', '..'];
 const UNKNOWN_TYPE = 0;
+
+export interface DirectoryHandleDeps {
+  metadataCache: MetadataCache;
+  prefetcher: SiblingPrefetcher;
+  nodes: NodeTable;
+  log: Log;
+}
 
 interface Candidate {
   name: string;
@@ -25,7 +35,7 @@ interface Candidate {
 }
 
 export interface DirectoryParts {
-  context: Context;
+  deps: DirectoryHandleDeps;
   names: Namespace;
   hints: DirectoryAttrHints;
 }
@@ -55,7 +65,7 @@ export class DirectoryHandle {
     if (request.offset === 0 || request.offset < this.start) this.pages = undefined;
     try {
       for (let offset = request.offset; this.node.isLinked && (await this.reach(offset));) {
-        const { items, next, unknown } = this.parts.context.metadataCache.table.batch(() => this.take(offset, request));
+        const { items, next, unknown } = this.parts.deps.metadataCache.table.batch(() => this.take(offset, request));
         if (items.length > 0 || (next === offset && !unknown)) return items;
         if (unknown) (await this.parts.names.find(this.node, unknown.name, this.since))[Symbol.dispose]();
         offset = next;
@@ -83,7 +93,7 @@ export class DirectoryHandle {
   }
 
   private take(offset: number, request: DirectoryRead): { items: DirectoryItem[]; next: number; unknown?: Candidate } {
-    const { names, context } = this.parts;
+    const { names, deps } = this.parts;
     const items: DirectoryItem[] = [];
     let next = offset;
     for (const candidate of this.window.slice(offset - this.start, offset - this.start + LARGEST_BATCH)) {
@@ -104,7 +114,7 @@ export class DirectoryHandle {
       if (!request.fits(name)) break;
       using node = names.nodeFor(this.node, name, result);
       if (!node) continue;
-      const withEntry = request.withEntries && !isInDoubt && !context.nodes.isOverfull;
+      const withEntry = request.withEntries && !isInDoubt && !deps.nodes.isOverfull;
       const entry = withEntry ? names.entryOf(node.retain()) : undefined;
       items.push({ name, ino: node.ino, type: isInDoubt ? UNKNOWN_TYPE : node.type, next: ++next, entry });
     }
@@ -112,17 +122,17 @@ export class DirectoryHandle {
   }
 
   private async *candidates(): AsyncGenerator<Candidate[], void> {
-    const { context, names } = this.parts;
+    const { deps, names } = this.parts;
     this.key = this.node.key;
     this.metOutage = false;
-    this.since = context.metadataCache.horizon();
-    context.prefetcher.directoryOpened(this.key);
+    this.since = deps.metadataCache.horizon();
+    deps.prefetcher.directoryOpened(this.key);
     const local = names.localNames(this.node);
     let first = [...DOTS, ...[...local].filter(isNameable)].map((name): Candidate => ({ name }));
-    for await (const entryNames of context.metadataCache.entryNames(this.key, this.since)) {
+    for await (const entryNames of deps.metadataCache.entryNames(this.key, this.since)) {
       const listed = entryNames.flatMap((entryName) => this.candidateFor(entryName));
       const page = [...first, ...listed.filter(({ name }) => !local.has(name))];
-      if (first.length > 0) context.prefetcher.directoryListed(this.key);
+      if (first.length > 0) deps.prefetcher.directoryListed(this.key);
       first = [];
       await this.describe(page);
       yield page;
@@ -130,7 +140,7 @@ export class DirectoryHandle {
   }
 
   private candidateFor(entryName: string): Candidate[] {
-    const name = this.parts.context.metadataCache.nameInMount(this.key, entryName);
+    const name = this.parts.deps.metadataCache.nameInMount(this.key, entryName);
     if (isNameable(name)) return [{ name, entryName }];
     this.warn(`the key ${JSON.stringify(entryName)} is skipped, since no path can name it`);
     return [];
@@ -154,7 +164,7 @@ export class DirectoryHandle {
   }
 
   private warn(problem: string): void {
-    if (!this.warned) this.parts.context.log.warn(`In ${this.node.key || 'the root'}, ${problem}.`);
+    if (!this.warned) this.parts.deps.log.warn(`In ${this.node.key || 'the root'}, ${problem}.`);
     this.warned = true;
   }
 }

@@ -1,16 +1,20 @@
 // What each name means now: the bucket as the catalog knows it, under the changes that have yet to reach it.
 import { stamp, type Stamp } from '../../cache/metadata/clock.js';
+import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
+import type { SiblingPrefetcher } from '../../cache/prefetch/sibling-prefetcher.js';
 import type { ObjectInfo } from '../../store/driver.js';
 import { S_IFDIR } from '../../store/formats/mode.js';
 import { MAX_NAME_BYTES, nameOf } from '../../store/tree.js';
 import { sameBytes } from '../../store/versions.js';
+import type { Writeback } from '../../writeback/api.js';
 import { FileState } from '../../writeback/file-state.js';
 import type { Attributes, Entry } from '../api.js';
 import { DESCRIBE_TRIES, type DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
 import type { Stats } from '../attributes/stat.js';
-import type { Context } from '../context.js';
 import { FsError } from '../errors.js';
+import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
+import type { VolumeSettings } from '../volume-api.js';
 
 /** `entryName` is the catalog's entry that the answer rests on, if it rests on one. */
 export type LookupResult = { checked: Stamp; entryName?: string } & (
@@ -19,6 +23,15 @@ export type LookupResult = { checked: Stamp; entryName?: string } & (
   | { kind: 'stored'; object: ObjectInfo; described: boolean }
   | { kind: 'local'; file: FileState }
 );
+
+export interface NamespaceDeps {
+  settings: VolumeSettings;
+  metadataCache: MetadataCache;
+  prefetcher: SiblingPrefetcher;
+  writeback: Writeback;
+  nodes: NodeTable;
+  tally: Record<'metadataHits' | 'metadataMisses', number>;
+}
 
 /** What a name means. It holds a reference to the node, if there is one. */
 export interface Found extends Disposable {
@@ -42,24 +55,24 @@ function isPinned({ file }: Node): boolean {
 
 export class Namespace {
   constructor(
-    private readonly context: Context,
+    private readonly deps: NamespaceDeps,
     private readonly hints: DirectoryAttrHints,
     private readonly stats: Stats,
   ) {}
 
   /** Undefined if only the store can say. */
   peek(parent: Node, name: string, since: Stamp): LookupResult | undefined {
-    const { writeback, metadataCache } = this.context;
+    const { writeback, metadataCache } = this.deps;
     const child = parent.children?.get(name);
     if (child?.isLocal) return { kind: 'local', file: child.file, checked: stamp() };
 
     const key = parent.key + name;
-    const [asFile, asDirectory] = [writeback.table.get(key), writeback.table.get(`${key}/`)];
-    if (writeback.table.occupiedIn(parent.key)?.has(`${key}/`)) return { kind: 'directory', checked: stamp() };
+    const [asFile, asDirectory] = [writeback.pending.get(key), writeback.pending.get(`${key}/`)];
+    if (writeback.pending.occupiedIn(parent.key)?.has(`${key}/`)) return { kind: 'directory', checked: stamp() };
     if (asFile?.file) return { kind: 'local', file: asFile.file, checked: stamp() };
 
     const known = asDirectory ? undefined : metadataCache.peek(parent.key, name, since);
-    if (known?.kind === 'directory' && !writeback.table.get(parent.key + known.entryName)) return known;
+    if (known?.kind === 'directory' && !writeback.pending.get(parent.key + known.entryName)) return known;
     if (asFile || asDirectory || known?.kind === 'directory') return { kind: 'absent', checked: stamp() };
     return known?.kind === 'file' ? { ...known, kind: 'stored', entryName: name } : known;
   }
@@ -76,13 +89,13 @@ export class Namespace {
         return result.described ? undefined : key;
       case 'local': {
         const { file } = result;
-        return file.origin && !file.origin.details && this.context.writeback.table.changeOf(file) ? key : undefined;
+        return file.origin && !file.origin.details && this.deps.writeback.pending.changeOf(file) ? key : undefined;
       }
     }
   }
 
   /** `alone` is false for a caller that is asking about the name's siblings too. */
-  async find(parent: Node, name: string, since = this.context.metadataCache.horizon(), alone = true): Promise<Found> {
+  async find(parent: Node, name: string, since = this.deps.metadataCache.horizon(), alone = true): Promise<Found> {
     if (!isNameable(name) || name.includes('/')) throw new FsError(name.length > 2 ? 'ENAMETOOLONG' : 'EINVAL');
     let showsDetails: boolean | undefined;
     let asked = false;
@@ -92,13 +105,13 @@ export class Namespace {
       const result = this.peek(parent, name, since);
       if (!result) {
         asked = true;
-        await this.context.metadataCache.fetch(parent.key, name, since);
+        await this.deps.metadataCache.fetch(parent.key, name, since);
         continue;
       }
       const done = showsDetails === false || described >= DESCRIBE_TRIES;
       const key = done ? undefined : this.undescribedKey(parent, name, result, since);
       if (key === undefined) {
-        this.context.tally[asked || described > 0 ? 'metadataMisses' : 'metadataHits']++;
+        this.deps.tally[asked || described > 0 ? 'metadataMisses' : 'metadataHits']++;
         const node = this.nodeFor(parent, name, result);
         return { node, checked: result.checked, [Symbol.dispose]: () => node?.[Symbol.dispose]() };
       }
@@ -107,7 +120,7 @@ export class Namespace {
       } else {
         described++;
         const describing = this.hints.describe(key);
-        if (alone && result.kind === 'stored') this.context.prefetcher.detailsNeeded(key);
+        if (alone && result.kind === 'stored') this.deps.prefetcher.detailsNeeded(key);
         await describing;
       }
     }
@@ -122,7 +135,7 @@ export class Namespace {
 
   /** The sighting's node, with a reference: the one in use if it is still the same file, and otherwise a new one. */
   nodeFor(parent: Node, name: string, result: LookupResult): Node | undefined {
-    const { nodes } = this.context;
+    const { nodes } = this.deps;
     const child = parent.children?.get(name);
     if (result.kind === 'absent') {
       // A directory that others have emptied may come back, and be someone's working directory meanwhile.
@@ -145,18 +158,18 @@ export class Namespace {
 
   /** Hands the caller's reference to the node on to the entry. */
   entryOf(node: Node): Entry {
-    return { node: node.id, stat: this.stats.of(node), validFor: this.context.metadataCache.validFor(node.checked) };
+    return { node: node.id, stat: this.stats.of(node), validFor: this.deps.metadataCache.validFor(node.checked) };
   }
 
   async attributesOf(node: Node): Promise<Attributes> {
-    const since = this.context.metadataCache.horizon();
+    const since = this.deps.metadataCache.horizon();
     if (!isPinned(node) && node.checked < since) await this.revalidate(node, since);
     if (!isPinned(node) && !node.isLinked) throw new FsError('ESTALE');
     return this.currentAttributes(node);
   }
 
   currentAttributes(node: Node): Attributes {
-    const { metadataCache, settings } = this.context;
+    const { metadataCache, settings } = this.deps;
     return {
       stat: this.stats.of(node),
       validFor: isPinned(node) ? settings.metadataTtl : metadataCache.validFor(node.checked),
@@ -165,7 +178,7 @@ export class Namespace {
 
   /** The names in a directory that the bucket may not list yet. */
   localNames(directory: Node): Set<string> {
-    const pending = [...(this.context.writeback.table.occupiedIn(directory.key) ?? [])];
+    const pending = [...(this.deps.writeback.pending.occupiedIn(directory.key) ?? [])];
     const unflushed = [...(directory.children?.values() ?? [])].filter((child) => child.isLocal);
     return new Set([...pending.map(nameOf), ...unflushed.map(({ name }) => name)]);
   }
@@ -189,7 +202,7 @@ export class Namespace {
       if (file !== result.file) return false;
     } else {
       if (!file.origin || !file.isStored || file.failure || !sameBytes(file.origin, result.object)) return false;
-      file.origin = result.object;
+      file.replaceOrigin(result.object);
     }
     return node.isLocal || this.stats.fileType(file.metadata) === node.type;
   }

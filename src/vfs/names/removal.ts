@@ -1,14 +1,24 @@
 // unlink and rmdir, and the parts of them that a rename needs for its source and for what it replaces.
 import { FOLDER_SUFFIX, hasFolderSuffix, isTypedAsDirectory } from '../../cache/metadata/markers.js';
-import type { ObjectInfo } from '../../store/driver.js';
+import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
+import type { Driver, ObjectInfo } from '../../store/driver.js';
+import type { Locks } from '../../support/locks.js';
+import { type Ticket, type Writeback } from '../../writeback/api.js';
 import type { FileState } from '../../writeback/file-state.js';
-import type { Ticket } from '../../writeback/queue/flush-waiters.js';
 import type { Stats } from '../attributes/stat.js';
-import type { Context } from '../context.js';
 import { FsError, quietly } from '../errors.js';
 import type { Reading } from '../files/reading.js';
+import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
 import { isNameable, type Namespace } from './namespace.js';
+
+export interface RemovalDeps {
+  store: Driver;
+  metadataCache: MetadataCache;
+  writeback: Writeback;
+  nodes: NodeTable;
+  nameLocks: Locks<Node>;
+}
 
 /** The object at the copy's own key, as far as the copy knows. */
 export function storedAtKey({ origin, key }: FileState): ObjectInfo | null {
@@ -17,7 +27,7 @@ export function storedAtKey({ origin, key }: FileState): ObjectInfo | null {
 
 export class Removal {
   constructor(
-    private readonly context: Context,
+    private readonly deps: RemovalDeps,
     private readonly names: Namespace,
     private readonly reading: Reading,
     private readonly stats: Stats,
@@ -43,8 +53,8 @@ export class Removal {
       const oldMarkers = await this.oldMarkersOf(node);
       await this.requireEmpty(node);
       if (!node.isLinked || node.key !== key) return undefined;
-      const marker = this.context.metadataCache.entryAt(key)?.object ?? null;
-      const tickets = [this.context.writeback.delete(key, marker), ...this.deleteAll(oldMarkers)];
+      const marker = this.deps.metadataCache.entryAt(key)?.object ?? null;
+      const tickets = [this.deps.writeback.delete(key, marker), ...this.deleteAll(oldMarkers)];
       this.left(parent, node);
       this.retire(node);
       return tickets;
@@ -53,26 +63,26 @@ export class Removal {
 
   /** Queues the deletion of whatever the bucket has, or is about to get, at the copy's key. */
   vacate(file: FileState): Ticket[] {
-    const { writeback } = this.context;
+    const { writeback } = this.deps;
     const stored = storedAtKey(file);
-    return stored || writeback.table.changeOf(file) ? [writeback.delete(file.key, stored)] : [];
+    return stored || writeback.pending.changeOf(file) ? [writeback.delete(file.key, stored)] : [];
   }
 
   deleteAll(objects: readonly ObjectInfo[]): Ticket[] {
-    return objects.map((object) => this.context.writeback.delete(object.key, object));
+    return objects.map((object) => this.deps.writeback.delete(object.key, object));
   }
 
   /** Takes a node out of the tree for good. */
   retire(node: Node): void {
-    const { nodes, writeback } = this.context;
-    writeback.unlinked(node.file);
+    const { nodes, writeback } = this.deps;
+    writeback.unlink(node.file);
     nodes.numbers.retire(node.ino);
     nodes.detach(node);
   }
 
   /** A directory that has lost an entry stays, though that entry may have been all that implied it. */
   left(directory: Node, entry: Node): void {
-    const { writeback, metadataCache, store } = this.context;
+    const { writeback, metadataCache, store } = this.deps;
     this.stats.noteEntriesChanged(directory);
     const { key } = directory;
     if (entry.unborn || key === '' || store.capabilities.realDirectories) return;
@@ -80,7 +90,7 @@ export class Removal {
   }
 
   async requireEmpty(directory: Node): Promise<void> {
-    const { metadataCache, writeback } = this.context;
+    const { metadataCache, writeback } = this.deps;
     const requireNoLocalNames = () => {
       if (this.names.localNames(directory).size > 0) throw new FsError('ENOTEMPTY');
     };
@@ -88,7 +98,7 @@ export class Removal {
     const since = metadataCache.horizon();
     for await (const entryNames of metadataCache.entryNames(directory.key, since, true)) {
       const left = entryNames.filter((entryName) => {
-        const deleted = writeback.table.get(directory.key + entryName)?.intent.kind === 'delete';
+        const deleted = writeback.pending.get(directory.key + entryName)?.intent.kind === 'delete';
         return !deleted && metadataCache.table.get(directory.key, entryName)?.present !== false;
       });
       if (left.length === 0) continue;
@@ -101,7 +111,7 @@ export class Removal {
 
   /** The objects beside a directory that other programs wrote to stand for it. */
   async oldMarkersOf(directory: Node): Promise<ObjectInfo[]> {
-    const { metadataCache } = this.context;
+    const { metadataCache } = this.deps;
     const bare = directory.key.slice(0, -1);
     const twin = metadataCache.entryAt(bare)?.object;
     if (twin?.size === 0 && !twin.details) await metadataCache.describe(bare);
@@ -117,19 +127,19 @@ export class Removal {
 
   /** `attempt` gives undefined if the name came to mean something else while it waited, and is then tried again. */
   private async remove(parent: Node, name: string, attempt: (node: Node) => Promise<Ticket[] | undefined>) {
-    const tickets = await this.context.nameLocks.run([parent], async () => {
+    const tickets = await this.deps.nameLocks.run([parent], async () => {
       for (;;) {
         using node = await this.names.require(parent, name);
-        this.context.store.guard?.check('delete', node.key);
+        this.deps.store.guard?.check('delete', node.key);
         const queued = await attempt(node);
         if (queued) return queued;
       }
     });
     try {
-      await quietly(this.context.writeback.acknowledge(tickets));
+      await quietly(this.deps.writeback.acknowledge(tickets));
     } catch (error) {
       // The kernel takes a failed call to have changed nothing, but a change that timed out is still pending.
-      this.context.nodes.invalidate({ kind: 'entry', parent: parent.id, name });
+      this.deps.nodes.invalidate({ kind: 'entry', parent: parent.id, name });
       throw error;
     }
   }

@@ -1,18 +1,22 @@
 // A rename queues a copy to the new key and a deletion of the old one. The outbox holds each deletion back until its
 // copy is confirmed, and journals both in one step, so a crash rolls the rename forward.
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
+import type { Driver } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
 import { changedNow, hasOwnAttributes, isMark } from '../../store/formats/posix-metadata.js';
 import { checkMove, type Lease } from '../../store/guard.js';
+import type { Locks } from '../../support/locks.js';
 import { allFinished } from '../../support/promises.js';
-import type { Ticket } from '../../writeback/queue/flush-waiters.js';
+import { type Ticket, type Writeback } from '../../writeback/api.js';
 import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
 import type { Stats } from '../attributes/stat.js';
-import type { Context } from '../context.js';
 import { errnoOf, FsError, quietly } from '../errors.js';
 import type { Reading } from '../files/reading.js';
 import type { Writing } from '../files/writing.js';
+import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
+import type { VolumeSettings } from '../volume-api.js';
 import { checkKey } from './creation.js';
 import type { Namespace } from './namespace.js';
 import { storedAtKey, type Removal } from './removal.js';
@@ -20,6 +24,15 @@ import type { TreeMover } from './tree-mover.js';
 
 /** How long a rename that is held up, by an outage for one, waits before it asks again whether it has landed. */
 const LEASE_POLL = 1000;
+
+export interface RenameDeps {
+  settings: VolumeSettings;
+  store: Driver;
+  metadataCache: MetadataCache;
+  writeback: Writeback;
+  nodes: NodeTable;
+  nameLocks: Locks<Node>;
+}
 
 export interface Place {
   parent: Node;
@@ -39,7 +52,7 @@ interface Queued {
 }
 
 export interface RenameParts {
-  context: Context;
+  deps: RenameDeps;
   names: Namespace;
   hints: DirectoryAttrHints;
   stats: Stats;
@@ -60,8 +73,8 @@ export class Renamer {
   constructor(private readonly parts: RenameParts) {}
 
   async rename(from: Place, to: Place, noReplace: boolean): Promise<void> {
-    const { context, names } = this.parts;
-    const { tickets, unlocked, moved } = await context.nameLocks.run([from.parent, to.parent], async () => {
+    const { deps, names } = this.parts;
+    const { tickets, unlocked, moved } = await deps.nameLocks.run([from.parent, to.parent], async () => {
       for (;;) {
         using source = await names.require(from.parent, from.name);
         using found = await names.find(to.parent, to.name);
@@ -72,12 +85,12 @@ export class Renamer {
       }
     });
     try {
-      await quietly(context.writeback.acknowledge(tickets));
-      if (!context.settings.writeBack) await unlocked;
+      await quietly(deps.writeback.acknowledge(tickets));
+      if (!deps.settings.writeBack) await unlocked;
     } catch (error) {
       // A file that someone else deleted from a directory needs no moving.
       if (moved.isDirectory && error instanceof FsError && error.errno === 'ENOENT') return;
-      for (const { parent, name } of [from, to]) context.nodes.invalidate({ kind: 'entry', parent: parent.id, name });
+      for (const { parent, name } of [from, to]) deps.nodes.invalidate({ kind: 'entry', parent: parent.id, name });
       // The file has its new name, and someone has since written the old one. A second try would move theirs over it.
       const isMoved = !moved.isDirectory && !moved.file.failure && !moved.lostConflict;
       if (isMoved && errnoOf(error) === 'ESTALE') return;
@@ -88,20 +101,20 @@ export class Renamer {
 
   /** Undefined if something changed during a wait, so that the rename must be tried again. */
   private async attempt(move: Move): Promise<Queued | undefined> {
-    const { context, hints } = this.parts;
+    const { deps, hints } = this.parts;
     const { source, target, to } = move;
     if (to.parent.isWithin(source)) throw new FsError('EINVAL');
     if (target && target.isDirectory !== source.isDirectory)
       throw new FsError(target.isDirectory ? 'EISDIR' : 'ENOTDIR');
     const key = to.parent.key + to.name + (source.isDirectory ? '/' : '');
-    checkKey(context, key);
-    checkMove(context.store.guard, source.key, key);
-    if (target) context.store.guard?.check('delete', key);
+    checkKey(deps, key);
+    checkMove(deps.store.guard, source.key, key);
+    if (target) deps.store.guard?.check('delete', key);
     if (to.parent !== source.parent && this.takesMarkAlong(source)) {
       source.needsMark = true;
-      await hints.load(to.parent, context.metadataCache.horizon());
+      await hints.load(to.parent, deps.metadataCache.horizon());
     }
-    const lease = source.isDirectory ? await context.store.guard?.lock([source.key, key]) : undefined;
+    const lease = source.isDirectory ? await deps.store.guard?.lock([source.key, key]) : undefined;
     let tickets: Ticket[] | undefined;
     try {
       tickets = await (source.isDirectory ? this.moveDirectory(move, lease) : this.moveFile(move));
@@ -113,7 +126,7 @@ export class Renamer {
 
   /** The lease lasts for as long as the rename is pending, which may be long after its caller has returned. */
   private async releaseAfter(tickets: Ticket[], lease: Lease): Promise<void> {
-    const { waiters } = this.parts.context.writeback;
+    const { waiters } = this.parts.deps.writeback;
     for (;;) {
       try {
         await allFinished(tickets.map((ticket) => waiters.wait(ticket)));
@@ -133,8 +146,8 @@ export class Renamer {
   }
 
   private async moveFile(move: Move): Promise<Ticket[] | undefined> {
-    const { context, writing, reading, removal } = this.parts;
-    const { table, waiters, drafts } = context.writeback;
+    const { deps, writing, reading, removal } = this.parts;
+    const { pending: table, waiters } = deps.writeback;
     const { source, target, to } = move;
     const { file } = source;
     // Replacing a file by one with unflushed writes would lose both versions in a crash. ext4 flushes here too.
@@ -151,19 +164,18 @@ export class Renamer {
       if (!stands(move) || obstacle()) return undefined;
       const replaced = target ? storedAtKey(target.file) : null;
       const tickets = removal.vacate(file);
-      file.key = to.parent.key + to.name;
+      deps.writeback.rename(file, to.parent.key + to.name);
       file.edit(changedNow());
-      drafts.renamed(file);
       this.relink(move);
       if (source.unborn) return tickets;
-      return [context.writeback.store(file, 'soon', replaced), ...tickets, ...this.parts.hints.markFor(source)];
+      return [deps.writeback.store(file, 'soon', replaced), ...tickets, ...this.parts.hints.markFor(source)];
     };
     return target ? reading.withoutOrigin(target.file, apply) : apply();
   }
 
   private async moveDirectory(move: Move, lease: Lease | undefined): Promise<Ticket[] | undefined> {
-    const { context, removal, trees, hints } = this.parts;
-    const { table, waiters } = context.writeback;
+    const { deps, removal, trees, hints } = this.parts;
+    const { pending: table, waiters } = deps.writeback;
     const { source, target, to } = move;
     if (target) await removal.requireEmpty(target);
     const oldMarkers = [...(await removal.oldMarkersOf(source)), ...(target ? await removal.oldMarkersOf(target) : [])];
@@ -177,7 +189,7 @@ export class Renamer {
       const moved = source.key !== from || `${to.parent.key}${to.name}/` !== key;
       if (moved || !stands(move) || obstacles().length > 0 || to.parent.isWithin(source)) return undefined;
       if (lease && objects.length + oldMarkers.length === 0) this.requireLocalEntries(source);
-      const replaced = (target && context.metadataCache.entryAt(key)?.object) ?? null;
+      const replaced = (target && deps.metadataCache.entryAt(key)?.object) ?? null;
       const tickets = trees.move(source, key, objects, replaced);
       this.relink(move);
       return [...tickets, ...removal.deleteAll(oldMarkers), ...hints.markFor(source)];
@@ -186,9 +198,9 @@ export class Renamer {
 
   /** Whoever held the lease before us may have moved the directory away, and our cache does not know it yet. */
   private requireLocalEntries(directory: Node): void {
-    const { writeback, metadataCache, nodes } = this.parts.context;
+    const { writeback, metadataCache, nodes } = this.parts.deps;
     const { key, parent, name } = directory;
-    if (writeback.table.below(key).length > 0 || [...directory.descendants()].some((node) => node.isLocal)) return;
+    if (writeback.pending.below(key).length > 0 || [...directory.descendants()].some((node) => node.isLocal)) return;
     metadataCache.forget(key.slice(0, -1));
     directory.checked = 0;
     if (parent) nodes.invalidate({ kind: 'entry', parent: parent.id, name });
@@ -196,11 +208,11 @@ export class Renamer {
   }
 
   private relink({ source, target, to }: Move): void {
-    const { context, removal, stats } = this.parts;
+    const { deps, removal, stats } = this.parts;
     if (target) removal.retire(target);
     if (source.parent && source.parent !== to.parent) removal.left(source.parent, source);
     stats.noteEntriesChanged(to.parent);
-    context.nodes.link(source, to.parent, to.name);
-    context.nodes.numbers.assign(to.parent.ino, to.name, source.ino);
+    deps.nodes.link(source, to.parent, to.name);
+    deps.nodes.numbers.assign(to.parent.ino, to.name, source.ino);
   }
 }

@@ -1,18 +1,26 @@
 // Moves everything below one prefix to another: stored objects, pending changes, and the nodes in use.
 import { stamp } from '../../cache/metadata/clock.js';
 import { FOLDER_SUFFIX, hasFolderSuffix } from '../../cache/metadata/markers.js';
-import type { ObjectInfo } from '../../store/driver.js';
+import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
+import type { Driver, ObjectInfo } from '../../store/driver.js';
 import { checkMove } from '../../store/guard.js';
 import { directoryOf } from '../../store/keys.js';
 import { isDirectoryKey, parentOf } from '../../store/tree.js';
 import { sameBytes } from '../../store/versions.js';
+import { type Ticket, type Writeback } from '../../writeback/api.js';
 import { FileState } from '../../writeback/file-state.js';
-import type { Ticket } from '../../writeback/queue/flush-waiters.js';
-import type { Context } from '../context.js';
+import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
 import { storedAtKey } from './removal.js';
 
 type Objects = Map<string, ObjectInfo | undefined>;
+
+export interface TreeMoverDeps {
+  store: Driver;
+  metadataCache: MetadataCache;
+  writeback: Writeback;
+  nodes: NodeTable;
+}
 
 interface Plan {
   /** By their old keys. Markers are among them. */
@@ -25,7 +33,7 @@ interface Plan {
 export class TreeMover {
   private readonly watches = new Set<{ prefix: string; changed: Objects }>();
 
-  constructor(private readonly context: Context) {}
+  constructor(private readonly deps: TreeMoverDeps) {}
 
   /** A change that lands during a listing may be missing from it, and is no longer pending either. */
   noteLanding(key: string, object: ObjectInfo | undefined): void {
@@ -37,7 +45,7 @@ export class TreeMover {
     const watch = { prefix, changed: new Map() as Objects };
     this.watches.add(watch);
     try {
-      const listed = (await this.context.metadataCache.objectsBelow(prefix, true)).filter(
+      const listed = (await this.deps.metadataCache.objectsBelow(prefix, true)).filter(
         ({ key }) => !watch.changed.has(key),
       );
       return use([...listed, ...[...watch.changed.values()].filter((object) => object !== undefined)]);
@@ -48,7 +56,7 @@ export class TreeMover {
 
   /** `replaced` is the marker of an empty directory at `to`. Nothing has changed if this throws. */
   move(root: Node, to: string, objects: ObjectInfo[], replaced: ObjectInfo | null): Ticket[] {
-    const { writeback, metadataCache, store } = this.context;
+    const { writeback, metadataCache, store } = this.deps;
     const from = root.key;
     const rekey = (key: string) => to + key.slice(from.length);
     const inUse = [root, ...root.descendants()];
@@ -64,7 +72,7 @@ export class TreeMover {
     const oldKeys = inUse.map((node) => node.key);
     for (const [key, file] of files) {
       tickets.push(writeback.delete(key, storedAtKey(file)));
-      file.key = rekey(key);
+      file.rename(rekey(key));
       tickets.push(writeback.store(file, 'soon', key === from ? replaced : null));
     }
     metadataCache.table.batch(() => {
@@ -84,7 +92,7 @@ export class TreeMover {
   }
 
   private plan(from: string, objects: ObjectInfo[], inUse: Node[]): Plan {
-    const { table } = this.context.writeback;
+    const { pending: table } = this.deps.writeback;
     const plan: Plan = { files: new Map(), directories: new Set([from]), oldMarkers: [] };
     const include = (directory: string) => {
       for (let key = directory; !plan.directories.has(key); key = parentOf(key)) plan.directories.add(key);
@@ -113,7 +121,7 @@ export class TreeMover {
   private copyFor(object: ObjectInfo, node: Node | undefined): FileState {
     const inUse = node && !isDirectoryKey(object.key) && !node.file.failure ? storedAtKey(node.file) : null;
     if (node && inUse && sameBytes(inUse, object)) return node.file;
-    const { metadataCache } = this.context;
+    const { metadataCache } = this.deps;
     const entry = metadataCache.entryAt(object.key);
     const current =
       entry?.object?.version === object.version && entry.described && entry.checked >= metadataCache.horizon();
@@ -129,8 +137,7 @@ export class TreeMover {
       return;
     }
     // Someone else has replaced or deleted the node's object, and the name goes with theirs.
-    if (moved !== node.file && (moved || !node.isLocal)) this.context.nodes.detach(node);
-    node.file.key = key;
-    this.context.writeback.drafts.renamed(node.file);
+    if (moved !== node.file && (moved || !node.isLocal)) this.deps.nodes.detach(node);
+    this.deps.writeback.rename(node.file, key);
   }
 }

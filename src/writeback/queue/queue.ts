@@ -1,4 +1,12 @@
-import type { Change } from './change.js';
+// Decides when each pending change is sent, sends it, and retries it or gives it up.
+import { isStoreError, StoreError } from '../../store/errors.js';
+import { mayHaveApplied } from '../../store/outcome.js';
+import type { Log } from '../../support/log.js';
+import type { Journal } from '../journal/journal.js';
+import type { ChangeTable } from './change-table.js';
+import type { Change, Intent } from './change.js';
+import type { Observer, Reconciler } from './reconciler.js';
+import type { Sender } from './sender.js';
 
 const PARALLEL_CHANGES = 64;
 /** A copy inside the bucket takes none of our bandwidth or memory, so it counts as only this much of a change. */
@@ -9,11 +17,32 @@ const MIN_PARALLEL_BATCHES = 4;
 /** Delays end on a common beat, so that changes made close together leave together. */
 const BEAT = 50;
 
-export interface Runner {
-  isBlocked(change: Change): boolean;
-  /** Neither call fails. */
-  run(change: Change): Promise<void>;
-  runDeletions(changes: Change[]): Promise<void>;
+/** The pause after a change's first setback, and the most that it doubles to. */
+const BACKOFF = { first: 1000, longest: 30_000 };
+
+function isRefusal(error: unknown): error is StoreError {
+  return isStoreError(
+    error,
+    'denied',
+    'read-only',
+    'archived',
+    'key-too-long',
+    'metadata-too-large',
+    'object-too-large',
+    'no-space',
+    'invalid',
+    'unsupported',
+  );
+}
+
+export interface QueueParts {
+  table: ChangeTable;
+  journal: Journal;
+  sender: Sender;
+  reconciler: Reconciler;
+  observer: Observer;
+  log: Log;
+  signal: AbortSignal;
 }
 
 /** Decides when each change is sent: after its delay, within the limits, and first if a caller is waiting. */
@@ -26,12 +55,14 @@ export class WritebackQueue {
   private readonly batches = new Set<Promise<void>>();
   private readonly maxBatches: number;
   private starting: NodeJS.Timeout | undefined;
+  /** When the store last answered any change. */
+  private answeredAt = 0;
   private load = 0;
   private pumpPending = false;
   private state: 'waiting' | 'started' | 'stopped' = 'waiting';
 
   constructor(
-    private readonly runner: Runner,
+    private readonly parts: QueueParts,
     private readonly batchSize: number,
   ) {
     const wanted = Math.ceil(KEYS_BEING_DELETED / Math.max(1, batchSize));
@@ -48,7 +79,7 @@ export class WritebackQueue {
   }
 
   /** The changes that are due, and lack only a free turn. */
-  queued(): Change[] {
+  private queued(): Change[] {
     return [...this.awaited, ...this.ready, ...this.deletions];
   }
 
@@ -74,7 +105,13 @@ export class WritebackQueue {
     if (!this.delayed.has(change) && !change.running) this.schedule(change, 0);
   }
 
-  cancel(change: Change): void {
+  /** Removes a change that is done, or has failed for good. */
+  drop(change: Change): void {
+    this.cancel(change);
+    this.parts.table.remove(change);
+  }
+
+  private cancel(change: Change): void {
     clearTimeout(this.delayed.get(change)?.timer);
     for (const queue of [this.delayed, this.awaited, this.ready, this.deletions]) queue.delete(change);
   }
@@ -112,7 +149,7 @@ export class WritebackQueue {
     }
     while (this.deletions.size > 0 && this.batches.size < this.maxBatches) {
       const batch = this.takeBatch();
-      if (batch.length > 0) this.track(this.batches, this.runner.runDeletions(batch));
+      if (batch.length > 0) this.track(this.batches, this.runDeletions(batch));
     }
   }
 
@@ -120,7 +157,7 @@ export class WritebackQueue {
     const { file } = change;
     const weight = file?.origin && file.sealed.length === 0 ? WEIGHT_OF_A_COPY : 1;
     this.load += weight;
-    await this.runner.run(change);
+    await this.supervise(change, () => this.step(change));
     this.load -= weight;
   }
 
@@ -136,7 +173,7 @@ export class WritebackQueue {
 
   /** One that may not is dropped from the queue. It is woken when what held it ends. */
   private mayStart(change: Change): boolean {
-    return !change.running && !this.runner.isBlocked(change);
+    return !change.running && !this.parts.table.isBlocked(change);
   }
 
   private track(active: Set<Promise<void>>, run: Promise<void>): void {
@@ -145,6 +182,105 @@ export class WritebackQueue {
       active.delete(run);
       this.pumpSoon();
     });
+  }
+
+  private async runDeletions(changes: Change[]): Promise<void> {
+    const { journal, sender, reconciler } = this.parts;
+    const request = journal.sync().then(async () => {
+      const due = changes.filter((change) => change.intent.kind === 'delete');
+      const stored = due.filter((change) => sender.hasToDelete(change));
+      return { due: new Set(due), failures: stored.length > 0 ? await sender.delete(stored) : undefined };
+    });
+    await Promise.all(
+      changes.map((change) =>
+        this.supervise(change, async () => {
+          const { due, failures } = await request;
+          if (!due.has(change)) return;
+          const error = failures?.get(change.key);
+          if (!error) {
+            reconciler.deleted(change);
+            return;
+          }
+          if (error.kind !== 'precondition') throw error;
+          const seen = await sender.look(change);
+          if (seen.kind === 'observed' && seen.found && seen.found.version === change.stored?.version) throw error;
+          reconciler.apply(change, seen);
+        }),
+      ),
+    );
+  }
+
+  private async step(change: Change): Promise<void> {
+    const { table, journal, sender, reconciler, observer } = this.parts;
+    const { intent, key } = change;
+    if (change.inDoubt) {
+      const seen = await sender.look(change);
+      change.inDoubt = false;
+      reconciler.apply(change, seen);
+    } else if (intent.kind === 'keep') {
+      await journal.sync();
+      const marker = await sender.keep(key);
+      if (marker) observer.holds(key, (change.stored = marker), true);
+      if (change.intent === intent) this.drop(change);
+    } else if (intent.kind === 'store' && intent.file.isStored) {
+      this.drop(change);
+    } else if (intent.kind === 'store') {
+      table.claim(intent.file, change);
+      const outcome = await sender.store(change, intent.file);
+      reconciler.apply(change, outcome);
+      if (outcome.kind === 'unfinished') throw new StoreError('unavailable', 'the store has not finished writing it');
+    }
+  }
+
+  private async supervise(change: Change, step: () => Promise<void>): Promise<void> {
+    const { table, journal, signal } = this.parts;
+    const { intent, inDoubt } = change;
+    const startedAt = performance.now();
+    let setback: Error | undefined;
+    change.running = true;
+    try {
+      await step();
+      this.answeredAt = performance.now();
+    } catch (error) {
+      if (signal.aborted) return;
+      // A refusal settles nothing if an earlier try may have landed, or if it only refuses to say whether one did.
+      if (isRefusal(error) && !inDoubt && !mayHaveApplied(error)) this.refuse(change, intent, error);
+      else setback = error as Error;
+    } finally {
+      change.running = false;
+      change.upload = undefined;
+    }
+
+    if (table.get(change.key) === change) {
+      change.inDoubt = setback !== undefined && (inDoubt || change.attempts.length > 0 || intent.kind === 'delete');
+      if (!change.inDoubt) table.releaseClaims(change);
+      // A look that is answered says nothing of the write that keeps failing.
+      if (setback || !inDoubt) change.setbacks = setback ? change.setbacks + 1 : 0;
+      if (setback) this.postpone(change, setback, startedAt);
+      else this.wake(change);
+      table.update(change);
+    }
+    journal.syncSoon();
+  }
+
+  private refuse(change: Change, refused: Intent, error: StoreError): void {
+    const stillWanted =
+      change.intent.kind === refused.kind && (refused.kind !== 'store' || refused.file === change.file);
+    if (stillWanted) this.parts.reconciler.refuse(change, error);
+  }
+
+  private postpone(change: Change, error: Error, startedAt: number): void {
+    const { table, log } = this.parts;
+    if (change.setbacks === 1) log.warn(`${change.key}: not sent yet, and kept in the journal: ${error.message}`);
+    this.schedule(change, Math.min(BACKOFF.first * 2 ** (change.setbacks - 1), BACKOFF.longest));
+
+    // Callers wait on other changes too: those behind this one and, in an outage, all that have yet to get a turn.
+    const outage = isStoreError(error, 'timeout') && this.answeredAt < startedAt;
+    const heldUp = new Set([change, ...(outage ? this.queued() : [])]);
+    for (const held of heldUp) {
+      held.announce(error);
+      for (const next of table.blockedBy(held)) heldUp.add(next);
+    }
   }
 }
 

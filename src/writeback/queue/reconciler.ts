@@ -91,7 +91,7 @@ export class Reconciler {
     const { file, key, stored } = change;
     const failure = new StoreError(error.kind, `${key || '/'}: ${error.message}`, { cause: error });
     if (file) {
-      file.failure = failure;
+      file.fail(failure);
       this.spareOrigin(file.origin, key, error.kind !== 'source-changed' && error.kind !== 'not-found');
     } else if (stored) {
       this.observer.holds(key, stored, false);
@@ -166,7 +166,7 @@ export class Reconciler {
     const replaces = file?.origin ? file.origin.key !== change.key : change.stored !== null;
     change.stored = found ?? null;
     if (!file || replaces) return;
-    if (found) file.origin = found;
+    if (found) file.replaceOrigin(found);
     else file.loseOrigin();
   }
 
@@ -185,8 +185,7 @@ export class Reconciler {
     }
 
     if (builtOnIt) file.loseOrigin();
-    file.conflicts++;
-    file.key = conflictKey(change.key);
+    file.loseConflict(conflictKey(change.key));
     this.then.send(this.table.set(file.key, { kind: 'store', file }, null));
     const message = `${change.key}: someone else changed it first, so this version is kept as ${file.key}`;
     this.then.drop(change);
@@ -206,7 +205,7 @@ export class Reconciler {
     if (found && sameBytes(found, origin)) {
       if (source?.stored?.version === origin.version) source.stored = found;
       if (source) this.table.update(source);
-      file.origin = found;
+      file.replaceOrigin(found);
     } else if (file.needsOrigin) {
       const error = found
         ? new StoreError('source-changed', `${origin.key} was changed by someone else before it could be moved`)

@@ -103,7 +103,6 @@ export class StagingWriter {
 
   /** Sets aside all that was written to a copy that the bucket will never get. */
   rescue(file: FileState, failure: Failure): void {
-    file.lostWrites = file.isDirty;
     this.forgetDraft(file);
     this.parts.failures.add({ ...failure, segments: file.segments });
     file.discardSegments();
@@ -170,11 +169,7 @@ export class StagingWriter {
 
   private draftOf(file: FileState): DirtySegment {
     if (file.failure) throw file.failure;
-    if (!file.draft) {
-      file.draft = this.parts.staging.newSegment(file.size);
-      file.draft.file.pin();
-    }
-    return file.draft;
+    return file.draft ?? file.beginDraft(this.parts.staging.newSegment(file.size));
   }
 
   /** Before the layer has a file, so that a crash leaves none that the journal cannot account for. */
