@@ -96,7 +96,7 @@ export async function refreshPath(deps: CacheControlDeps, path: string): Promise
   const directories = cached.filter((node) => node.isDirectory);
   await Promise.all([
     mapConcurrently(directories, PARALLEL_LOOKUPS, (directory) => dropIfGone(deps, directory)),
-    // The names that the kernel was told are absent are not recorded, so they are waited out.
+    // Negative dentries are not tracked, so they cannot be invalidated. Wait for them to expire.
     sleep(Math.min(LONGEST_ABSENCE, settings.metadataTtl)),
   ]);
 }

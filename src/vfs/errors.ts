@@ -89,7 +89,7 @@ export function errnoOf(error: unknown): Errno {
   return PASSED_ON.find((errno) => error instanceof Error && 'code' in error && error.code === errno) ?? 'EIO';
 }
 
-/** For a wait on the outbox, which has logged its own failures: the caller needs only the errno. */
+/** Reduces an error to its errno, for waits on write-back, which logs its own failures. */
 export async function quietly<T>(wait: Promise<T>): Promise<T> {
   try {
     return await wait;

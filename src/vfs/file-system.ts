@@ -103,7 +103,8 @@ export class BucketFileSystem implements api.FileSystem {
     } else {
       if (node.isDirectory) throw new FsError('EISDIR');
       const flushFollows = await this.files.truncate(node, changes.size, handle);
-      // The kernel asks for the new mtime with every truncation, and that is no call of utimens.
+      // The kernel adds mtime = now to every truncation. Ignore it, so that the directory is not marked as for
+      // utimens.
       await this.attributes.set(node, { ...changes, mtime: changes.mtime === 'now' ? undefined : changes.mtime });
       if (!flushFollows) await this.files.send(node);
     }
@@ -119,7 +120,8 @@ export class BucketFileSystem implements api.FileSystem {
       return await this.creation.file(directory, name, wanted, (node) => opened(node, this.files.add(node, flags)));
     } catch (error) {
       if (flags.exclusive || !(error instanceof FsError) || error.errno !== 'EEXIST') throw error;
-      // The kernel's cache said that the name was free. It looks again, and checks the file's permissions.
+      // A negative dentry was stale. ESTALE makes the kernel look up again, and check the existing file's
+      // permissions.
       throw new FsError('ESTALE');
     }
   }

@@ -1,15 +1,9 @@
-// Puts one mount's file system together, over its store, its caches and its journal.
-import path from 'node:path';
-import { BlockCache } from '../cache/blocks/block-cache.js';
-import { BlockSource } from '../cache/blocks/block-source.js';
-import { DiskCache } from '../cache/blocks/disk-cache.js';
+// vfs/ is the file system: nodes, names, handles and attributes, over cache/ and writeback/. It knows no FUSE and no
+// provider. Front ends use api.ts and the daemon uses volume-api.ts. This file wires up one mount.
+import { openCaches } from '../cache/index.js';
 import { shareMemory } from '../cache/memory.js';
-import { CacheDatabase } from '../cache/metadata/database.js';
-import { ENTRY_SCHEMA, EntryTable } from '../cache/metadata/entry-table.js';
-import { INODE_SCHEMA, InodeNumbers } from '../cache/metadata/inode-numbers.js';
-import { MetadataCache } from '../cache/metadata/metadata-cache.js';
+import { InodeNumbers } from '../cache/metadata/inode-numbers.js';
 import { ReadAhead } from '../cache/prefetch/read-ahead.js';
-import { SiblingPrefetcher } from '../cache/prefetch/sibling-prefetcher.js';
 import type { Driver } from '../store/driver.js';
 import { isDirectoryKey, nameOf, parentOf } from '../store/tree.js';
 import { Locks } from '../support/locks.js';
@@ -45,15 +39,12 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
   const settings = { ...given, readOnly: given.readOnly || !store.capabilities.writable };
   const { stateDir, writeBack, onConflict, timeout } = settings;
   const claimed = claimJournal(settings, log);
-  // The journal's lock covers the caches of the same number.
-  const cachePath = (name: string) => path.join(settings.cacheDir, `${name}-${claimed.number}`);
-  const database = new CacheDatabase(`${cachePath('metadata')}.db`, ENTRY_SCHEMA + INODE_SCHEMA, log);
-  const disk = settings.diskCache > 0 ? new DiskCache(cachePath('blocks'), settings.diskCache, log) : undefined;
-
-  const shares = shareMemory(settings.memory);
-  const metadataCache = new MetadataCache(store, new EntryTable(database), settings.metadataTtl);
-  const blocks = new BlockCache(new BlockSource(store, disk), shares);
-  const prefetcher = new SiblingPrefetcher(metadataCache, blocks, shares);
+  const { database, disk, shares, metadataCache, blocks, prefetcher } = openCaches(
+    store,
+    settings,
+    claimed.number,
+    log,
+  );
   const nodes = new NodeTable(new InodeNumbers(database), shares);
   const listeners: ((event: VolumeEvent) => void)[] = [];
   const observer: Observer = {

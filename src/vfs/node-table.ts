@@ -88,7 +88,7 @@ export class NodeTable {
     this.release(parent);
   }
 
-  /** Takes its name from a node whose bytes the bucket will not get, and tells the kernel. */
+  /** Detaches a node whose write was refused, and invalidates its dentry. */
   expel(node: Node): void {
     if (node.parent) this.invalidate({ kind: 'entry', parent: node.parent.id, name: node.name });
     this.detach(node);
@@ -128,7 +128,7 @@ export class NodeTable {
     for (let count = 0; count < SHED_PER_NODE; count++) {
       const { value: node } = this.oldest.next();
       if (!node) this.oldest = this.nodes.values();
-      // A directory may be someone's working directory, which would look deleted.
+      // Skip directories: invalidating a process's working directory would make it look deleted.
       else if (node.parent && !node.isDirectory && node.file.openHandles === 0) {
         this.invalidate({ kind: 'entry', parent: node.parent.id, name: node.name });
       }

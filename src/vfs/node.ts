@@ -10,10 +10,10 @@ export class Node implements Disposable {
   name = '';
   children: Map<string, Node> | undefined;
   references = 0;
-  /** When the name was last known to mean this node. */
+  /** When the name was last confirmed to resolve to this node. */
   checked: Stamp = 0;
   /** Created and never flushed: neither the journal nor the bucket has heard of it. */
-  unborn = false;
+  isNew = false;
   /** The time of the last unflushed write, unless an mtime was set after it. */
   writtenAt: number | undefined;
   /** The mtime that an early upload was begun with. */
@@ -44,7 +44,7 @@ export class Node implements Disposable {
     return this.parent !== undefined || this.id === ROOT;
   }
 
-  /** It has state that only this mount has, so its name means it whatever the bucket says. */
+  /** It has unflushed writes, so its name resolves to it whatever the bucket holds. */
   get isLocal(): boolean {
     return this.file.draft !== undefined;
   }

@@ -8,7 +8,7 @@ import type { Log } from '../support/log.js';
 import type { FileState } from './file-state.js';
 import type { Journal } from './journal/journal.js';
 import type { Change } from './queue/change.js';
-import { carryOut, newRescueName, rescueDirectory, type Rescue, type RescuedSegment } from './rescue.js';
+import { moveToRecovered, newRescueName, rescueDirectory, type Rescue, type RescuedSegment } from './rescue.js';
 import type { DirtySegment } from './staging/dirty-segment.js';
 import type { Staging } from './staging/staging.js';
 
@@ -24,7 +24,7 @@ export interface FailureRecord {
 export interface Failure {
   key: string;
   error: StoreError;
-  /** What a caller may be waiting for. */
+  /** The changes and files whose waiters should get this error. */
   tickets?: readonly (Change | FileState | undefined)[];
   /** Writes that will not be sent, or the staging files of an earlier mount. */
   segments?: readonly DirtySegment[];
@@ -33,9 +33,9 @@ export interface Failure {
 
 interface Entry {
   record: FailureRecord;
-  /** Until a system call has returned its error. */
+  /** Set until a system call has returned the error. */
   untold?: Failure;
-  /** Its bytes are still in the staging directory. */
+  /** Set while its bytes are still in the staging directory. */
   staged?: readonly DirtySegment[];
 }
 
@@ -50,7 +50,7 @@ export class Failures {
     private readonly log: Log,
   ) {}
 
-  /** Call it after the change is dropped, so that one commit records both. It takes its own hold on the layers. */
+  /** Call it after the change is dropped, so that one commit records both. It takes its own hold on the segments. */
   add(failure: Failure): void {
     const { key, error, segments = [] } = failure;
     const files = failure.files ?? segments.map(rescuedSegmentOf);
@@ -124,7 +124,7 @@ export class Failures {
     if (!record.rescue || !staged) return;
     try {
       const note = { path: record.key, reason: record.reason };
-      const written = carryOut(record.rescue, note, this.stateDir, this.staging);
+      const written = moveToRecovered(record.rescue, note, this.stateDir, this.staging);
       const sync: Promise<unknown> = Promise.allSettled(written.map(syncPath)).then(() => this.syncs.delete(sync));
       this.syncs.add(sync);
     } catch (error) {

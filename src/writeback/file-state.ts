@@ -16,9 +16,9 @@ export interface FileStateRecord {
   layers: string[];
 }
 
-/** How much of a working copy one upload carried. */
+/** How much of a file's state one upload carried. `topLayer` is the id of its newest segment. */
 export interface Milestone {
-  /** Absent where the upload had the bytes but older metadata. */
+  /** Absent if the upload had the bytes but outdated metadata. */
   revision?: number;
   topLayer?: string;
 }
@@ -40,18 +40,18 @@ export class FileState {
   readonly sealed = NO_SEGMENTS;
   /** Writes since the last flush. */
   readonly draft: DirtySegment | undefined;
-  /** Those that are due to the bucket. */
+  /** Flushed metadata edits that the bucket has yet to get. */
   readonly edits = NO_EDITS;
-  /** Those made since the draft began. They wait for it: on the old bytes, a new mtime would make them look current. */
+  /** Edits since the draft began. They are sent with it: a new mtime on the old bytes would make them look current. */
   private draftEdits = NO_EDITS;
-  /** Counts the changes that are due to the bucket. */
+  /** Incremented each time the file is queued. `storedRevision` is the last one that the bucket has. */
   readonly revision: number = 0;
   readonly storedRevision: number = 0;
   /** It has no name any more, and lives on only for its open handles. */
   readonly unlinked: boolean = false;
-  /** Why the bucket will never get it. */
+  /** The store's permanent refusal, if there was one. */
   readonly failure: Error | undefined;
-  /** The failure took written bytes with it, so what is left is not what its readers were reading. */
+  /** The failure discarded written bytes, so reads must fail with ESTALE. */
   readonly lostWrites: boolean = false;
   /** How often it has lost its key to another writer. */
   readonly conflicts: number = 0;
@@ -59,9 +59,9 @@ export class FileState {
   private uuid: string | undefined;
 
   constructor(
-    /** Where it belongs. */
+    /** The file's current key. */
     readonly key: string,
-    /** What it continues. After a rename this is still at the old key, until the copy lands. */
+    /** The stored object beneath the dirty segments. After a rename it is at the old key until the copy is stored. */
     readonly origin?: ObjectInfo,
   ) {}
 

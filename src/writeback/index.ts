@@ -24,7 +24,7 @@ import { recover } from './recovery.js';
 import { Staging } from './staging/staging.js';
 import { StagingWriter } from './staging/writer.js';
 
-/** How long a change that nobody waits for stays here, so that those that follow it can merge with it. */
+/** Milliseconds for which a change with no waiter stays queued, so that later changes to its key can merge with it. */
 const DELAYS: Record<Urgency, number> = { soon: 200, trailing: 800 };
 /** Beyond this many pending changes, callers wait for the bucket even with write-back, which bounds memory. */
 const MOST_ACKNOWLEDGED = 50_000;
@@ -79,7 +79,7 @@ export class WritebackEngine implements Writeback {
       observer,
       {
         drop: (change) => this.queue.drop(change),
-        send: (change) => this.queue.hurry(change),
+        send: (change) => this.queue.expedite(change),
         report: (failure, lost) => (lost ? this.staged.rescue(lost, failure) : failures.add(failure)),
       },
       options.onConflict,
@@ -103,12 +103,12 @@ export class WritebackEngine implements Writeback {
     });
   }
 
-  /** Takes up what the journal holds, and starts sending. */
+  /** Replays the journal, and starts the queue. */
   async start(): Promise<void> {
     const { pending: table, staging, sender, reconciler, failures, uploads, options } = this;
     await recover({ ...options, table, staging, sender, reconciler, failures, uploads });
     for (const change of table.all()) this.queue.wake(change);
-    // A request that the last mount left on the wire must land before anything that follows it.
+    // Requests of the last mount may still be in flight, and must land before anything else is sent to their keys.
     const wasSending = options.contents.changes.some(
       ({ record }) => record.intent !== 'store' || record.attempts.length > 0,
     );
@@ -170,7 +170,7 @@ export class WritebackEngine implements Writeback {
     return { changes: this.pending.size, bytes: segments.reduce((sum, segment) => sum + segment.ranges.bytes, 0) };
   }
 
-  /** Waits for all that is pending now. Returns what is still unsent, and the failures that no caller has heard of. */
+  /** Waits for all that is pending now. Returns what is still unsent, and the failures that are not yet reported. */
   async drain(isHeard: () => boolean): Promise<Record<'unsent' | 'failed', { key: string; reason: string }[]>> {
     const unsent: { key: string; reason: string }[] = [];
     const tickets = this.pending.all().map(ticketOf);

@@ -1,4 +1,4 @@
-// Takes up what an earlier mount left in the journal.
+// Rebuilds the pending changes from the journal of an earlier mount, and clears its staging directory.
 
 import { StoreError } from '../store/errors.js';
 import type { Log } from '../support/log.js';
@@ -81,7 +81,9 @@ async function isIntact(file: FileState | undefined): Promise<boolean> {
   return true;
 }
 
-/** Staged bytes are never synced, so a power cut can damage some that the bucket already has. Those are no loss. */
+/**
+ * Staging files are not synced, so a power cut can damage one that was already uploaded. A HEAD rules that out first.
+ */
 async function refuseIfDamaged(file: FileState, { table, sender, reconciler }: RecoveryParts): Promise<void> {
   if (await isIntact(file)) return;
   const claim = table.claimOn(file);

@@ -35,10 +35,10 @@ export function rescueDirectory(stateDir: string, name: string): string {
 }
 
 /**
- * Moves the layers beside a note, and returns the paths that must be synced for that to survive a power cut. After a
+ * Moves the segments beside a note, and returns the paths that must be synced for that to survive a power cut. After a
  * failure or a crash it can be called again, and does what is left.
  */
-export function carryOut(
+export function moveToRecovered(
   { name, layers: segments }: Rescue,
   note: { path: string; reason: string },
   stateDir: string,

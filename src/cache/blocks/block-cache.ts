@@ -1,14 +1,14 @@
 // Objects' bytes in memory, keyed by version. A block is in the cache from the moment that it is asked for, so it is
 // fetched once however many readers wait.
-import { setMaxListeners } from 'node:events';
 import { LRUCache } from 'lru-cache';
+import { setMaxListeners } from 'node:events';
 import type { ObjectRef } from '../../store/driver.js';
 import { sliceChunks } from '../../support/chunks.js';
 import { Semaphore } from '../../support/semaphore.js';
 import type { Buffers, Lent, Scratch } from '../../transfer/buffers.js';
+import { BLOCK_SIZE, BufferPool, type MemoryShares } from '../memory.js';
 import type { BlockSource } from './block-source.js';
 import { Block } from './block.js';
-import { BLOCK_SIZE, BufferPool, type MemoryShares } from '../memory.js';
 
 /** The bookkeeping of one block, which is most of what a tiny file costs. */
 const BLOCK_OVERHEAD = 512;
@@ -162,7 +162,7 @@ export class BlockCache implements Buffers {
     this.source.disk?.forget(key);
   }
 
-  /** The second object has the same bytes as the first, and takes its place. */
+  /** Moves cached blocks to another key or version with the same bytes, as after a rename. */
   carryOver(from: ObjectRef, to: ObjectRef): void {
     if (blockCount(from) > MOST_CARRIED_BLOCKS || nameOf(from, 0) === nameOf(to, 0)) return;
     for (let index = 0; index < blockCount(from); index++) {

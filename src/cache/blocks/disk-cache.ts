@@ -8,9 +8,9 @@ import { leavesReserve } from '../../support/disk.js';
 import type { Log } from '../../support/log.js';
 import { ignore } from '../../support/promises.js';
 import { GiB, KiB, MiB } from '../../support/units.js';
-import type { Block } from './block.js';
-import { CacheDatabase, rangeBelow } from '../metadata/database.js';
 import { stamp } from '../metadata/clock.js';
+import { CacheDatabase, rangeBelow } from '../metadata/database.js';
+import type { Block } from './block.js';
 
 const SCHEMA = `
   CREATE TABLE blocks (
@@ -20,7 +20,7 @@ const SCHEMA = `
 
 const DISK_PAGE = 4 * KiB;
 const SUBDIRECTORIES = 256;
-/** Staged writes may share the disk, and they matter more. */
+/** Free space to leave for staging files, which may share the disk. */
 const RESERVE = { bytes: 1 * GiB, share: 0.2 };
 /** Blocks stay in memory until they are written, so fetching waits for a disk that is this far behind. */
 const MOST_UNWRITTEN = 16 * MiB;

@@ -1,4 +1,4 @@
-/** Microseconds since the epoch. No two are equal, so they also say which of two pieces of knowledge is the later. */
+/** Microseconds since the epoch. No two are equal, so stamps also order cache updates. */
 export type Stamp = number;
 
 let latest = 0;

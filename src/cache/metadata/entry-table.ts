@@ -1,8 +1,8 @@
 // What the bucket was last known to hold, in the shape of its listings: within a directory, `name` is an object, `name/`
 // a subdirectory, and the empty name the directory's own marker. Older knowledge never replaces newer.
 import type { ObjectDetails, ObjectInfo } from '../../store/driver.js';
-import { rangeBelow, type CacheDatabase } from './database.js';
 import { stamp, type Stamp } from './clock.js';
+import { rangeBelow, type CacheDatabase } from './database.js';
 
 export const ENTRY_SCHEMA = `
   CREATE TABLE entries (
@@ -12,14 +12,14 @@ export const ENTRY_SCHEMA = `
     PRIMARY KEY (directory, name)) WITHOUT ROWID;
   CREATE TABLE listings (directory TEXT PRIMARY KEY, completed INTEGER NOT NULL, large INTEGER NOT NULL) WITHOUT ROWID;`;
 
-/** `following` looks no further than this, or a search for what is not there would read a whole directory. */
+/** `following` scans at most this many rows, so that a search with no match does not read a whole directory. */
 const FURTHEST_SEARCH = 1000;
 /** Modification times count whole seconds, so details read sooner than this after one may change unnoticed. */
 const SETTLING_TIME = 2000;
 
 export interface Entry {
   name: string;
-  /** When the request that told us was sent. */
+  /** When the request that returned this entry was sent. */
   checked: Stamp;
   present: boolean;
   /** Undefined for a subdirectory. */
@@ -65,11 +65,11 @@ export class EntryTable {
   private drops = 0;
 
   constructor(private readonly db: CacheDatabase) {
-    // After the clock is set back, what an earlier mount learnt would look newer than anything that we can learn.
+    // If the clock was set back, an earlier mount's rows would outrank every new one.
     if (db.get('SELECT 1 FROM listings WHERE completed > ? LIMIT 1', stamp())) this.forgetBelow('');
   }
 
-  /** Changes when entries are lost, so that a listing under way knows that its earlier pages are. */
+  /** Changes when rows are dropped, so that a listing in progress does not mark its directory complete. */
   get epoch(): number {
     return this.db.rebuilds + this.drops;
   }

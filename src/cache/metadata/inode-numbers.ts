@@ -26,7 +26,7 @@ export class InodeNumbers {
   }
 
   retire(ino: number): void {
-    // The highest stays as a mark, or the next mount would give it again to a file with other children.
+    // Keep the row with the highest number, or the next mount would reuse that number for another file.
     if (ino === this.highest) this.assign(0, '', ino);
     else this.db.run('DELETE FROM inodes WHERE ino = ?', ino);
   }

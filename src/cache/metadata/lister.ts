@@ -13,7 +13,7 @@ interface Listed {
 export class Lister {
   readonly began = stamp();
   done = false;
-  /** Some page came from a stand-in, so the pass shows no name to be absent. */
+  /** A page came from a backup or a remembered listing, so this pass proves no name absent. */
   partial = false;
   private readonly epoch: number;
   private pages = 0;
@@ -64,7 +64,7 @@ export class Lister {
     ];
   }
 
-  /** In any lexicographic order, the names that start with `a` are adjacent, so `a/` is near only if they go on. */
+  /** Holds back a file `a` while a directory `a/`, which would hide it, may still be on the next page. */
   private holdBack(fresh: Listed[]): Listed[] {
     const all = [...this.held, ...fresh];
     const lastObject = fresh.findLast(({ found }) => found !== true);
@@ -79,7 +79,7 @@ export class Lister {
 
   private save(entries: Listed[]): void {
     const { table, directory, began } = this;
-    // A later listing has already finished, and has swept away the notes of what was deleted since ours began.
+    // A newer listing has completed and dropped the tombstones, so saving this page could revive deleted names.
     if ((table.listing(directory)?.completed ?? 0) > began) return;
     for (const { name, checked, found } of entries) table.save(directory, name, checked, found);
     if (table.epoch !== this.epoch) return;

@@ -1,4 +1,4 @@
-// What the bucket holds, by name: from the cache where that is recent enough, and from the store otherwise.
+// Answers lookups and listings from the entry table while its rows are within the TTL, and from the store otherwise.
 import { LRUCache } from 'lru-cache';
 import { setMaxListeners } from 'node:events';
 import type { DescribedObject, Driver, ObjectInfo } from '../../store/driver.js';
@@ -34,7 +34,10 @@ function placeOf(key: string): [directory: string, name: string] {
   return [directory, key.slice(directory.length)];
 }
 
-/** `since` is the oldest knowledge that a caller accepts. It is fixed when the call begins, so any fetch satisfies it. */
+/**
+ * `since` is the oldest stamp that a caller accepts. It is fixed when the call begins, so any later fetch satisfies
+ * it.
+ */
 export class MetadataCache {
   private readonly stopping = new AbortController();
   private readonly call = { signal: this.stopping.signal };
@@ -53,7 +56,7 @@ export class MetadataCache {
     return Math.max(1, stamp() - this.ttl * 1000);
   }
 
-  /** Milliseconds until knowledge from that time is too old. */
+  /** Milliseconds until a row with this stamp passes the TTL. */
   validFor(checked: Stamp): number {
     return Math.max(0, this.ttl - (stamp() - checked) / 1000);
   }
@@ -177,7 +180,7 @@ export class MetadataCache {
     });
   }
 
-  /** Asks the store what the key holds now. The details are not cached: whether they show is up to the directory. */
+  /** HEADs the key. Its metadata is not cached here: the directory's attribute hint decides whether that is shown. */
   async refresh(key: string, authoritative = false): Promise<DescribedObject | undefined> {
     const checked = stamp();
     const found = await this.head(key, authoritative);
@@ -222,7 +225,7 @@ export class MetadataCache {
     this.stopping.abort();
   }
 
-  /** Each one, even if it is known: a listing from before the object may have dropped it, or may be about to. */
+  /** Restamps every ancestor, even a known one: an older listing that is still in flight would otherwise drop it. */
   private recordAncestors(key: string, checked: Stamp): void {
     for (let [directory] = placeOf(key); directory !== ''; directory = parentOf(directory)) {
       const parent = parentOf(directory);
@@ -269,7 +272,8 @@ export class MetadataCache {
       firstEntry(this.store, `${key}/`, this.call),
       oldMarker && this.describe(key + FOLDER_SUFFIX),
     ]);
-    // What a stand-in shows to exist is answer enough. To learn that the other form is absent would wait for the owner.
+    // A partial listing from a backup proves that the directory exists. The HEAD is not awaited: it needs the
+    // primary.
     if (below.partial && below.found) {
       this.table.save(directory, `${name}/`, checked, true);
       return;

@@ -1,4 +1,5 @@
-// Requests that are sent before a program asks, because of what it has asked so far. A single `cat` or `ls` starts none.
+// Prefetches the files, listings and attributes that an in-order scan will need next. A single `cat` or `ls` starts
+// none.
 import { LRUCache } from 'lru-cache';
 import type { ObjectRef } from '../../store/driver.js';
 import { nameOf, parentOf } from '../../store/tree.js';

@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import type { Entry } from '../metadata/entry-table.js';
 
-/** A program is believed once it has taken this many entries in order, so `cat a b` costs nothing extra. */
+/** Prefetching starts after this many entries are accessed in order, so `cat a b` costs nothing extra. */
 const HITS_TO_BELIEVE = 2;
 /** A program may pass over this many entries and still be going in order. */
 const LONGEST_SKIP = 4;
-/** A program that moves on to another directory this soon is taken for the same one, and is believed at once. */
+/** A run that reaches another directory within this many milliseconds keeps prefetching there. */
 const MOMENTUM_LASTS = 1000;
 const RUNS = { max: 256, ttl: 10_000, updateAgeOnGet: true };
 
@@ -28,8 +28,8 @@ export interface RunRules {
 }
 
 /**
- * Notices a program taking a directory's entries in order, and fetches ahead of it. The window doubles with each right
- * guess and closes at a wrong one, so what is fetched in vain is at most one window for each run.
+ * Detects in-order access to a directory's entries, and prefetches the next. The window doubles with each hit
+ * and closes on a miss, so at most one window is wasted for each run.
  */
 export class SiblingRuns {
   private readonly runs = new LRUCache<string, Run>(RUNS);
@@ -37,7 +37,7 @@ export class SiblingRuns {
 
   constructor(private readonly rules: RunRules) {}
 
-  /** The program has taken this entry. */
+  /** Records an access to this entry. */
   note(directory: string, name: string): void {
     const run = this.advance(this.runs.get(directory), name) ??
       this.advance(this.fromStart(directory), name) ?? { hits: 0, upcoming: [], started: 0, cursor: name };
@@ -45,7 +45,7 @@ export class SiblingRuns {
     this.fetchAhead(directory, run);
   }
 
-  /** The program has just listed this directory, and may go through its entries as it went through the last one's. */
+  /** Records a listing of this directory, which may continue the run of the previous one. */
   anticipate(directory: string): void {
     const run = this.fromStart(directory);
     if (run) this.fetchAhead(directory, run);

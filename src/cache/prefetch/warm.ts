@@ -1,10 +1,10 @@
 // Fills the disk cache ahead of need, without passing through the blocks that readers have in memory.
 import type { ObjectRef } from '../../store/driver.js';
 import { mapConcurrently } from '../../support/concurrency.js';
+import { piecesOf, type Span } from '../../support/ranges.js';
 import { Semaphore } from '../../support/semaphore.js';
 import { MiB } from '../../support/units.js';
 import { UserError } from '../../support/user-error.js';
-import { piecesOf, type Span } from '../../support/ranges.js';
 import type { BlockSource } from '../blocks/block-source.js';
 import { Block } from '../blocks/block.js';
 import { diskCost } from '../blocks/disk-cache.js';
@@ -33,7 +33,7 @@ function mebibytes(bytes: number): string {
   return `${Math.ceil(bytes / MiB)}MiB`;
 }
 
-/** Returns why each object that is still not whole on disk is not, by key. */
+/** Returns, by key, the reason for each object that could not be cached whole. */
 export async function warm(objects: readonly ObjectRef[], options: WarmOptions): Promise<Map<string, string>> {
   const { source, pool, onProgress, signal } = options;
   const { disk } = source;

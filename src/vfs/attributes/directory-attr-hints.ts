@@ -1,5 +1,5 @@
 // S3 listings carry no metadata, and a HEAD for every object would be slow. So a directory that has entries with
-// attributes of their own says so, by POSIX metadata on its marker, and only such a directory's entries are asked about.
+// attributes of their own is "marked", by POSIX metadata on its marker object, and only its entries get a HEAD.
 import type { Stamp } from '../../cache/metadata/clock.js';
 import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { Driver } from '../../store/driver.js';
@@ -79,12 +79,15 @@ export class DirectoryAttrHints {
     if (this.deps.settings.attributes === 'never' || !directory.isLinked || !this.canHaveMarker(directory)) return;
     this.update(directory);
     if (isMark(directory.file.metadata)) return;
-    // The one attribute that cannot overwrite a choice of someone else's.
+    // Mark it with ctime, the only attribute that no user can have set.
     directory.file.edit({ ctime: formatTime(this.stats.of(directory).ctime) });
     this.deps.writeback.store(directory.file, 'trailing');
   }
 
-  /** Marks the node's directory if the node needs it. Until the returned change lands, others see the node wrongly. */
+  /**
+   * Marks the parent of a node that has its own attributes. Until the returned change is stored, other mounts show
+   * the defaults.
+   */
   markFor(node: Node): Ticket[] {
     if (!node.needsMark || !node.parent) return [];
     node.needsMark = false;

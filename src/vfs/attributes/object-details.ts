@@ -1,11 +1,11 @@
 import { contentTypeOf } from '../../store/content-type.js';
 import type { ObjectHeaders } from '../../store/driver.js';
-import { isDirectoryKey } from '../../store/tree.js';
-import type { ComposeDetails } from '../../writeback/queue/sender.js';
-import { applyEdits, type Edits } from '../../writeback/file-state.js';
 import { ABOUT_OLD_BYTES, formatTime, mtimeOf, nanosecondsOf } from '../../store/formats/posix-metadata.js';
+import { isDirectoryKey } from '../../store/tree.js';
+import { applyEdits, type Edits } from '../../writeback/file-state.js';
+import type { ComposeDetails } from '../../writeback/queue/sender.js';
 
-/** Edits of headers travel among those of metadata, under names that no metadata entry can have. */
+/** Header edits share `Edits` with metadata, under a prefix that no metadata name can have. */
 const HEADER_SIGN = ':';
 
 export function headerEdit(header: keyof ObjectHeaders, value: string | null): Edits {
@@ -26,7 +26,7 @@ export function modifiedTime(object: { modified: number }): bigint {
   return nanosecondsOf(Math.floor(object.modified / 1000) * 1000);
 }
 
-/** Whatever others set on an object survives our changes to it, unless it described what is no longer there. */
+/** Keeps the origin's headers and metadata, except those that describe its old bytes or its old name. */
 export const composeDetails: ComposeDetails = ({ key, origin, edits, newBytes }) => {
   const { ofHeaders, ofMetadata } = splitEdits(edits);
   const kept = { ...origin?.details?.headers };

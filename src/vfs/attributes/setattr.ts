@@ -22,7 +22,7 @@ import { composeDetails } from './object-details.js';
 import { editFact, isFact, readFact } from './object-facts.js';
 import type { Stats } from './stat.js';
 
-/** Whatever else may be added to an object later, so that it is the xattr that is refused and never the upload. */
+/** Metadata that later writes may add. setxattr leaves room for it, so that the size limit cannot fail an upload. */
 const ROOM_TO_KEEP: Edits = {
   ...Object.fromEntries(['mode', 'uid', 'gid', 'atime', 'mtime', 'ctime'].map((name) => [name, '0'.repeat(21)])),
   [TOKEN_NAME]: randomUUID(),

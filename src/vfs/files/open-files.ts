@@ -1,4 +1,4 @@
-// The life of a file handle, and the moments in it at which the bucket must have the file.
+// File handles: open, flush, fsync and release, and which of those send the file to the bucket.
 import type { ReadAhead, Reader } from '../../cache/prefetch/read-ahead.js';
 import { sizeOf } from '../../store/body.js';
 import type { Driver } from '../../store/driver.js';
@@ -129,7 +129,7 @@ export class OpenFiles {
       this.requireSuccess(node);
     } catch (error) {
       writeback.waiters.told(node.file);
-      // The caller has heard that these writes lost, and closing the file adds nothing to that.
+      // fsync has returned the conflict, so the close that follows must not fail again.
       if (node.lostConflict) handle.wrote = false;
       throw error;
     }
@@ -161,7 +161,7 @@ export class OpenFiles {
     await Promise.all(this.releases);
   }
 
-  /** What is left unflushed came through a mapping after the close, or is a file that nobody wrote to. */
+  /** Seals what release finds unflushed: mmap writeback that came after the last flush, or a new empty file. */
   private async settleDraft(node: Node, wrote: boolean, othersWrite: boolean): Promise<void> {
     const { writeback, contentLocks, nodes } = this.deps;
     const { file } = node;
@@ -188,7 +188,7 @@ export class OpenFiles {
     }
   }
 
-  /** The outbox tells a failure once, but every writer of the file must hear it. */
+  /** Write-back returns a failure to one waiter only, but every handle that wrote must get it. */
   private requireSuccess(node: Node): void {
     if (node.file.failure) throw new FsError(errnoOf(node.file.failure));
     if (node.lostConflict) throw new FsError('ESTALE');

@@ -17,7 +17,7 @@ import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
 
 const NOTHING: Loan = { chunks: [], release: () => undefined };
-/** How many newer versions an open chases, of an object that others keep replacing. */
+/** How many times an open retries with a newer version, if others keep replacing the object. */
 const CHASES = 3;
 
 export interface ReadingDeps {
@@ -38,12 +38,15 @@ function requireWrites(file: FileState): void {
 }
 
 export class Reading {
-  /** The versions that a failed open found. The kernel retries an open only once, so its retry must not fail too. */
+  /**
+   * Versions that an open saw just before it failed with ESTALE. The kernel retries once, so the retry skips the
+   * check.
+   */
   private readonly justFound = new LRUCache<string, string>({ max: 1000, ttl: 1000 });
 
   constructor(private readonly deps: ReadingDeps) {}
 
-  /** Makes sure that the node's version can still be had, since its name may have been resolved from the cache. */
+  /** Checks that the node's version still exists, since the lookup may have been answered from the cache. */
   async verify(node: Node, forWriting: boolean): Promise<void> {
     const { metadataCache, nodes } = this.deps;
     const { file } = node;
@@ -86,7 +89,7 @@ export class Reading {
     }
   }
 
-  /** Runs `unlink` once the handles that are open on the copy no longer need its object. */
+  /** Runs `unlink` once the handles that are open on the file no longer need its object. */
   async withoutOrigin<T>(file: FileState, unlink: () => T): Promise<T> {
     const { writeback, log } = this.deps;
     const needed = () => file.openHandles > 0 && !file.failure && file.needsOrigin;
@@ -106,7 +109,7 @@ export class Reading {
       }
       if (!segment) continue;
       if (file.revision === revision && file.origin?.version === origin?.version) {
-        // Only a copy that does lose its name may keep the layer: on any other it would be uploaded.
+        // Keep the download only if the file was in fact unlinked. On a linked file it would be uploaded.
         const result = unlink();
         if (file.unlinked && file.openHandles > 0) file.keepOriginIn(segment);
         else segment.discard();
@@ -150,13 +153,13 @@ export class Reading {
     return { chunks, release: () => chunks.forEach((chunk) => blocks.pool.give(chunk)) };
   }
 
-  /** The origin is gone. True if the copy has another with the same bytes: our own upload, or a change of metadata. */
+  /** The origin is gone. True if the file has another with the same bytes: our own upload, or a change of metadata. */
   private async followOrigin(file: FileState, gone: ObjectInfo): Promise<boolean> {
     const { writeback, metadataCache } = this.deps;
     const movedOn = () => file.origin?.version !== gone.version || file.origin.key !== gone.key;
     for (let claim; !movedOn() && (claim = writeback.pending.claimOn(file));) {
-      const setback = await claim.nextNews();
-      if (setback) throw setback;
+      const transient = await claim.nextUpdate();
+      if (transient) throw transient;
     }
     if (movedOn() || (file.unlinked && !file.needsOrigin)) return true;
     const found = await metadataCache.refresh(gone.key);

@@ -1,4 +1,4 @@
-// Writes gather in a file's draft. A flush seals the draft, which makes it a version that the bucket is owed.
+// Writes go to a file's draft segment. A flush seals the draft, and queues the file for upload.
 import type { Driver } from '../../store/driver.js';
 import { writtenAt } from '../../store/formats/posix-metadata.js';
 import type { Locks } from '../../support/locks.js';
@@ -67,7 +67,7 @@ export class Writing {
       if (file.draft) {
         this.stampTime(node);
         writeback.staged.seal(file, absorbed);
-        node.unborn = false;
+        node.isNew = false;
         writeback.store(file, urgency);
       }
       return [file, ...this.hints.markFor(node)];
@@ -78,7 +78,8 @@ export class Writing {
     const { file } = node;
     const { staged, pending: table, waiters } = this.deps.writeback;
     const absorbed = await staged.prepareSeal(file);
-    // A file that has lost its name to another version must meet that version in the bucket, not replace its upload.
+    // This open file was replaced at its key. Wait for its successor's upload, so that ours conflicts with it in the
+    // bucket and does not displace it in the queue.
     for (let rival; !node.isLinked && (rival = table.get(file.key)) && rival.file !== file;) {
       await waiters.settle([rival]);
     }

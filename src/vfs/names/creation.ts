@@ -54,7 +54,7 @@ export class Creation {
   file<T>(parent: Node, name: string, wanted: NewNode, use: (node: Node) => T): Promise<T> {
     return this.make(parent, name, wanted, (node) => {
       this.deps.writeback.staged.truncate(node.file, 0);
-      node.unborn = true;
+      node.isNew = true;
       node.writtenAt = Date.now();
       return use(node);
     });

@@ -14,7 +14,7 @@ import type { Node } from '../node.js';
 import { isNameable, type Namespace } from './namespace.js';
 
 const PARALLEL_HEADS = 64;
-/** Items are made without a pause, so one batch must not keep other calls waiting for long. */
+/** A batch is built synchronously, so its size bounds how long other calls wait. */
 const LARGEST_BATCH = 256;
 const DOTS = ['.', '..'];
 const UNKNOWN_TYPE = 0;
@@ -30,7 +30,7 @@ interface Candidate {
   name: string;
   /** Undefined for a name that this mount made. */
   entryName?: string;
-  /** The store has not said what it is, so only its name may be given out. */
+  /** Its HEAD failed, so it is returned with no attributes and an unknown type. */
   isInDoubt?: boolean;
 }
 
@@ -53,7 +53,7 @@ export class DirectoryHandle {
   private window: Candidate[] = [];
   private start = 0;
   private warned = false;
-  /** After one, no more entries are asked about: each would cost a timeout. */
+  /** After one HEAD meets an outage no more are sent, since each would cost a timeout. */
   private metOutage = false;
 
   constructor(
@@ -72,7 +72,7 @@ export class DirectoryHandle {
       }
       return [];
     } catch (error) {
-      // A stream that has thrown is over, and must not be taken for one that has ended.
+      // A generator that has thrown reports `done` next, which would look like the end of the directory.
       this.pages = undefined;
       throw error;
     }

@@ -1,4 +1,4 @@
-// What each name means now: the bucket as the catalog knows it, under the changes that have yet to reach it.
+// Resolves names: the metadata cache's view of the bucket, overlaid with open new files and pending changes.
 import { stamp, type Stamp } from '../../cache/metadata/clock.js';
 import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { SiblingPrefetcher } from '../../cache/prefetch/sibling-prefetcher.js';
@@ -16,7 +16,7 @@ import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
 import type { VolumeSettings } from '../volume-api.js';
 
-/** `entryName` is the catalog's entry that the answer rests on, if it rests on one. */
+/** `entryName` is the metadata cache's entry that gave the answer, if one did. */
 export type LookupResult = { checked: Stamp; entryName?: string } & (
   | { kind: 'absent' }
   | { kind: 'directory' }
@@ -33,13 +33,13 @@ export interface NamespaceDeps {
   tally: Record<'metadataHits' | 'metadataMisses', number>;
 }
 
-/** What a name means. It holds a reference to the node, if there is one. */
+/** The result of a lookup. It holds a reference to the node, if there is one. */
 export interface Found extends Disposable {
   node: Node | undefined;
   checked: Stamp;
 }
 
-/** How long the kernel may remember that a name is absent. Asking again is cheap, and `refresh` must wait this out. */
+/** The longest negative dentry timeout. The kernel's negative entries are not tracked, so `refresh` waits this long. */
 export const LONGEST_ABSENCE = 1000;
 
 /** Whether a path can have this name in it. */
@@ -60,7 +60,7 @@ export class Namespace {
     private readonly stats: Stats,
   ) {}
 
-  /** Undefined if only the store can say. */
+  /** Resolves the name with no request. Undefined if the store must be asked. */
   peek(parent: Node, name: string, since: Stamp): LookupResult | undefined {
     const { writeback, metadataCache } = this.deps;
     const child = parent.children?.get(name);
@@ -77,7 +77,7 @@ export class Namespace {
     return known?.kind === 'file' ? { ...known, kind: 'stored', entryName: name } : known;
   }
 
-  /** The key to ask about before the sighting's attributes can be trusted in a marked directory. */
+  /** The key to HEAD before the result's attributes are complete, if there is one. */
   undescribedKey(parent: Node, name: string, result: LookupResult, since: Stamp): string | undefined {
     const key = parent.key + name;
     switch (result.kind) {
@@ -99,7 +99,7 @@ export class Namespace {
     if (!isNameable(name) || name.includes('/')) throw new FsError(name.length > 2 ? 'ENAMETOOLONG' : 'EINVAL');
     let showsDetails: boolean | undefined;
     let asked = false;
-    // Whatever was awaited, the name is looked at afresh: it may have changed meanwhile, and so may the parent's key.
+    // Resolve again after every await: the name, or the parent's key, may have changed meanwhile.
     for (let described = 0; ;) {
       if (!parent.isLinked) throw new FsError(parent.file.unlinked ? 'ENOENT' : 'ESTALE');
       const result = this.peek(parent, name, since);
@@ -133,7 +133,9 @@ export class Namespace {
     return node;
   }
 
-  /** The sighting's node, with a reference: the one in use if it is still the same file, and otherwise a new one. */
+  /**
+   * The node for a lookup result, with a reference: the current one if it is still the same file, or else a new one.
+   */
   nodeFor(parent: Node, name: string, result: LookupResult): Node | undefined {
     const { nodes } = this.deps;
     const child = parent.children?.get(name);
@@ -156,7 +158,7 @@ export class Namespace {
     return node;
   }
 
-  /** Hands the caller's reference to the node on to the entry. */
+  /** Transfers the caller's reference to the entry, which the kernel later forgets. */
   entryOf(node: Node): Entry {
     return { node: node.id, stat: this.stats.of(node), validFor: this.deps.metadataCache.validFor(node.checked) };
   }
@@ -194,7 +196,7 @@ export class Namespace {
     }
   }
 
-  /** Updates a node from a sighting of the same file. False if it is another file, or another version. */
+  /** Updates a node from a lookup result. False if that is another file, or another version. */
   private refresh(node: Node, result: Exclude<LookupResult, { kind: 'absent' }>): boolean {
     if (result.kind === 'directory' || node.isDirectory) return result.kind === 'directory' && node.isDirectory;
     const { file } = node;

@@ -20,7 +20,7 @@ export interface RemovalDeps {
   nameLocks: Locks<Node>;
 }
 
-/** The object at the copy's own key, as far as the copy knows. */
+/** The file's origin, unless a pending rename leaves that at another key. */
 export function storedAtKey({ origin, key }: FileState): ObjectInfo | null {
   return origin?.key === key ? origin : null;
 }
@@ -61,7 +61,7 @@ export class Removal {
     });
   }
 
-  /** Queues the deletion of whatever the bucket has, or is about to get, at the copy's key. */
+  /** Queues the deletion of whatever the bucket has, or is about to get, at the file's key. */
   vacate(file: FileState): Ticket[] {
     const { writeback } = this.deps;
     const stored = storedAtKey(file);
@@ -80,12 +80,12 @@ export class Removal {
     nodes.detach(node);
   }
 
-  /** A directory that has lost an entry stays, though that entry may have been all that implied it. */
+  /** After an entry is removed, queues a marker for its directory, which that entry alone may have implied. */
   left(directory: Node, entry: Node): void {
     const { writeback, metadataCache, store } = this.deps;
     this.stats.noteEntriesChanged(directory);
     const { key } = directory;
-    if (entry.unborn || key === '' || store.capabilities.realDirectories) return;
+    if (entry.isNew || key === '' || store.capabilities.realDirectories) return;
     if (!metadataCache.entryAt(key)?.present) writeback.keep(key);
   }
 

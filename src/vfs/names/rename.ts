@@ -1,4 +1,4 @@
-// A rename queues a copy to the new key and a deletion of the old one. The outbox holds each deletion back until its
+// A rename queues a copy to the new key and a deletion of the old one. Write-back holds each deletion until its
 // copy is confirmed, and journals both in one step, so a crash rolls the rename forward.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
@@ -62,7 +62,7 @@ export interface RenameParts {
   trees: TreeMover;
 }
 
-/** Whether both names still mean what they did before the last wait. */
+/** Whether both names still resolve to the nodes that they did before the last await. */
 function stands({ source, target, to }: Move): boolean {
   const occupant = to.parent.children?.get(to.name);
   // A directory's node may linger under a name that no longer exists.
@@ -140,7 +140,7 @@ export class Renamer {
   }
 
   private takesMarkAlong({ file: { metadata }, parent }: Node): boolean {
-    // A plain write leaves the two times equal.
+    // A plain write leaves mtime equal to ctime, so a difference means utimens.
     const timeWasSet = metadata?.mtime !== undefined && metadata.mtime !== metadata.ctime;
     return hasOwnAttributes(metadata) || (timeWasSet && (parent?.key === '' || isMark(parent?.file.metadata)));
   }
@@ -167,7 +167,7 @@ export class Renamer {
       deps.writeback.rename(file, to.parent.key + to.name);
       file.edit(changedNow());
       this.relink(move);
-      if (source.unborn) return tickets;
+      if (source.isNew) return tickets;
       return [deps.writeback.store(file, 'soon', replaced), ...tickets, ...this.parts.hints.markFor(source)];
     };
     return target ? reading.withoutOrigin(target.file, apply) : apply();
@@ -180,7 +180,7 @@ export class Renamer {
     if (target) await removal.requireEmpty(target);
     const oldMarkers = [...(await removal.oldMarkersOf(source)), ...(target ? await removal.oldMarkersOf(target) : [])];
 
-    // Changes still pending at the new keys could wait for ours while ours wait for them.
+    // Wait for pending changes at the new keys first, since they and ours could block each other.
     const [from, key] = [source.key, `${to.parent.key}${to.name}/`];
     const obstacles = () => table.below(key).concat(table.get(key.slice(0, -1)) ?? []);
     await quietly(waiters.settle(obstacles()));

@@ -40,7 +40,7 @@ export class TreeMover {
     for (const { prefix, changed } of this.watches) if (key.startsWith(prefix)) changed.set(key, object);
   }
 
-  /** Lists a tree, and calls `use` while the result still allows for every change of ours. */
+  /** Lists a tree, adds our changes that landed meanwhile, and calls `use` synchronously, before any more can land. */
   async withObjectsBelow<T>(prefix: string, use: (objects: ObjectInfo[]) => T): Promise<T> {
     const watch = { prefix, changed: new Map() as Objects };
     this.watches.add(watch);
@@ -136,7 +136,7 @@ export class TreeMover {
       node.file = moved ?? new FileState(key);
       return;
     }
-    // Someone else has replaced or deleted the node's object, and the name goes with theirs.
+    // Another writer replaced or deleted the node's object, so the node loses its name.
     if (moved !== node.file && (moved || !node.isLocal)) this.deps.nodes.detach(node);
     this.deps.writeback.rename(node.file, key);
   }

@@ -87,15 +87,15 @@ function numbersIn(stateDir: string): number[] {
   return names.flatMap((name) => /^journal-(\d+)$/.exec(name)?.[1] ?? []).map(Number);
 }
 
-/** To look into a journal locks it. Processes take turns, so that none mistakes another's look for a live mount. */
-function inTurn<T>(stateDir: string, survey: () => T): T {
+/** Inspecting a journal locks it. This lock serialises inspections, so that none is mistaken for a live mount. */
+function withSurveyLock<T>(stateDir: string, survey: () => T): T {
   let lock: Database.Database | undefined;
   try {
     lock = new Database(path.join(stateDir, 'journals.lock'), { timeout: SURVEY_PATIENCE });
     lock.pragma('journal_mode = MEMORY');
     lock.exec('BEGIN EXCLUSIVE');
   } catch {
-    // A journal that is passed over for want of a turn is named by the next sync.
+    // Go on without the lock: a journal that is skipped as busy is reported by the next sync.
   }
   try {
     return survey();
@@ -113,13 +113,13 @@ export function abandonedJournals(stateDir: string, own?: number): AbandonedJour
       claim?.journal.close();
       return { directory, mountPoint: claim?.contents.mountPoint, keys: claim ? keysWithWork(claim) : [] };
     } catch {
-      // What cannot be read may hold anything.
+      // An unreadable journal may hold unsent work, so it is reported.
       return { directory, mountPoint: undefined, keys: ['.'] };
     }
   };
   const others = numbersIn(stateDir).filter((number) => number !== own);
   if (others.length === 0) return [];
-  return inTurn(stateDir, () => others.map(look)).filter(({ keys }) => keys.length > 0);
+  return withSurveyLock(stateDir, () => others.map(look)).filter(({ keys }) => keys.length > 0);
 }
 
 /**
@@ -137,7 +137,7 @@ export function claimJournal(
     const own = busy.find(({ contents }) => contents.mountPoint === mountPoint);
     return own ?? busy[0] ?? free.find((claim) => !hasWork(claim));
   }
-  return inTurn(stateDir, () => {
+  return withSurveyLock(stateDir, () => {
     const highest = Math.max(0, ...numbersIn(stateDir));
     let chosen: ClaimedJournal | undefined;
     try {

@@ -13,7 +13,7 @@ export interface JournalContents {
   changes: { key: string; record: ChangeRecord }[];
   drafts: { layer: string; key: string }[];
   uploads: MultipartUpload[];
-  /** Every layer that the journal accounts for. One with no record was never going to be sent. */
+  /** Every segment that the journal accounts for. One with no record was never going to be sent. */
   segments: Map<string, SegmentRecord | null>;
   failures: FailureRecord[];
   /** Where the last mount that used the journal was. */
@@ -26,7 +26,7 @@ export class Journal {
   private readonly changes = new Map<string, Change | undefined>();
   /** The statement that is due for each row of the other tables. */
   private readonly notes = new Map<string, Parameters<JournalFile['run']>>();
-  /** The layers that each committed record names. A staging file must outlive the last record that needs it. */
+  /** The segments that each committed record names. A staging file must outlive the last record that needs it. */
   private readonly held = new Map<string, readonly DirtySegment[]>();
   private readonly recorded = new WeakSet<DirtySegment>();
   private failing = false;
@@ -69,7 +69,7 @@ export class Journal {
     this.changes.set(key, undefined);
   }
 
-  /** Names the file that an unflushed layer belongs to. A layer that belongs to none is not worth recovering. */
+  /** Names the file that an unflushed segment belongs to. A segment that belongs to none is not worth recovering. */
   noteDraft(segment: string, key: string | undefined): void {
     if (key !== undefined) {
       this.notes.set(`draft ${segment}`, ['INSERT OR REPLACE INTO drafts VALUES (?, ?)', segment, key]);
@@ -79,7 +79,7 @@ export class Journal {
     this.notes.set(`layer ${segment}`, ['INSERT OR IGNORE INTO layers VALUES (?, NULL)', segment]);
   }
 
-  /** The layer's staging file is gone. */
+  /** The segment's staging file is gone. */
   forgetSegment(segment: string): void {
     this.notes.set(`layer ${segment}`, ['DELETE FROM layers WHERE id = ?', segment]);
     this.syncSoon();
@@ -108,7 +108,7 @@ export class Journal {
       this.file.transact(() => this.write());
     } catch (error) {
       this.complain(error);
-      // These records are finished, and without their staging files no later mount can send them again.
+      // Release the staging files of finished changes anyway: that frees space, and stops a replay from sending them.
       for (const [key, change] of this.changes) if (!change) this.hold(key, []);
       return false;
     }
@@ -139,7 +139,7 @@ export class Journal {
       }));
   }
 
-  /** For notes whose loss would only make the next mount ask the bucket again. */
+  /** For updates whose loss costs the next mount only a HEAD. */
   syncSoon(): void {
     this.lateSync ??= setTimeout(() => {
       this.lateSync = undefined;
@@ -147,7 +147,7 @@ export class Journal {
     }, LATE_SYNC).unref();
   }
 
-  /** Takes over a restored change's layers, which its record on the disk names. */
+  /** Takes over a restored change's segments, which its record on the disk names. */
   restored(change: Change): void {
     this.hold(change.key, change.file?.sealed ?? []);
   }
@@ -185,7 +185,7 @@ export class Journal {
   }
 }
 
-/** Format 1 has each layer's record inside its change's. This moves those to `layers`, and leaves their ids. */
+/** Format 1 has each segment's record inside its change's. This moves those to `layers`, and leaves their ids. */
 function parseChange(text: string, segments: JournalContents['segments']): ChangeRecord {
   const record = JSON.parse(text) as Partial<ChangeRecord>;
   const { intent, attempts, copy: file } = record;

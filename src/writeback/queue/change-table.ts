@@ -1,6 +1,6 @@
 // The pending changes, and the order among them:
 //  1. A key is left alone while a renamed file has yet to be copied from it.
-//  2. A working copy is sent to one key at a time, since each landing becomes the origin of the next.
+//  2. A file is sent to one key at a time, since each stored object becomes the origin of the next upload.
 //  3. A directory's marker is deleted after its entries are, and a `keep` is judged after all of them are sent.
 // Nothing else waits. Rule 1 alone could form a cycle, which `wouldFormCycle` lets a rename avoid.
 import assert from 'node:assert';
@@ -43,7 +43,7 @@ export class ChangeTable {
 
   constructor(
     private readonly journal: Journal,
-    /** Hears of each change that may no longer be blocked. */
+    /** Called for each change that may no longer be blocked. */
     private readonly onUnblocked: (change: Change) => void,
   ) {}
 
@@ -64,7 +64,7 @@ export class ChangeTable {
     return change?.file === file ? change : undefined;
   }
 
-  /** The change through which the copy is on its way, or may have arrived. */
+  /** The change that is uploading the file, or whose upload of it is in doubt. After a rename it is at the old key. */
   claimOn(file: FileState): Change | undefined {
     return this.claims.get(file);
   }
@@ -85,7 +85,7 @@ export class ChangeTable {
     return groups.flatMap(([, group]) => [...group]).concat(marker ?? []);
   }
 
-  /** `stored` counts only for a key with no change pending: a pending change knows better. */
+  /** `stored` is used only for a new change. A pending one already tracks the key's version. */
   set(key: string, intent: Intent, stored: ObjectInfo | null): Change {
     const change = this.changes.get(key) ?? new Change(key, intent, stored);
     this.changes.set(key, change);
@@ -160,7 +160,7 @@ export class ChangeTable {
     return others.filter((other) => other !== change && !other.running && this.isBlocked(other));
   }
 
-  /** Whether moving the copy to this key would leave it waiting, through others, for itself, as in a swap. */
+  /** Whether renaming the file to this key would make a cycle of changes that block each other, as a swap does. */
   wouldFormCycle(moved: FileState, key: string): boolean {
     const reached = new Set([moved]);
     for (const file of reached) {

@@ -11,11 +11,11 @@ export type Intent =
 
 /** A write that was sent, and may have landed though no reply came. */
 export interface Attempt extends Milestone {
-  /** In the object's metadata. */
+  /** A unique value in the object's metadata, by which a later HEAD recognises this write. */
   token: string;
-  /** Stands in for the token where a copy kept its source's metadata. */
+  /** Identifies the write in place of the token, for a copy that kept its source's metadata. */
   contentId?: string;
-  /** Of the object, once it is whole. */
+  /** The size that the finished object must have. */
   size?: number;
   file: FileState | undefined;
 }
@@ -34,13 +34,13 @@ export interface ChangeRecord {
 /** The metadata entry by which a retry knows its own earlier write. */
 export const TOKEN_NAME = 'bucketmount';
 
-/** An older attempt has been looked for many times since, and a long outage must not make a record grow. */
+/** Bounds the record in a long outage. Each older attempt has already been checked by several HEADs. */
 const ATTEMPTS_KEPT = 8;
 
 /** The difference, at one key, between the bucket and the mount. A later intent replaces an earlier one. */
 export class Change {
   attempts: Attempt[] = [];
-  /** An attempt's fate is unknown, and must be learnt before anything else is sent. */
+  /** A write's outcome is unknown, so the next step is a HEAD of the key. */
   inDoubt = false;
   /** The stored object has been copied to its new name, so deleting it only ends a rename. */
   movedAway = false;
@@ -51,14 +51,14 @@ export class Change {
   running = false;
   /** The upload under way. */
   upload: { file: FileState; size: number; cancel: AbortController } | undefined;
-  /** The working copies that may be arriving at this key. */
+  /** The files whose uploads to this key are in flight or in doubt. */
   readonly claimed: FileState[] = [];
-  /** The failures in a row that may yet pass. */
-  setbacks = 0;
+  /** Consecutive transient failures, which set the backoff. */
+  retries = 0;
   private queuedAt = 0;
   /** The record that an earlier mount left, while this change is still the same. */
   private replayed: ChangeRecord | undefined;
-  private news: Deferred<Error | undefined> | undefined;
+  private update: Deferred<Error | undefined> | undefined;
 
   constructor(
     readonly key: string,
@@ -106,14 +106,14 @@ export class Change {
     this.replayed = record;
   }
 
-  /** Resolves when the change next moves on, or with the error that holds it up. */
-  nextNews(): Promise<Error | undefined> {
-    return (this.news ??= deferred()).promise;
+  /** Resolves when the change is next updated, or with the transient error that delays it. */
+  nextUpdate(): Promise<Error | undefined> {
+    return (this.update ??= deferred()).promise;
   }
 
-  announce(setback?: Error): void {
-    this.news?.resolve(setback);
-    this.news = undefined;
+  announce(transient?: Error): void {
+    this.update?.resolve(transient);
+    this.update = undefined;
   }
 
   toRecord(): ChangeRecord {

@@ -1,4 +1,4 @@
-// How callers wait for their changes, and hear what became of them.
+// Lets close, fsync and sync wait for pending changes, and returns their errors.
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { allFinished } from '../../support/promises.js';
 import type { Failure, Failures } from '../failures.js';
@@ -8,7 +8,7 @@ import type { ChangeTable } from './change-table.js';
 import { Change } from './change.js';
 import type { WritebackQueue } from './queue.js';
 
-/** A file is followed through renames by its working copy. A deletion stays at its key. */
+/** What a caller waits on: a file's state, which follows it through renames, or the deletion at a key. */
 export type Ticket = FileState | Change;
 
 export function ticketOf(change: Change): Ticket {
@@ -34,16 +34,17 @@ export class FlushWaiters {
       (failure) =>
         failure.tickets?.some((ticket) => ticket && own.has(ticket)) === true || alsoConcerned?.(failure) === true,
     );
-    // After a kill, a finished change that the journal still had would be sent again, though others may have deleted it.
+    // Commit before the caller returns: replaying a finished write after a kill could revive a file that others
+    // deleted.
     this.journal.commit();
-    // A rename's source that someone else deleted matters less than whatever else went wrong.
+    // Prefer any other error to ENOENT for a rename's source, which a directory rename ignores.
     const worst = failures.find(({ error }) => error.kind !== 'not-found');
     if (worst) throw worst.error;
     for (const result of waited) if (result.status === 'rejected') throw result.reason;
     if (failures[0]) throw failures[0].error;
   }
 
-  /** The caller has heard of the copy's failure by other means. */
+  /** Marks the file's failures as returned to a caller, so that no later fsync returns them again. */
   told(file: FileState): void {
     this.failures.take((failure) => failure.tickets?.includes(file) === true);
   }
@@ -53,17 +54,20 @@ export class FlushWaiters {
     await allFinished(changes.map((change) => this.wait(change)));
   }
 
-  /** Waits until the ticket, as it is now, is stored or has failed for good. Throws what holds it up too long. */
+  /**
+   * Waits until the ticket's current revision is stored or refused. Throws the last transient error after the
+   * timeout.
+   */
   async wait(ticket: Ticket): Promise<void> {
     if (this.dismissed) throw this.dismissed;
     const goal = ticket instanceof Change ? Infinity : ticket.revision;
     const deadline = performance.now() + this.timeout;
-    let setback: Error | undefined;
-    let hurried: Change | undefined;
+    let transient: Error | undefined;
+    let expedited: Change | undefined;
     for (let change; (change = this.pending(ticket, goal));) {
-      if (change !== hurried) this.scheduler.hurry((hurried = change));
-      setback = (await (setback ? newsBefore(change, deadline, setback) : change.nextNews())) ?? setback;
-      if (isStoreError(setback, 'unauthenticated', 'no-bucket', 'aborted')) throw setback;
+      if (change !== expedited) this.scheduler.expedite((expedited = change));
+      transient = (await (transient ? updateBefore(change, deadline, transient) : change.nextUpdate())) ?? transient;
+      if (isStoreError(transient, 'unauthenticated', 'no-bucket', 'aborted')) throw transient;
     }
   }
 
@@ -79,16 +83,16 @@ export class FlushWaiters {
   }
 }
 
-/** A caller who joins a try that is about to fail still gets a whole timeout of its own. */
-function newsBefore(change: Change, deadline: number, setback: Error): Promise<Error | undefined> {
+/** Waits for the change's next update. The deadline is the caller's own, however long the change had been failing. */
+function updateBefore(change: Change, deadline: number, transient: Error): Promise<Error | undefined> {
   const left = deadline - performance.now();
-  if (left <= 0) return Promise.reject(setback);
-  if (left === Infinity) return change.nextNews();
+  if (left <= 0) return Promise.reject(transient);
+  if (left === Infinity) return change.nextUpdate();
   return new Promise((resolve, reject) => {
-    const timer = setTimeout(reject, left, setback);
-    void change.nextNews().then((news) => {
+    const timer = setTimeout(reject, left, transient);
+    void change.nextUpdate().then((update) => {
       clearTimeout(timer);
-      resolve(news);
+      resolve(update);
     });
   });
 }

@@ -11,13 +11,13 @@ import type { Sender } from './sender.js';
 const PARALLEL_CHANGES = 64;
 /** A copy inside the bucket takes none of our bandwidth or memory, so it counts as only this much of a change. */
 const WEIGHT_OF_A_COPY = 1 / 4;
-/** Few enough batches of deletions run at once that the next ones fill up meanwhile. */
+/** Limits the delete batches in flight, so that the next ones have time to fill. */
 const KEYS_BEING_DELETED = 256;
 const MIN_PARALLEL_BATCHES = 4;
-/** Delays end on a common beat, so that changes made close together leave together. */
-const BEAT = 50;
+/** Delays are rounded up to a multiple of this, so that changes made close together are batched. */
+const GRANULARITY = 50;
 
-/** The pause after a change's first setback, and the most that it doubles to. */
+/** The backoff after a change's first transient failure, and the most that it doubles to. */
 const BACKOFF = { first: 1000, longest: 30_000 };
 
 function isRefusal(error: unknown): error is StoreError {
@@ -45,7 +45,7 @@ export interface QueueParts {
   signal: AbortSignal;
 }
 
-/** Decides when each change is sent: after its delay, within the limits, and first if a caller is waiting. */
+/** Sends each change after its delay and within the concurrency limits. Changes with a waiter go first. */
 export class WritebackQueue {
   private readonly delayed = new Map<Change, { due: number; timer: NodeJS.Timeout }>();
   private readonly awaited = new Set<Change>();
@@ -78,29 +78,29 @@ export class WritebackQueue {
     else begin();
   }
 
-  /** The changes that are due, and lack only a free turn. */
+  /** The changes that are due, and wait only for a free slot. */
   private queued(): Change[] {
     return [...this.awaited, ...this.ready, ...this.deletions];
   }
 
-  /** A change that is already due sooner stays so: a busy file must not put off its upload for ever. */
+  /** Never postpones a change that is already due sooner, or a busy file would never be uploaded. */
   schedule(change: Change, delay: number): void {
     if (this.state === 'stopped' || this.awaited.has(change) || this.ready.has(change) || this.deletions.has(change))
       return;
     const now = performance.now();
-    const due = Math.ceil((now + delay) / BEAT) * BEAT;
+    const due = Math.ceil((now + delay) / GRANULARITY) * GRANULARITY;
     if (delay > 0 && (this.delayed.get(change)?.due ?? Infinity) <= due) return;
     this.cancel(change);
     if (delay === 0) this.enqueue(change, this.ready);
     else this.delayed.set(change, { due, timer: setTimeout(() => this.schedule(change, 0), due - now) });
   }
 
-  hurry(change: Change): void {
+  expedite(change: Change): void {
     this.cancel(change);
     this.enqueue(change, this.awaited);
   }
 
-  /** Looks at a change again, unless it is waiting out a delay. */
+  /** Queues a change again after whatever blocked it has ended, unless its delay is still running. */
   wake(change: Change): void {
     if (!this.delayed.has(change) && !change.running) this.schedule(change, 0);
   }
@@ -171,7 +171,7 @@ export class WritebackQueue {
     return batch;
   }
 
-  /** One that may not is dropped from the queue. It is woken when what held it ends. */
+  /** A blocked change leaves the queue. The change table wakes it when it is unblocked. */
   private mayStart(change: Change): boolean {
     return !change.running && !this.parts.table.isBlocked(change);
   }
@@ -236,27 +236,28 @@ export class WritebackQueue {
     const { table, journal, signal } = this.parts;
     const { intent, inDoubt } = change;
     const startedAt = performance.now();
-    let setback: Error | undefined;
+    let transient: Error | undefined;
     change.running = true;
     try {
       await step();
       this.answeredAt = performance.now();
     } catch (error) {
       if (signal.aborted) return;
-      // A refusal settles nothing if an earlier try may have landed, or if it only refuses to say whether one did.
+      // A refusal is final only if no earlier try may have landed, and it did not come from the HEAD that checks for
+      // one.
       if (isRefusal(error) && !inDoubt && !mayHaveApplied(error)) this.refuse(change, intent, error);
-      else setback = error as Error;
+      else transient = error as Error;
     } finally {
       change.running = false;
       change.upload = undefined;
     }
 
     if (table.get(change.key) === change) {
-      change.inDoubt = setback !== undefined && (inDoubt || change.attempts.length > 0 || intent.kind === 'delete');
+      change.inDoubt = transient !== undefined && (inDoubt || change.attempts.length > 0 || intent.kind === 'delete');
       if (!change.inDoubt) table.releaseClaims(change);
-      // A look that is answered says nothing of the write that keeps failing.
-      if (setback || !inDoubt) change.setbacks = setback ? change.setbacks + 1 : 0;
-      if (setback) this.postpone(change, setback, startedAt);
+      // A successful HEAD must not reset the backoff of a write that keeps failing.
+      if (transient || !inDoubt) change.retries = transient ? change.retries + 1 : 0;
+      if (transient) this.postpone(change, transient, startedAt);
       else this.wake(change);
       table.update(change);
     }
@@ -271,10 +272,10 @@ export class WritebackQueue {
 
   private postpone(change: Change, error: Error, startedAt: number): void {
     const { table, log } = this.parts;
-    if (change.setbacks === 1) log.warn(`${change.key}: not sent yet, and kept in the journal: ${error.message}`);
-    this.schedule(change, Math.min(BACKOFF.first * 2 ** (change.setbacks - 1), BACKOFF.longest));
+    if (change.retries === 1) log.warn(`${change.key}: not sent yet, and kept in the journal: ${error.message}`);
+    this.schedule(change, Math.min(BACKOFF.first * 2 ** (change.retries - 1), BACKOFF.longest));
 
-    // Callers wait on other changes too: those behind this one and, in an outage, all that have yet to get a turn.
+    // Pass the error to the waiters of changes blocked behind this one and, in an outage, of all queued changes.
     const outage = isStoreError(error, 'timeout') && this.answeredAt < startedAt;
     const heldUp = new Set([change, ...(outage ? this.queued() : [])]);
     for (const held of heldUp) {

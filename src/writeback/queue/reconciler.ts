@@ -1,4 +1,4 @@
-// What each answer from the bucket means for a change. Nothing here waits, so each decision sees one consistent state.
+// Applies each outcome to the change table and the file's state. It is synchronous, so it sees one consistent state.
 import { hostname } from 'node:os';
 import type { ObjectInfo } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
@@ -23,11 +23,11 @@ export interface Observer {
   holds(key: string, object: ObjectInfo | undefined, ours: boolean): void;
   /** Two objects have the same bytes. */
   duplicated(from: ObjectInfo, to: ObjectInfo): void;
-  /** What the mount showed at this key will not happen. */
+  /** The pending change at this key was dropped, so the kernel's view of it must be invalidated. */
   reverted(key: string): void;
 }
 
-export interface Consequences {
+export interface ReconcilerEffects {
   send(change: Change): void;
   /** Ends a change that is done, or that will never be. */
   drop(change: Change): void;
@@ -48,7 +48,7 @@ export class Reconciler {
   constructor(
     private readonly table: ChangeTable,
     private readonly observer: Observer,
-    private readonly then: Consequences,
+    private readonly effects: ReconcilerEffects,
     private readonly onConflict: 'keep-both' | 'overwrite',
   ) {}
 
@@ -83,10 +83,10 @@ export class Reconciler {
       this.observer.event({ kind: 'deleted', path: change.key });
     }
     change.stored = null;
-    if (change.intent.kind === 'delete') this.then.drop(change);
+    if (change.intent.kind === 'delete') this.effects.drop(change);
   }
 
-  /** The store has said no for good. The mount goes back to showing what the bucket holds. */
+  /** Handles a permanent failure: drops the change, sets written bytes aside, and shows the bucket's object again. */
   refuse(change: Change, error: StoreError): void {
     const { file, key, stored } = change;
     const failure = new StoreError(error.kind, `${key || '/'}: ${error.message}`, { cause: error });
@@ -97,12 +97,12 @@ export class Reconciler {
       this.observer.holds(key, stored, false);
     }
     this.counts[error.kind === 'precondition' ? 'conflicts' : 'refusals']++;
-    this.then.drop(change);
-    this.then.report({ key, error: failure, tickets: [change, file] }, file);
+    this.effects.drop(change);
+    this.effects.report({ key, error: failure, tickets: [change, file] }, file);
     this.observer.reverted(key);
   }
 
-  /** The next try replaces what this one left, unless it has become whole by then. */
+  /** Makes the next try conditional on the incomplete object, so that it replaces it. */
   private unfinished(change: Change, found: ObjectInfo): void {
     const { file, key } = change;
     if (file?.origin?.key === key && file.needsOrigin) {
@@ -123,7 +123,7 @@ export class Reconciler {
     if (file.origin && attempt.topLayer === undefined) this.duplicated(file.origin, object);
     file.rebase(object, attempt);
     const next = this.table.changeOf(file);
-    if (next === change && file.isStored) this.then.drop(change);
+    if (next === change && file.isStored) this.effects.drop(change);
     else if (next) this.table.update(next);
   }
 
@@ -160,7 +160,9 @@ export class Reconciler {
     }
   }
 
-  /** Builds on what the key holds now. A file that takes the place of another gets nothing from it. */
+  /**
+   * Makes the change conditional on the key's current object. A file that replaces another does not inherit from it.
+   */
   private accept(change: Change, found: ObjectInfo | undefined): void {
     const { file } = change;
     const replaces = file?.origin ? file.origin.key !== change.key : change.stored !== null;
@@ -170,7 +172,7 @@ export class Reconciler {
     else file.loseOrigin();
   }
 
-  /** Someone else has replaced or deleted the object that our version was to follow. */
+  /** Resolves a conflict: another writer replaced or deleted the version that our write expected. */
   private contested(change: Change, file: FileState, found: ObjectInfo | undefined): void {
     const builtOnIt = file.origin?.key === change.key;
     if (builtOnIt && (file.needsOrigin || file.sealed.length === 0)) {
@@ -186,10 +188,10 @@ export class Reconciler {
 
     if (builtOnIt) file.loseOrigin();
     file.loseConflict(conflictKey(change.key));
-    this.then.send(this.table.set(file.key, { kind: 'store', file }, null));
+    this.effects.send(this.table.set(file.key, { kind: 'store', file }, null));
     const message = `${change.key}: someone else changed it first, so this version is kept as ${file.key}`;
-    this.then.drop(change);
-    this.then.report({ key: change.key, error: new StoreError('precondition', message), tickets: [change, file] });
+    this.effects.drop(change);
+    this.effects.report({ key: change.key, error: new StoreError('precondition', message), tickets: [change, file] });
     this.observer.reverted(change.key);
     this.counts.conflicts++;
     this.observer.event({ kind: 'conflict', path: change.key, keptAs: file.key });

@@ -1,4 +1,4 @@
-// The requests behind one change. It only reports what it saw: the dispatcher decides what that means.
+// Makes the requests for one change, and returns an `Outcome`. The reconciler applies that to the state.
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { DescribedObject, ObjectDetails, ObjectInfo, WriteOptions } from '../../store/driver.js';
@@ -34,7 +34,7 @@ export type Outcome =
   | { kind: 'observed'; found: ObjectInfo | undefined }
   /** What is now at the key that a renamed file comes from. */
   | { kind: 'origin-moved'; file: FileState; found: DescribedObject | undefined }
-  /** The change became another, and nothing came of this try. */
+  /** The change was replaced or cancelled, and nothing was written. */
   | { kind: 'superseded' };
 
 export class Sender {
@@ -45,7 +45,7 @@ export class Sender {
     private readonly onAttempt: (change: Change, attempt: Attempt) => Promise<void>,
   ) {}
 
-  /** Finds out what became of the change's attempts. Throws if the store does not say. */
+  /** HEADs the key, to learn whether one of the change's attempts landed. Throws if the store does not answer. */
   async look(change: Change): Promise<Outcome> {
     return this.recognise(change, await this.head(change.key));
   }
@@ -116,7 +116,7 @@ export class Sender {
     return this.confirm(change, attempt, found, attempt.contentId === undefined ? 'mark' : 'content');
   }
 
-  /** A landing lets the staged bytes go, and the source of a rename be deleted, so it needs proof. */
+  /** Reporting `landed` frees the staged bytes and lets a rename delete its source, so it needs proof. */
   private async confirm(
     change: Change,
     attempt: Attempt,
@@ -147,7 +147,7 @@ export class Sender {
   /** A small file that moves with its directory needs no new details, and its bytes identify the copy. */
   private isPlainMove({ stored }: Change, { key, origin, sealed, hasEdits }: FileState): boolean {
     if (origin?.contentId === undefined || sealed.length > 0 || hasEdits || isDirectoryKey(key)) return false;
-    // Only a token tells a copy from a source that has two spellings.
+    // The target may be the source under another spelling, which only a write with a token can detect.
     if (mayBeSameObject(origin, stored?.version ?? null)) return false;
     return origin.size <= basePartSize(this.context.store.capabilities.multipart) && nameOf(origin.key) === nameOf(key);
   }
@@ -172,7 +172,7 @@ export class Sender {
   }
 
   private async write(change: Change, file: FileState): Promise<Outcome> {
-    // Only a fresh look finds the headers that others have set: on S3 they change without the version changing.
+    // HEAD first, to keep headers that others have set: on S3 those change without the version changing.
     const { origin } = file;
     const current = origin && (await this.head(origin.key));
     if (origin && current?.version !== origin.version) {

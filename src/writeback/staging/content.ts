@@ -23,7 +23,7 @@ export interface Payload {
   fill(span: Span, chunks: readonly Uint8Array[], buffers: Pick<Buffers, 'read'>): Promise<void>;
 }
 
-/** A file's bytes: a stored object, if any, under a stack of layers. It keeps their files until it is disposed of. */
+/** A file's bytes: a stored object, if any, under a stack of segments. It keeps their files until it is disposed of. */
 export class Content implements Payload, Disposable {
   readonly size: number;
 

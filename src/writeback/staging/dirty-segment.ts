@@ -13,25 +13,27 @@ export interface SegmentRecord {
   checksum: number;
 }
 
-/** An upload that started before the layer was whole, and must hear of what changes under it. */
+/** An upload that started before the segment was whole, and must hear of what changes under it. */
 export interface SegmentWatcher {
   changed(span: Span): void;
   abort(): void;
 }
 
 /**
- * The writes between two flushes, held at their own offsets in a staging file. Once sealed a layer never changes, so a
+ * The writes between two flushes, held at their own offsets in a staging file. Once sealed a segment never changes, so a
  * version that was acknowledged stays whole however the file is written to afterwards.
  */
 export class DirtySegment {
-  /** The size of the whole file as of this layer. */
+  /** The size of the whole file as of this segment. */
   size: number;
-  /** The least size that the file had. What lies beneath the layer shows through only below this offset. */
+  /**
+   * The least size that the file was truncated to. Older segments and the origin are visible only below this offset.
+   */
   floor: number;
   readonly ranges: RangeSet;
-  /** Where a write failed and none has made up for it. */
+  /** The ranges of failed writes that have not been overwritten since. */
   private readonly missed = new RangeSet();
-  /** Follows writes that come in order. Any other write leaves it to `seal`. */
+  /** Kept up to date while writes are sequential. Otherwise undefined until `computeChecksum`. */
   private checksum: number | undefined;
   private holders = 1;
   readonly id: string;
@@ -81,7 +83,10 @@ export class DirtySegment {
     this.floor = Math.min(this.floor, size);
   }
 
-  /** Takes in what shows of the layer just beneath, which can then be dropped. The file reads the same throughout. */
+  /**
+   * Copies in the visible ranges of the next older segment, which can then be dropped. Concurrent reads are
+   * unaffected.
+   */
   async absorb(beneath: DirtySegment): Promise<void> {
     const shown = beneath.ranges.spans.flatMap(([start, end]) => [
       ...this.ranges.split(start, Math.min(end, this.floor)),
@@ -120,7 +125,7 @@ export class DirtySegment {
     if (--this.holders === 0) this.onUnused();
   }
 
-  /** For the layer's owner, who has no more use for it. */
+  /** Drops the file's own reference, and aborts any early upload. */
   discard(): void {
     this.watcher?.abort();
     this.watcher = undefined;

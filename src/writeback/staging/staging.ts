@@ -13,7 +13,7 @@ const RESERVE = { bytes: 64 * MiB, share: 0.1 };
 
 const directoryIn = (journalDirectory: string) => path.join(journalDirectory, 'staging');
 
-/** The ids of the layers that have a file beside this journal. */
+/** The ids of the segments that have a file beside this journal. */
 export function stagedIn(journalDirectory: string): string[] {
   const directory = directoryIn(journalDirectory);
   return fs.existsSync(directory) ? fs.readdirSync(directory) : [];
@@ -29,7 +29,7 @@ export class Staging {
     fs.mkdirSync(this.directory, { recursive: true, mode: 0o700 });
   }
 
-  /** A layer that changes nothing yet in a file of this size. */
+  /** A segment that changes nothing yet in a file of this size. */
   newSegment(size: number): DirtySegment {
     return this.segmentOf({ id: randomUUID(), size, floor: size, ranges: [], checksum: 0 }, false);
   }

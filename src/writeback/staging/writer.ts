@@ -1,4 +1,4 @@
-// Writes to working copies. The caller runs one of these at a time for each copy.
+// Writes to a file's draft: the dirty segment that holds its unflushed writes. Calls for one file must not overlap.
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { piecesOf, type Span } from '../../support/ranges.js';
@@ -15,8 +15,8 @@ import type { Staging } from './staging.js';
 const DOWNLOAD = { piece: 4 * MiB, parallel: 8 };
 
 /**
- * Past `after` sealed layers, a flush merges into its own those that are not much larger, up to `largest` bytes each.
- * An outage then leaves a file a number of layers that is logarithmic in its flushes.
+ * Past `after` sealed segments, a flush merges into its own those that are not much larger, up to `largest` bytes each.
+ * An outage then leaves a file a number of segments that is logarithmic in its flushes.
  */
 const MERGE = { after: 3, ratio: 2, largest: 8 * MiB };
 
@@ -74,7 +74,7 @@ export class StagingWriter {
     return begins;
   }
 
-  /** Does the waiting that `seal` needs, and returns what to pass to it. */
+  /** The asynchronous half of a flush: merges small segments and computes the checksum. Pass its result to `seal`. */
   async prepareSeal(file: FileState): Promise<DirtySegment[]> {
     const { draft } = file;
     if (!draft) return [];
@@ -101,7 +101,7 @@ export class StagingWriter {
     file.discardSegments();
   }
 
-  /** Sets aside all that was written to a copy that the bucket will never get. */
+  /** Sets aside all that was written to a file that the bucket will never get. */
   rescue(file: FileState, failure: Failure): void {
     this.forgetDraft(file);
     this.parts.failures.add({ ...failure, segments: file.segments });
@@ -116,7 +116,7 @@ export class StagingWriter {
     file.discardDraft();
   }
 
-  /** Fetches what only the bucket has of a copy, so that it can outlive its object. Gives up if not `wanted`. */
+  /** Downloads the ranges that only the origin has, so that an open file can outlive it. Stops once not `wanted`. */
   async download(file: FileState, wanted: () => boolean): Promise<DirtySegment | undefined> {
     const { staging, buffers } = this.parts;
     using content = file.sealedContent();
@@ -162,7 +162,7 @@ export class StagingWriter {
         absorbed.push(beneath);
       }
     } catch {
-      // The layers that are left are as good unmerged.
+      // Merging is only an optimisation, so a failure leaves the rest unmerged.
     }
     return absorbed;
   }
@@ -172,7 +172,7 @@ export class StagingWriter {
     return file.draft ?? file.beginDraft(this.parts.staging.newSegment(file.size));
   }
 
-  /** Before the layer has a file, so that a crash leaves none that the journal cannot account for. */
+  /** Before the segment has a file, so that a crash leaves none that the journal cannot account for. */
   private journalSegment(segment: DirtySegment, key: string | undefined): void {
     this.parts.journal.noteDraft(segment.id, key);
     this.parts.journal.commit();
