@@ -1,11 +1,15 @@
 // An open store: a driver, and all else that lives as long as it does.
-import type { StoreSpec } from '../config/store-spec.js';
-import type { Driver } from '../store/driver.js';
-import type { Meter } from '../store/wrappers/metrics.js';
 import type { Mirror } from '../composite/mirror/index.js';
-import type { Authorize, Policy } from '../policy/index.js';
 import type { Sweeper } from '../composite/tiers/sweeper.js';
+import type { StoreSpec } from '../config/store-spec.js';
+import type { Authorize, Policy } from '../policy/index.js';
+import type { Driver } from '../store/driver.js';
 import type { ProviderContext } from '../store/provider.js';
+import type { Meter } from '../store/wrappers/metrics.js';
+
+import type { StoreBacklog } from '../composite/mirror/replicator.js';
+
+export type { StoreBacklog };
 
 export interface StoreContext extends ProviderContext {
   /** How long, in milliseconds, a call may make no progress. */
@@ -27,13 +31,6 @@ export interface MemberStatus {
   errors: number;
   /** The same array for the member's whole life. A meter that is added to it sees every request from then on. */
   meters: Meter[];
-}
-
-/** What the backups of mirrors lack. */
-export interface StoreBacklog {
-  changes: number;
-  /** The oldest few. */
-  unsent: { key: string; reason: string }[];
 }
 
 export interface Store {

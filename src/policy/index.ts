@@ -1,19 +1,18 @@
 // Limits, rules, trash and folder locks, for any store. Each layer reads the policy at every call, so a reload takes
 // effect at once. They are there with no policy too, since the trash that another client keeps must stay hidden.
 import type { PolicyOptions } from '../config/policy-options.js';
-import type { Log } from '../support/log.js';
 import type { Driver } from '../store/driver.js';
 import type { Guard } from '../store/guard.js';
-import { Expiry } from './trash/expiry.js';
+import type { Log } from '../support/log.js';
 import { Leases } from './leases.js';
 import { Limits, withRates, withSizeLimit } from './limits.js';
 import { withReservedHidden } from './reserved.js';
 import { Rules, withRules, type Authorize } from './rules.js';
-import { createStamps, withTrash } from './trash/wrapper.js';
-import type { Trash } from './trash/view.js';
+import { Expiry } from './trash/expiry.js';
 import { StoredTrash } from './trash/trash.js';
+import type { Trash } from './trash/view.js';
+import { createStamps, withTrash } from './trash/wrapper.js';
 
-export { isReserved, LOCKS_PREFIX } from './reserved.js';
 export type { TrashEntry } from './trash/format.js';
 export { trashBelow } from './trash/view.js';
 export type { Authorize, Trash };

@@ -3,13 +3,14 @@
 import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Log } from '../support/log.js';
 import type { Driver, ObjectInfo } from '../store/driver.js';
 import { isStoreError } from '../store/errors.js';
+import { LOCKS_PREFIX } from '../store/formats/reserved.js';
 import { TreeLocked, type Lease, type LeaseHolder } from '../store/guard.js';
+import { pagesBelow } from '../store/listing.js';
 import { isDirectoryKey } from '../store/tree.js';
-import { pagesBelow, pagesInRoots } from './pages.js';
-import { LOCKS_PREFIX } from './reserved.js';
+import type { Log } from '../support/log.js';
+import { pagesInRoots } from './reserved.js';
 
 /** A lease survives the loss of one renewal, and a late one after it. */
 const RENEWALS_PER_TERM = 3;

@@ -1,17 +1,10 @@
-// The prefix at a store's root that holds its trash and its leases. No caller can see it or write to it, at any depth:
-// a directory of this store may be the root of another.
-import type { Driver } from '../store/driver.js';
-import { StoreError } from '../store/errors.js';
+// Hides `.bucketmount.d/` from callers, who can neither see nor write it, and lists it for the trash and the leases.
+import type { Call, Driver, ObjectInfo } from '../store/driver.js';
+import { isStoreError, StoreError } from '../store/errors.js';
+import { isReserved, RESERVED_PREFIX } from '../store/formats/reserved.js';
+import { pagesBelow } from '../store/listing.js';
+import { ancestorsOf } from '../store/tree.js';
 import { withAccessFilter } from './access-filter.js';
-
-/** Not `.bucketmount/`, which a local store keeps for itself. */
-export const RESERVED_PREFIX = '.bucketmount.d/';
-export const TRASH_PREFIX = `${RESERVED_PREFIX}trash/v1/`;
-export const LOCKS_PREFIX = `${RESERVED_PREFIX}locks/v1/`;
-
-export function isReserved(key: string): boolean {
-  return key.includes(RESERVED_PREFIX) && `/${key}`.includes(`/${RESERVED_PREFIX}`);
-}
 
 function refuseReserved(key: string): void {
   if (!isReserved(key)) return;
@@ -32,4 +25,24 @@ export function withReservedHidden(inner: Driver): Driver {
       inner.validate(key, details);
     },
   };
+}
+
+/**
+ * Any directory on the way to a key may have been mounted as a root, and so have a reserved prefix. This lists the one
+ * that `prefixIn` names in each, and passes over the wider roots that the credentials do not reach.
+ */
+export async function* pagesInRoots(
+  store: Driver,
+  key: string,
+  prefixIn: (root: string) => string,
+  call?: Call,
+): AsyncGenerator<{ root: string; objects: ObjectInfo[] }> {
+  const roots = ['', ...ancestorsOf(`${key}.`)];
+  for (const root of roots) {
+    try {
+      for await (const objects of pagesBelow(store, prefixIn(root), call)) yield { root, objects };
+    } catch (error) {
+      if (root === roots.at(-1) || !isStoreError(error, 'denied')) throw error;
+    }
+  }
 }

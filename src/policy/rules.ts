@@ -4,11 +4,11 @@ import picomatch from 'picomatch';
 import type { Action, PolicyOptions, Rule } from '../config/policy-options.js';
 import type { Driver } from '../store/driver.js';
 import { StoreError } from '../store/errors.js';
+import { isReserved } from '../store/formats/reserved.js';
 import { directoryOf, hasPathTricks } from '../store/keys.js';
 import { parentOf } from '../store/tree.js';
 import type { Log } from '../support/log.js';
 import { withAccessFilter } from './access-filter.js';
-import { isReserved } from './reserved.js';
 
 /** The key is from the store's root. That of a directory ends in `/`, and that of the root is empty. */
 export type Authorize = (request: { action: Action; key: string }) => boolean | Promise<boolean>;

@@ -1,4 +1,4 @@
-import type { Call, Driver } from './driver.js';
+import type { Call, Driver, ObjectInfo } from './driver.js';
 
 /** Whether the listing shows a key that starts with the prefix. An empty page proves nothing while it has a cursor. */
 export async function firstEntry(
@@ -21,4 +21,14 @@ export async function firstEntry(
 export async function hasEntries(store: Driver, prefix: string, call?: Call): Promise<boolean> {
   const { found, partial } = await firstEntry(store, prefix, call);
   return found || (partial && (await firstEntry(store, prefix, { ...call, authoritative: true })).found);
+}
+
+/** Every object below the prefix, a page at a time. */
+export async function* pagesBelow(store: Driver, prefix: string, call?: Call): AsyncGenerator<ObjectInfo[]> {
+  let cursor: string | undefined;
+  do {
+    const page = await store.list({ prefix, recursive: true, cursor }, call);
+    yield page.objects;
+    cursor = page.cursor;
+  } while (cursor);
 }

@@ -16,3 +16,9 @@ export function nameOf(key: string): string {
 
 /** The longest name that a path may have in it, in bytes. */
 export const MAX_NAME_BYTES = 255;
+
+/** `a/` and `a/b/` for `a/b/c`. */
+export function ancestorsOf(key: string): string[] {
+  const parent = parentOf(key);
+  return parent === '' ? [] : [...ancestorsOf(parent), parent];
+}

@@ -4,8 +4,9 @@ import type { ObjectInfo } from '../store/driver.js';
 import { Content } from './staging/content.js';
 import type { DirtySegment } from './staging/dirty-segment.js';
 
-/** Metadata entries to set, or to remove (`null`). */
-export type Edits = Readonly<Record<string, string | null>>;
+import type { Edits } from '../store/formats/posix-metadata.js';
+
+export type { Edits };
 
 export interface FileStateRecord {
   id: string;

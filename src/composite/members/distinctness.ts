@@ -2,9 +2,9 @@
 // file for a spare copy. So members that show the very same object are tested: one is written, and the other is asked.
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { LOCKS_PREFIX } from '../../policy/reserved.js';
 import type { Call, DescribedObject } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
+import { LOCKS_PREFIX } from '../../store/formats/reserved.js';
 import { known, presenceOf } from '../../store/outcome.js';
 import { isDirectoryKey } from '../../store/tree.js';
 import { withGrace } from '../../store/wrappers/doubt.js';

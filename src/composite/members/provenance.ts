@@ -1,7 +1,8 @@
 // A copy on another member has another version, though it is the same file. One metadata entry on the copy says what
 // it was made from, so that any machine can tell a moved file from a changed one. docs/stores.md gives the format.
 import { createHash, randomBytes } from 'node:crypto';
-import type { DescribedObject, ObjectDetails, ObjectInfo } from '../../store/driver.js';
+import type { ObjectDetails, ObjectInfo } from '../../store/driver.js';
+import { comparable, withEntry, withoutEntry } from '../../store/formats/details.js';
 import type { WriteMark } from '../../transfer/proof.js';
 
 const FORMAT = '1';
@@ -21,30 +22,10 @@ export interface Origin {
   contentIds: string[];
 }
 
-/** The entries in a form that is the same on every store. Ceph turns the underscores of a name into hyphens. */
-export function comparable(metadata: ObjectDetails['metadata']): (readonly [string, string])[] {
-  const entries = Object.entries(metadata).map(([name, value]) => [name.replaceAll('_', '-'), value] as const);
-  return entries.sort(([a], [b]) => (a < b ? -1 : 1));
-}
-
 /** A program that rewrites an object may keep its metadata, but it changes the size, the mtime or its own token. */
 function sealOf(size: number, metadata: ObjectDetails['metadata']): string {
   const text = JSON.stringify([size, comparable(metadata).filter(([name]) => !LAYERS_ENTRY.test(name))]);
   return createHash('sha256').update(text).digest('base64url').slice(0, 11);
-}
-
-export function withoutEntry({ headers, metadata }: ObjectDetails, name: string): ObjectDetails {
-  return { headers, metadata: Object.fromEntries(Object.entries(metadata).filter(([other]) => other !== name)) };
-}
-
-export function withEntry({ headers, metadata }: ObjectDetails, name: string, value: string): ObjectDetails {
-  return { headers, metadata: { ...metadata, [name]: value } };
-}
-
-/** The object's details, with its time among them, since a copy gets a new time from the store. */
-export function keepingTime({ details, modified }: DescribedObject): ObjectDetails {
-  const hasTime = Object.keys(details.metadata).some((name) => name.endsWith('mtime'));
-  return hasTime ? details : withEntry(details, 'mtime', String(Math.floor(modified / 1000)));
 }
 
 export class Provenance {

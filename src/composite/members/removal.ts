@@ -1,14 +1,14 @@
 // Deletes every copy of a key. The winner goes last, so that no failure or crash can uncover an older one.
-import { mapConcurrently } from '../../support/concurrency.js';
-import { allFinished } from '../../support/promises.js';
 import type { Call, Deletion, DescribedObject, Driver, ObjectInfo } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
 import { unmet } from '../../store/expectation.js';
+import { LOCKS_PREFIX } from '../../store/formats/reserved.js';
 import { isDirectoryKey } from '../../store/tree.js';
 import { sameBytes } from '../../store/versions.js';
 import { inDoubt } from '../../store/wrappers/doubt.js';
-import { LOCKS_PREFIX } from '../../policy/reserved.js';
-import { type Holding, type Layout, locate } from './layout.js';
+import { mapConcurrently } from '../../support/concurrency.js';
+import { allFinished } from '../../support/promises.js';
+import { locate, type Holding, type Layout } from './layout.js';
 
 const PARALLEL_LOOKS = 32;
 /** A hidden copy changes under us only when a move replaces it. */

@@ -1,14 +1,14 @@
 // What follows a write to one member, where others may hold the key. No member's condition covers another, so two
 // writers can both succeed on different members. Each looks afterwards: at least one sees the other, and yields.
 import { isDeepStrictEqual } from 'node:util';
-import type { Log } from '../../support/log.js';
-import { allFinished } from '../../support/promises.js';
 import type { Call, CopyOptions, DescribedObject, ObjectDetails, ObjectInfo } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
+import { comparable } from '../../store/formats/details.js';
+import type { Log } from '../../support/log.js';
+import { allFinished } from '../../support/promises.js';
 import { mayBeSameObject, requireProof } from '../../transfer/proof.js';
-import { byRank, type Holding, holdingOf, isUnchanged, type Layout } from './layout.js';
+import { byRank, holdingOf, isUnchanged, type Holding, type Layout } from './layout.js';
 import type { Member } from './member.js';
-import { comparable } from './provenance.js';
 import { isCopyOf } from './removal.js';
 
 export interface Write {

@@ -1,11 +1,11 @@
 // Compares every key of a mirror's two members.
-import { mapConcurrently } from '../../support/concurrency.js';
 import type { Call, DescribedObject, Driver } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
+import { LOCKS_PREFIX } from '../../store/formats/reserved.js';
 import { isDirectoryKey } from '../../store/tree.js';
+import { mapConcurrently } from '../../support/concurrency.js';
 import { haveEqualBytes } from '../../transfer/relay.js';
 import { MergedListing } from '../members/merged-listing.js';
-import { LOCKS_PREFIX } from '../../policy/index.js';
 import type { Pair } from './pair.js';
 
 const PARALLEL_KEYS = 16;

@@ -1,6 +1,5 @@
 // A primary store, and a backup that follows it. Writes need the primary; reads go to the backup while it is down.
 import { LRUCache } from 'lru-cache';
-import type { StoreBacklog } from '../../open/store.js';
 import type { Call, Driver, ObjectInfo } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { cannotSign } from '../../store/links.js';
@@ -16,6 +15,7 @@ import { compare, type Finding } from './comparison.js';
 import { BACKUP_TAG, FailoverReader } from './failover-reader.js';
 import { Pair } from './pair.js';
 import { ReplicationLog, type Intent, type LogEntry, type Outcome } from './replication-log.js';
+import type { StoreBacklog } from './replicator.js';
 import { Replicator } from './replicator.js';
 
 const REMEMBERED_COPIES = 100_000;

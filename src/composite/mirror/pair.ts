@@ -1,13 +1,14 @@
 // One key on the primary and on the backup: how the two compare, and how the backup is made to follow.
 import { isDeepStrictEqual } from 'node:util';
 import type { Call, DescribedObject, Driver, ObjectDetails, ObjectInfo } from '../../store/driver.js';
-import { requireProof } from '../../transfer/proof.js';
+import { comparable, keepingTime, withoutEntry } from '../../store/formats/details.js';
 import { isDirectoryKey } from '../../store/tree.js';
 import { sameBytes } from '../../store/versions.js';
+import { requireProof } from '../../transfer/proof.js';
 import { Copier } from '../../transfer/relay.js';
 import { Distinctness } from '../members/distinctness.js';
 import { headIfAny } from '../members/member.js';
-import { comparable, keepingTime, withoutEntry, type Provenance } from '../members/provenance.js';
+import { type Provenance } from '../members/provenance.js';
 import type { NamedDriver } from '../members/settings.js';
 
 /** Not `contentType` where the primary has none, since stores fill in their own, nor `expires`, which Azure lacks. */

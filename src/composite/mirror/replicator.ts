@@ -2,13 +2,11 @@
 // harmless, and the order matters only between the two names of a renamed file.
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { StoreBacklog } from '../../open/store.js';
-import { ancestorsOf } from '../../policy/pages.js';
 import { unlessAborted } from '../../store/abort.js';
 import type { Call, Deletion, DescribedObject } from '../../store/driver.js';
 import { cancelled, isStoreError, StoreError } from '../../store/errors.js';
 import { compareKeys } from '../../store/keys.js';
-import { isDirectoryKey } from '../../store/tree.js';
+import { ancestorsOf, isDirectoryKey } from '../../store/tree.js';
 import { landingTime } from '../../store/wrappers/retry.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { deferred } from '../../support/promises.js';
@@ -31,6 +29,13 @@ const CLOCK_CHECK = 250;
 const isSilence = (error: StoreError) => isStoreError(error, 'timeout', 'unavailable', 'throttled', 'aborted');
 /** The key was written again while it was being copied. */
 const isOvertaken = (error: StoreError) => isStoreError(error, 'precondition', 'source-changed');
+
+/** What the backups of mirrors lack. */
+export interface StoreBacklog {
+  changes: number;
+  /** The oldest few. */
+  unsent: { key: string; reason: string }[];
+}
 
 export class Replicator {
   private readonly closing = new AbortController();

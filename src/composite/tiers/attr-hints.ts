@@ -1,13 +1,13 @@
 // A listing without metadata would show a moved file with the time of its move. A mount fetches the metadata of a
 // directory's entries if the directory's marker has a ctime, so a move gives it one.
 import { LRUCache } from 'lru-cache';
-import { isReserved } from '../../policy/index.js';
 import type { Call, Driver } from '../../store/driver.js';
 import { ifFound, isStoreError } from '../../store/errors.js';
+import { withEntry } from '../../store/formats/details.js';
+import { isReserved } from '../../store/formats/reserved.js';
 import { directoryOf } from '../../store/keys.js';
 import { SharedCalls } from '../../support/promises.js';
 import type { Member } from '../members/member.js';
-import { withEntry } from '../members/provenance.js';
 
 export class DirectoryAttrHints {
   private readonly listsDetails = new Map<Member, boolean>();

@@ -1,6 +1,6 @@
 // The metadata entry by which `tier keep` holds a file on the hot store: a time in seconds since the epoch, or `forever`.
 import type { ObjectDetails } from '../../store/driver.js';
-import { withEntry, withoutEntry } from '../members/provenance.js';
+import { withEntry, withoutEntry } from '../../store/formats/details.js';
 
 const ENTRY = 'bucketmountkeep';
 

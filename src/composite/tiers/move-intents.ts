@@ -1,11 +1,11 @@
 // A move's copy may land after the file was deleted, and the mover may die before it can withdraw it. So a mover posts a
 // notice and then checks its source, and a deletion removes the file and then reads the notices: one sees the other.
 import { createHash } from 'node:crypto';
-import { pagesBelow } from '../../policy/pages.js';
-import { LOCKS_PREFIX } from '../../policy/reserved.js';
 import { unlessAborted } from '../../store/abort.js';
 import type { Call, Driver, ObjectInfo } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
+import { LOCKS_PREFIX } from '../../store/formats/reserved.js';
+import { pagesBelow } from '../../store/listing.js';
 import { outcomeOf } from '../../store/outcome.js';
 import { landingTime } from '../../store/wrappers/retry.js';
 import { ignore } from '../../support/promises.js';

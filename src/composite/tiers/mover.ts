@@ -4,6 +4,7 @@ import { unlessAborted } from '../../store/abort.js';
 import type { Call, DescribedObject, Driver, ObjectDetails, WriteOptions } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { sourceChanged } from '../../store/expectation.js';
+import { keepingTime } from '../../store/formats/details.js';
 import { mayHaveApplied } from '../../store/outcome.js';
 import { withGrace } from '../../store/wrappers/doubt.js';
 import { landingTime } from '../../store/wrappers/retry.js';
@@ -13,7 +14,6 @@ import { proveCopy, requireProof, type CopyClaim } from '../../transfer/proof.js
 import { Copier, isIntact, type Copy } from '../../transfer/relay.js';
 import { isUnchanged, locate, type Holding, type Layout } from '../members/layout.js';
 import { headIfAny, type Member } from '../members/member.js';
-import { keepingTime } from '../members/provenance.js';
 import { isCopyOf } from '../members/removal.js';
 import { DirectoryAttrHints } from './attr-hints.js';
 import { keptUntil } from './keeping.js';

@@ -1,12 +1,12 @@
 // Moves many files: those that have expired, or a tree that the user names.
 import { setMaxListeners } from 'node:events';
-import type { Log } from '../../support/log.js';
-import { allFinished } from '../../support/promises.js';
 import type { Call, Driver, ObjectInfo } from '../../store/driver.js';
 import { ifFound, isStoreError, type StoreError } from '../../store/errors.js';
+import { LOCKS_PREFIX } from '../../store/formats/reserved.js';
 import { isDirectoryKey } from '../../store/tree.js';
+import type { Log } from '../../support/log.js';
+import { allFinished } from '../../support/promises.js';
 import { isOutageError } from '../members/health.js';
-import { LOCKS_PREFIX } from '../../policy/index.js';
 import { isKept } from './keeping.js';
 import type { MoveOrder, MoveOutcome, Mover } from './mover.js';
 

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Call, Driver, ObjectDetails, ObjectInfo } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
-import { comparable } from '../../composite/members/provenance.js';
+import { comparable } from '../../store/formats/details.js';
 import { known, mayHaveApplied, presenceOf } from '../../store/outcome.js';
 import { shareContentId } from '../../store/versions.js';
 import type { Ends } from '../location.js';

@@ -1,7 +1,7 @@
 // The keys of the trash, as docs/trash.md gives them. A listing says all there is to know, with no request per entry.
 import { createHash } from 'node:crypto';
 import type { ObjectInfo } from '../../store/driver.js';
-import { TRASH_PREFIX } from '../reserved.js';
+import { TRASH_PREFIX } from '../../store/formats/reserved.js';
 
 export interface TrashEntry {
   /** The directory in whose trash it lies. */

@@ -1,9 +1,9 @@
 // The other side of the reserved prefix: a driver that shows nothing else, and can only take it away.
 import type { Driver } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
+import { isReserved, RESERVED_PREFIX, TRASH_PREFIX } from '../../store/formats/reserved.js';
 import { directoryOf } from '../../store/keys.js';
 import { withAccessFilter } from '../access-filter.js';
-import { isReserved, RESERVED_PREFIX, TRASH_PREFIX } from '../reserved.js';
 import type { Rules } from '../rules.js';
 
 /** The path whose rules hold for a reserved key: that of the file for a copy in the trash, and else that of the root. */

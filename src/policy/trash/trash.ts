@@ -1,20 +1,20 @@
 // What can be done with the trash: list it, restore from it and empty it. The rules hold here as at the files' own paths.
-import { mapConcurrently } from '../../support/concurrency.js';
-import { SharedCalls } from '../../support/promises.js';
 import type { Call, DescribedObject, Driver } from '../../store/driver.js';
 import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
+import { isReserved, TRASH_PREFIX } from '../../store/formats/reserved.js';
 import { compareKeys } from '../../store/keys.js';
 import { hasEntries } from '../../store/listing.js';
+import { ancestorsOf, isDirectoryKey, parentOf } from '../../store/tree.js';
+import { mapConcurrently } from '../../support/concurrency.js';
+import { SharedCalls } from '../../support/promises.js';
 import { requireProof } from '../../transfer/proof.js';
-import { isDirectoryKey, parentOf } from '../../store/tree.js';
 import { Copier } from '../../transfer/relay.js';
-import { hiddenView } from './hidden-view.js';
-import { ancestorsOf, pagesInRoots } from '../pages.js';
-import { isReserved, TRASH_PREFIX } from '../reserved.js';
+import { pagesInRoots } from '../reserved.js';
 import type { Rules } from '../rules.js';
 import { entryOf, type TrashEntry } from './format.js';
-import { withTrash } from './wrapper.js';
+import { hiddenView } from './hidden-view.js';
 import type { Emptied, Restored, RestoreOptions, Trash, TrashFailure } from './view.js';
+import { withTrash } from './wrapper.js';
 
 const PARALLEL_RESTORES = 16;
 

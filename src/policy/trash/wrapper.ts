@@ -1,17 +1,17 @@
 // Copies a file to the trash before it is deleted or replaced. The copy comes first and is never taken back, so a crash
 // or a lost reply can leave one too many, and never one too few.
-import { Semaphore } from '../../support/semaphore.js';
 import type { Call, CopyOptions, Deletion, DescribedObject, Driver } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { unmet } from '../../store/expectation.js';
+import { keepingTime } from '../../store/formats/details.js';
+import { isReserved } from '../../store/formats/reserved.js';
 import { known, presenceOf } from '../../store/outcome.js';
-import { requireProof } from '../../transfer/proof.js';
 import { isDirectoryKey } from '../../store/tree.js';
 import { shareContentId } from '../../store/versions.js';
 import { forwardTo } from '../../store/wrappers/forward.js';
+import { Semaphore } from '../../support/semaphore.js';
+import { requireProof } from '../../transfer/proof.js';
 import { Copier } from '../../transfer/relay.js';
-import { keepingTime } from '../../composite/members/provenance.js';
-import { isReserved } from '../reserved.js';
 import { trashKeyOf } from './format.js';
 
 const PARALLEL_COPIES = 32;

@@ -1,8 +1,11 @@
 // POSIX attributes as object metadata. We write the form that s3fs uses, and read those of its peers too.
-import type { Edits } from '../../writeback/file-state.js';
+
 import { PERMISSIONS, S_IFBLK, S_IFCHR, S_IFDIR, S_IFIFO, S_IFLNK, S_IFMT, S_IFREG, S_IFSOCK } from './mode.js';
 
 export type Metadata = Readonly<Record<string, string>>;
+
+/** Metadata entries to set, or to remove (`null`). */
+export type Edits = Readonly<Record<string, string | null>>;
 
 export interface StoredAttributes {
   type?: number;

@@ -1,6 +1,5 @@
 import type { StoreError, StoreErrorKind } from '../errors.js';
 import type { Meter, Operation } from './metrics.js';
-import type { MemberStatus } from '../../open/store.js';
 
 /** What a store that works may say. */
 const ANSWERS: ReadonlySet<StoreErrorKind> = new Set(['not-found', 'precondition', 'source-changed', 'no-upload']);
@@ -31,7 +30,7 @@ export class Tally implements Meter {
     this.down = error !== undefined && isOutage(error);
   }
 
-  read(): Pick<MemberStatus, 'health' | 'requests' | 'errors'> {
+  read(): { health: 'up' | 'down'; requests: number; errors: number } {
     return { health: this.down ? 'down' : 'up', requests: this.requests, errors: this.errors };
   }
 }
