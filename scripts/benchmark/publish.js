@@ -4,7 +4,7 @@ import os from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { format, resolveConfig } from 'prettier';
 import { drawChart } from './chart.js';
-import { tablesByGroup } from './report.js';
+import { summariesByGroup } from './report.js';
 import { bytes } from './units.js';
 
 const PAGE = fileURLToPath(new URL('../../docs/performance.md', import.meta.url));
@@ -32,7 +32,7 @@ function describeSetup(contenders, { cap, repeat }) {
 
 export async function publish(outcomes, contenders, options) {
   const blocks = {
-    ...tablesByGroup(outcomes),
+    ...summariesByGroup(outcomes),
     chart: '![The times of the table below, as bars](performance.svg)',
     setup: describeSetup(contenders, options),
   };

@@ -52,16 +52,14 @@ function costColumns(resultOf) {
   };
 }
 
-function comparisonTable(outcomes) {
+function comparisonColumns(outcomes) {
   const names = new Set(outcomes.flatMap(({ results }) => Object.keys(results)));
   const timeColumns = [...names].map((name) => [name, ({ results }) => results[name] && duration(results[name])]);
-  return table(outcomes, {
-    Job: ({ job }) => job.title,
-    ...Object.fromEntries(timeColumns),
-    'Speed-up': ratio,
-    Target: ({ job }) => job.target?.text,
-    Result: verdict,
-  });
+  return { Job: ({ job }) => job.title, ...Object.fromEntries(timeColumns), 'Speed-up': ratio };
+}
+
+function comparisonTable(outcomes) {
+  return table(outcomes, { ...comparisonColumns(outcomes), Target: ({ job }) => job.target?.text, Result: verdict });
 }
 
 function detailTable(outcomes) {
@@ -80,27 +78,54 @@ function detailTable(outcomes) {
   });
 }
 
+const productResult = ({ results }) => results[PRODUCT];
+
+const MEASURE_COLUMNS = {
+  Measure: ({ job }) => job.title,
+  Measured: (outcome) => {
+    const [result, { field, format }] = [productResult(outcome), outcome.job.target];
+    return finished(result) ? format(result[field]) : duration(result);
+  },
+};
+
 function limitTable(outcomes) {
-  const ours = ({ results }) => results[PRODUCT];
-  const figure = (result, { field, format }) => (finished(result) ? format(result[field]) : duration(result));
   return table(outcomes, {
-    Measure: ({ job }) => job.title,
-    Measured: (outcome) => figure(ours(outcome), outcome.job.target),
+    ...MEASURE_COLUMNS,
     Target: ({ job }) => job.target.text,
     Result: verdict,
-    Time: (outcome) => duration(ours(outcome)),
-    ...costColumns(ours),
+    Time: (outcome) => duration(productResult(outcome)),
+    ...costColumns(productResult),
   });
 }
 
-/** The tables of each group of jobs, by its name. */
-export function tablesByGroup(outcomes) {
+/** Whether a group's jobs each measure one figure of the product, and compare it with no other contender. */
+const isMeasure = ([{ job }]) => Boolean(job.target?.field);
+
+function byGroup(outcomes, render) {
   const groups = new Set(outcomes.map(({ job }) => job.group));
-  const tablesOf = (group) => {
-    const own = outcomes.filter(({ job }) => job.group === group);
-    return own[0].job.target?.field ? limitTable(own) : `${comparisonTable(own)}\n\n${detailTable(own)}`;
+  return Object.fromEntries(
+    [...groups].map((name) => [name, render(outcomes.filter(({ job }) => job.group === name))]),
+  );
+}
+
+/** The terminal's tables for each group of jobs, by its name: every figure, and the targets. */
+export function tablesByGroup(outcomes) {
+  return byGroup(outcomes, (own) =>
+    isMeasure(own) ? limitTable(own) : `${comparisonTable(own)}\n\n${detailTable(own)}`,
+  );
+}
+
+/** The manual's table for each group of jobs, by its name: the main figures, and no targets. */
+export function summariesByGroup(outcomes) {
+  const cost = costColumns(productResult);
+  const costs = {
+    Requests: cost.Requests,
+    Wasted: (outcome) => productResult(outcome)?.vainRequests > 0 && cost['In vain'](outcome),
+    'Peak memory': cost['Peak memory'],
   };
-  return Object.fromEntries([...groups].map((group) => [group, tablesOf(group)]));
+  return byGroup(outcomes, (own) =>
+    table(own, isMeasure(own) ? MEASURE_COLUMNS : { ...comparisonColumns(own), ...costs }),
+  );
 }
 
 /** One line for a trial that has just ended. */
