@@ -35,7 +35,10 @@ export default defineConfig(
   },
   LAYERS.map(importRule),
   {
-    files: ['test/**', 'scripts/**/*.{js,mjs}', '*.{js,ts}'].map((glob) => [glob, '**/*.{js,mjs,ts}']),
+    files: ['test/**', 'src/library/contract/*.js', 'scripts/**/*.{js,mjs}', '*.{js,ts}'].map((glob) => [
+      glob,
+      '**/*.{js,mjs,ts}',
+    ]),
     extends: [ts.configs.recommended],
     rules: { 'no-undef': 'off' },
   },

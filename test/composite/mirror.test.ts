@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { describe, expect, test } from 'vitest';
 import { StoreError } from '../../src/store/errors.js';
-import { DETAILS } from '../contract/write.js';
+import { DETAILS } from '../../src/library/contract/write.js';
 import { contents, expectSameBytes, failure, kindOf, listAll, noise, put, readRange } from '../store/helpers.js';
 import { bucket, justBefore, mirrorOf, newDirectory } from './stores.js';
 

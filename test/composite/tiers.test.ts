@@ -4,7 +4,7 @@ import { StoreError } from '../../src/store/errors.js';
 import { tierOf } from '../../src/store/member-tags.js';
 import { sameBytes } from '../../src/store/versions.js';
 import { Client } from '../vfs/client.js';
-import { DETAILS } from '../contract/write.js';
+import { DETAILS } from '../../src/library/contract/write.js';
 import { contents, expectSameBytes, kindOf, listAll, noise, put, readRange } from '../store/helpers.js';
 import { bucket, justBefore, tiersOf } from './stores.js';
 

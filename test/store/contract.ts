@@ -1,1 +1,1 @@
-export { driverContract, readContract } from '../contract/index.js';
+export { driverContract, readContract } from '../../src/library/contract/index.js';

@@ -1,7 +1,7 @@
 // Small things that the store tests share.
 import { openStore } from '../../src/open/index.js';
 
-export * from '../contract/helpers.js';
+export * from '../../src/library/contract/helpers.js';
 
 /** A log that keeps its lines, each as `level: text`. */
 export function recordingLog() {

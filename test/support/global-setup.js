@@ -18,6 +18,7 @@ async function build() {
     fs.mkdirSync(dirname(output), { recursive: true });
     fs.writeFileSync(output, ts.transpileModule(fs.readFileSync(source, 'utf8'), { compilerOptions }).outputText);
   }
+  fs.cpSync(join(ROOT, 'src/library/contract'), join(ROOT, 'dist/library/contract'), { recursive: true });
 }
 
 export default async function setup() {

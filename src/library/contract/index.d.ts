@@ -1,4 +1,4 @@
-import type { Driver } from '../../dist/index.js';
+import type { Driver } from '../../store/driver.js';
 
 export interface Subject {
   driver: Driver;
