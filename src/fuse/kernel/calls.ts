@@ -31,69 +31,69 @@ export interface Call {
 
 export class Calls {
   /** By request id. The kernel waits for these. */
-  readonly #waiting = new Map<number, Call>();
+  private readonly waiting = new Map<number, Call>();
   /** Already answered with EINTR. */
-  readonly #abandoned = new Set<Call>();
-  readonly #watched = new Set<Call>();
-  #timer: NodeJS.Timeout | undefined;
+  private readonly abandoned = new Set<Call>();
+  private readonly watched = new Set<Call>();
+  private timer: NodeJS.Timeout | undefined;
 
   constructor(private readonly answerEarly: (request: Request) => void) {}
 
   /** The one that began last, of those that the kernel waits for. */
   get newest(): Call | undefined {
     let newest;
-    for (newest of this.#waiting.values());
+    for (newest of this.waiting.values());
     return newest;
   }
 
   begin(call: Call): void {
-    this.#waiting.set(call.request.unique, call);
+    this.waiting.set(call.request.unique, call);
     // A killed process closes its files after the signal is spent, so no INTERRUPT comes for that flush.
-    if (call.request.opcode === Opcode.flush) this.#watch(call);
+    if (call.request.opcode === Opcode.flush) this.watch(call);
   }
 
   /** False if the call was abandoned. */
   end(call: Call): boolean {
-    this.#watched.delete(call);
-    this.#abandoned.delete(call);
-    return this.#waiting.delete(call.request.unique);
+    this.watched.delete(call);
+    this.abandoned.delete(call);
+    return this.waiting.delete(call.request.unique);
   }
 
   interrupt(unique: number): void {
-    const call = this.#waiting.get(unique);
+    const call = this.waiting.get(unique);
     if (!call) return;
     call.interruptedAt = performance.now();
-    this.#watch(call);
+    this.watch(call);
   }
 
   /** The kernel thinks that abandoned calls are over, and may let go of a node or a handle that one still uses. */
   afterAbandoned(node: NodeId, letGo: () => void): void {
-    const users = this.#abandoned.size === 0 ? [] : [...this.#abandoned].filter((call) => call.request.involves(node));
+    const users = this.abandoned.size === 0 ? [] : [...this.abandoned].filter((call) => call.request.involves(node));
     if (users.length === 0) letGo();
     else void Promise.all(users.map((call) => call.finished)).then(letGo);
   }
 
-  #watch(call: Call): void {
-    this.#watched.add(call);
-    if (this.#timer) return;
-    this.#timer = setTimeout(() => {
-      this.#timer = undefined;
-      for (const watched of this.#watched) {
-        if (this.#shouldStop(watched)) this.#abandon(watched);
-        else this.#watch(watched);
+  private watch(call: Call): void {
+    this.watched.add(call);
+    if (this.timer) return;
+    this.timer = setTimeout(() => {
+      this.timer = undefined;
+      for (const watched of this.watched) {
+        if (this.shouldStop(watched)) this.abandon(watched);
+        else this.watch(watched);
       }
     }, WATCH_INTERVAL).unref();
   }
 
-  #shouldStop({ request, interruptedAt = Infinity }: Call): boolean {
+  private shouldStop({ request, interruptedAt = Infinity }: Call): boolean {
     const intent = intentOf(request.thread);
     if (intent !== 'unknown') return intent === 'stop';
     return changesNothing(request) && performance.now() - interruptedAt > UNKNOWN_CALLER_GRACE;
   }
 
-  #abandon(call: Call): void {
+  private abandon(call: Call): void {
     this.end(call);
-    this.#abandoned.add(call);
+    this.abandoned.add(call);
     this.answerEarly(call.request);
   }
 }

@@ -3,9 +3,9 @@ import { closeSync, writevSync } from 'node:fs';
 import { constants } from 'node:os';
 import type { NodeId } from '../../vfs/api.js';
 import { noticeOut } from './encode.js';
-import { Request } from './request.js';
 import { readInto, setNonBlocking, watchReadable } from './libc.js';
 import { OUT_HEADER_SIZE, REQUEST_BUFFER_SIZE, writeU64 } from './protocol.js';
+import { Request } from './request.js';
 
 const { EAGAIN, EINTR, ENOENT } = constants.errno;
 /** Requests in one turn of the event loop, so that a flood leaves time for the network and for timers. */
@@ -14,12 +14,12 @@ const BATCH = 16;
 const MAX_LENT = 8;
 
 export class Device {
-  #buffer: Buffer = Buffer.allocUnsafeSlow(REQUEST_BUFFER_SIZE);
-  readonly #spares: Buffer[] = [];
-  #lent = 0;
-  readonly #header = Buffer.alloc(OUT_HEADER_SIZE);
-  #watch: { close(): void } | undefined;
-  #ended = false;
+  private buffer: Buffer = Buffer.allocUnsafeSlow(REQUEST_BUFFER_SIZE);
+  private readonly spares: Buffer[] = [];
+  private lent = 0;
+  private readonly header = Buffer.alloc(OUT_HEADER_SIZE);
+  private watch: { close(): void } | undefined;
+  private ended = false;
 
   constructor(readonly fd: number) {
     setNonBlocking(fd);
@@ -27,13 +27,13 @@ export class Device {
 
   /** `onEnd` is called once, when the kernel has ended the connection. */
   listen(onRequest: (request: Request) => void, onEnd: () => void): void {
-    this.#watch = watchReadable(this.fd, () => {
-      for (let count = 0; count < BATCH && !this.#ended; count++) {
+    this.watch = watchReadable(this.fd, () => {
+      for (let count = 0; count < BATCH && !this.ended; count++) {
         const request = this.receive();
         if (request === 'none') return;
         if (request !== 'ended') onRequest(request);
         else {
-          this.#stopListening();
+          this.stopListening();
           onEnd();
         }
       }
@@ -42,33 +42,33 @@ export class Device {
 
   /** Never waits. */
   receive(): Request | 'none' | 'ended' {
-    const length = readInto(this.fd, this.#buffer);
-    if (length > 0) return new Request(this.#buffer, length);
+    const length = readInto(this.fd, this.buffer);
+    if (length > 0) return new Request(this.buffer, length);
     return length === -EAGAIN || length === -EINTR || length === -ENOENT ? 'none' : 'ended';
   }
 
   /** Keeps the request just received readable until `giveBack`. */
   lend(request: Request): Request {
-    if (this.#lent === MAX_LENT) return request.copy();
-    this.#lent++;
-    this.#buffer = this.#spares.pop() ?? Buffer.allocUnsafeSlow(REQUEST_BUFFER_SIZE);
+    if (this.lent === MAX_LENT) return request.copy();
+    this.lent++;
+    this.buffer = this.spares.pop() ?? Buffer.allocUnsafeSlow(REQUEST_BUFFER_SIZE);
     return request;
   }
 
   giveBack({ buffer }: Request): void {
     if (buffer.length !== REQUEST_BUFFER_SIZE) return;
-    this.#lent--;
-    this.#spares.push(buffer);
+    this.lent--;
+    this.spares.push(buffer);
   }
 
   /** False if the kernel no longer waits for the reply. */
   send(unique: number, errno: number, body: readonly Uint8Array[] = []): boolean {
-    const parts = [this.#header, ...body];
+    const parts = [this.header, ...body];
     const length = parts.reduce((sum, part) => sum + part.length, 0);
-    this.#header.writeUInt32LE(length, 0);
-    this.#header.writeInt32LE(-errno, 4);
-    writeU64(this.#header, 8, unique);
-    return this.#write(parts);
+    this.header.writeUInt32LE(length, 0);
+    this.header.writeInt32LE(-errno, 4);
+    writeU64(this.header, 8, unique);
+    return this.write(parts);
   }
 
   /**
@@ -76,11 +76,11 @@ export class Device {
    * that a request on the node is unanswered.
    */
   invalidateAttributes(node: NodeId): void {
-    this.#write([noticeOut({ kind: 'attributes', node })]);
+    this.write([noticeOut({ kind: 'attributes', node })]);
   }
 
-  #write(parts: Uint8Array[]): boolean {
-    if (this.#ended) return false;
+  private write(parts: Uint8Array[]): boolean {
+    if (this.ended) return false;
     try {
       writevSync(this.fd, parts);
       return true;
@@ -92,13 +92,13 @@ export class Device {
   }
 
   close(): void {
-    this.#stopListening();
+    this.stopListening();
     closeSync(this.fd);
   }
 
-  #stopListening(): void {
-    this.#watch?.close();
-    this.#watch = undefined;
-    this.#ended = true;
+  private stopListening(): void {
+    this.watch?.close();
+    this.watch = undefined;
+    this.ended = true;
   }
 }

@@ -5,24 +5,24 @@ import { noticeOut } from './encode.js';
 import { MAX_NOTICE_BATCH } from './protocol.js';
 
 export class InvalidationSet {
-  readonly #names = new Map<NodeId, Set<string>>();
-  readonly #nodes = new Map<NodeId, 'attributes' | 'data'>();
+  private readonly names = new Map<NodeId, Set<string>>();
+  private readonly nodes = new Map<NodeId, 'attributes' | 'data'>();
 
   add(notification: Invalidation): void {
     if (notification.kind === 'entry') {
-      const names = this.#names.get(notification.parent);
+      const names = this.names.get(notification.parent);
       if (names) names.add(notification.name);
-      else this.#names.set(notification.parent, new Set([notification.name]));
-    } else if (this.#nodes.get(notification.node) !== 'data') {
+      else this.names.set(notification.parent, new Set([notification.name]));
+    } else if (this.nodes.get(notification.node) !== 'data') {
       // A notice about the data drops the attributes too.
-      this.#nodes.set(notification.node, notification.kind);
+      this.nodes.set(notification.node, notification.kind);
     }
   }
 
   /** Encodes each batch only when it is asked for. None is empty. */
   *batches(): Generator<Buffer> {
     let [messages, length]: [Buffer[], number] = [[], 0];
-    for (const notification of this.#invalidations()) {
+    for (const notification of this.invalidations()) {
       const message = noticeOut(notification);
       if (length + message.length > MAX_NOTICE_BATCH) {
         yield Buffer.concat(messages, length);
@@ -35,8 +35,8 @@ export class InvalidationSet {
   }
 
   /** Nodes first: their notices wait for no directory's lock. */
-  *#invalidations(): Generator<Invalidation> {
-    for (const [node, kind] of this.#nodes) yield { kind, node };
-    for (const [parent, names] of this.#names) for (const name of names) yield { kind: 'entry', parent, name };
+  private *invalidations(): Generator<Invalidation> {
+    for (const [node, kind] of this.nodes) yield { kind, node };
+    for (const [parent, names] of this.names) for (const name of names) yield { kind: 'entry', parent, name };
   }
 }

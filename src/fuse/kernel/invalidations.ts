@@ -21,8 +21,8 @@ const SMALL_NODE = ['--max-semi-space-size=1', '--no-opt', '--v8-pool-size=1'];
 const IDLE_LIFE = 30_000;
 
 class Writer {
-  readonly #input: Socket;
-  #answer: ((failure?: Error) => void) | undefined;
+  private readonly input: Socket;
+  private answer: ((failure?: Error) => void) | undefined;
   alive = true;
 
   constructor(fd: number) {
@@ -35,10 +35,10 @@ class Writer {
         // Out of reach of a signal to our process group.
         detached: true,
       });
-      child.on('error', this.#fail).on('exit', () => this.#fail(new Error('the process that writes notices ended')));
+      child.on('error', this.fail).on('exit', () => this.fail(new Error('the process that writes notices ended')));
       child.unref();
-      (child.stdout as Socket).on('data', () => this.#answer?.()).unref();
-      this.#input = (child.stdin as Socket).on('error', this.#fail).unref();
+      (child.stdout as Socket).on('data', () => this.answer?.()).unref();
+      this.input = (child.stdin as Socket).on('error', this.fail).unref();
     } finally {
       if (clone !== undefined) closeSync(clone);
     }
@@ -48,30 +48,30 @@ class Writer {
   write(batch: Buffer): Promise<void> {
     const length = Buffer.allocUnsafe(4);
     length.writeUInt32LE(batch.length);
-    this.#input.write(length);
-    this.#input.write(batch);
-    return new Promise((resolve, reject) => (this.#answer = (failure) => (failure ? reject(failure) : resolve())));
+    this.input.write(length);
+    this.input.write(batch);
+    return new Promise((resolve, reject) => (this.answer = (failure) => (failure ? reject(failure) : resolve())));
   }
 
   /** It writes what it has been sent, then exits. */
   retire(): void {
     this.alive = false;
-    this.#input.end();
+    this.input.end();
   }
 
-  readonly #fail = (error: Error): void => {
+  private readonly fail = (error: Error): void => {
     this.alive = false;
-    this.#answer?.(error);
+    this.answer?.(error);
   };
 }
 
 export class Invalidations {
   /** Gathers notices while the set before it is being written. */
-  #waiting: InvalidationSet | undefined;
-  #lastSet: Promise<void> | undefined;
-  #writer: Writer | undefined;
-  #idleTimer: NodeJS.Timeout | undefined;
-  #stopped = false;
+  private waiting: InvalidationSet | undefined;
+  private lastSet: Promise<void> | undefined;
+  private writer: Writer | undefined;
+  private idleTimer: NodeJS.Timeout | undefined;
+  private stopped = false;
 
   constructor(
     private readonly fd: number,
@@ -79,44 +79,44 @@ export class Invalidations {
   ) {}
 
   add(notification: Invalidation): void {
-    (this.#waiting ??= this.#beginSet()).add(notification);
+    (this.waiting ??= this.beginSet()).add(notification);
   }
 
   /** Resolves once the kernel has taken every notice that was added before now. */
   async written(): Promise<void> {
-    await this.#lastSet;
+    await this.lastSet;
   }
 
   stop(): void {
-    this.#stopped = true;
-    this.#writer?.retire();
+    this.stopped = true;
+    this.writer?.retire();
   }
 
-  #beginSet(): InvalidationSet {
+  private beginSet(): InvalidationSet {
     const invalidations = new InvalidationSet();
-    const turn = this.#lastSet?.catch(ignore) ?? nextTurn();
-    const writing = (this.#lastSet = turn.then(() => this.#write(invalidations)));
-    void writing.catch(this.#report).finally(() => {
-      if (this.#lastSet === writing) this.#lastSet = undefined;
+    const turn = this.lastSet?.catch(ignore) ?? nextTurn();
+    const writing = (this.lastSet = turn.then(() => this.write(invalidations)));
+    void writing.catch(this.report).finally(() => {
+      if (this.lastSet === writing) this.lastSet = undefined;
     });
     return invalidations;
   }
 
-  async #write(invalidations: InvalidationSet): Promise<void> {
-    this.#waiting = undefined;
-    clearTimeout(this.#idleTimer);
+  private async write(invalidations: InvalidationSet): Promise<void> {
+    this.waiting = undefined;
+    clearTimeout(this.idleTimer);
     // A writer that was killed is replaced once: a notice does no harm by coming twice.
-    for (const batch of invalidations.batches()) await this.#send(batch).catch(() => this.#send(batch));
-    this.#idleTimer = setTimeout(() => this.#writer?.retire(), IDLE_LIFE).unref();
+    for (const batch of invalidations.batches()) await this.send(batch).catch(() => this.send(batch));
+    this.idleTimer = setTimeout(() => this.writer?.retire(), IDLE_LIFE).unref();
   }
 
-  async #send(batch: Buffer): Promise<void> {
-    if (this.#stopped) return;
-    if (!this.#writer?.alive) this.#writer = new Writer(this.fd);
-    await this.#writer.write(batch);
+  private async send(batch: Buffer): Promise<void> {
+    if (this.stopped) return;
+    if (!this.writer?.alive) this.writer = new Writer(this.fd);
+    await this.writer.write(batch);
   }
 
-  readonly #report = (error: unknown): void => {
+  private readonly report = (error: unknown): void => {
     this.log.error({ err: error }, "Cannot invalidate the kernel's cache, which stays stale until it expires.");
   };
 }

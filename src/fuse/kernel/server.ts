@@ -16,142 +16,142 @@ const { errno } = constants;
 export class Server {
   /** Resolves once the kernel has ended the connection and its files are released. */
   readonly ended: Promise<void>;
-  readonly #files: OpenFiles = new Set();
-  readonly #operations: Operations;
-  readonly #calls = new Calls((request) => this.#send(request, errno.EINTR));
-  readonly #invalidations: Invalidations;
-  readonly #hungUp = deferred();
+  private readonly files: OpenFiles = new Set();
+  private readonly operations: Operations;
+  private readonly calls = new Calls((request) => this.send(request, errno.EINTR));
+  private readonly invalidations: Invalidations;
+  private readonly hungUp = deferred();
   /** The last request to arrive, until it is answered. */
-  #latest: Request | undefined;
+  private latest: Request | undefined;
 
   constructor(
     private readonly fs: FileSystem,
     private readonly device: Device,
     private readonly log: Log,
   ) {
-    this.#operations = operationsOf(fs, this.#files, (node) => device.invalidateAttributes(node));
-    this.#invalidations = new Invalidations(device.fd, log);
-    fs.onInvalidate((notification) => this.#invalidations.add(notification));
-    device.listen((request) => this.#dispatch(request), this.#hungUp.resolve);
-    this.ended = this.#hungUp.promise.then(() => this.#close());
+    this.operations = operationsOf(fs, this.files, (node) => device.invalidateAttributes(node));
+    this.invalidations = new Invalidations(device.fd, log);
+    fs.onInvalidate((notification) => this.invalidations.add(notification));
+    device.listen((request) => this.dispatch(request), this.hungUp.resolve);
+    this.ended = this.hungUp.promise.then(() => this.close());
   }
 
   get isInUse(): boolean {
-    return this.#files.size > 0 || this.#calls.newest !== undefined;
+    return this.files.size > 0 || this.calls.newest !== undefined;
   }
 
   /** Work for the store mostly begins as its request arrives, so the newest request that still waits gets the blame. */
   caller(): number | undefined {
-    return (this.#latest ?? this.#calls.newest?.request)?.thread;
+    return (this.latest ?? this.calls.newest?.request)?.thread;
   }
 
   invalidated(): Promise<void> {
-    return this.#invalidations.written();
+    return this.invalidations.written();
   }
 
   /** Ends the connection from our side. The mount stays, and fails every call. */
   hangUp(): void {
-    this.#hungUp.resolve();
+    this.hungUp.resolve();
   }
 
-  #dispatch(request: Request): void {
+  private dispatch(request: Request): void {
     switch (request.opcode) {
       case Opcode.interrupt:
-        this.#calls.interrupt(request.u64(0));
+        this.calls.interrupt(request.u64(0));
         break;
       case Opcode.forget:
-        this.#forget(request.node, request.u64(0));
+        this.forget(request.node, request.u64(0));
         break;
       case Opcode.batchForget:
         for (let left = request.u32(0), at = 8; left > 0; left--, at += 16) {
-          this.#forget(request.u64(at), request.u64(at + 8));
+          this.forget(request.u64(at), request.u64(at + 8));
         }
         break;
       case Opcode.release:
       case Opcode.releasedir: {
         const kept = request.copy();
-        this.#calls.afterAbandoned(request.node, () => void this.#serve(kept));
+        this.calls.afterAbandoned(request.node, () => void this.serve(kept));
         break;
       }
       case Opcode.write: {
         const lent = this.device.lend(request);
-        void Promise.resolve(this.#serve(lent)).then(() => this.device.giveBack(lent));
+        void Promise.resolve(this.serve(lent)).then(() => this.device.giveBack(lent));
         break;
       }
       default:
-        void this.#serve(request);
+        void this.serve(request);
     }
   }
 
-  #forget(node: NodeId, count: number): void {
-    this.#calls.afterAbandoned(node, () => this.fs.forget(node, count));
+  private forget(node: NodeId, count: number): void {
+    this.calls.afterAbandoned(node, () => this.fs.forget(node, count));
   }
 
-  #serve(request: Request): Promise<void> | undefined {
+  private serve(request: Request): Promise<void> | undefined {
     let outcome: Outcome | number | Promise<Outcome>;
-    this.#latest = request;
+    this.latest = request;
     try {
-      outcome = this.#operations[request.opcode]?.(request) ?? 'ENOSYS';
+      outcome = this.operations[request.opcode]?.(request) ?? 'ENOSYS';
     } catch (error) {
-      outcome = this.#failure(request, error);
+      outcome = this.failure(request, error);
     }
     if (!(outcome instanceof Promise)) {
-      this.#answer(request, outcome);
+      this.answer(request, outcome);
       return undefined;
     }
     const call: Call = {
       request,
       finished: outcome.then(
-        (result) => this.#finish(call, result),
-        (error: unknown) => this.#finish(call, this.#failure(request, error)),
+        (result) => this.finish(call, result),
+        (error: unknown) => this.finish(call, this.failure(request, error)),
       ),
     };
-    this.#calls.begin(call);
+    this.calls.begin(call);
     return call.finished;
   }
 
-  #failure(request: Request, error: unknown): number {
+  private failure(request: Request, error: unknown): number {
     return reportFailure(this.log, Opcode[request.opcode], error, request.entries[0]?.name);
   }
 
-  #finish(call: Call, outcome: Outcome | number): void {
-    if (this.#calls.end(call)) this.#answer(call.request, outcome);
-    else if (typeof outcome === 'object') this.#discard(call.request, outcome);
+  private finish(call: Call, outcome: Outcome | number): void {
+    if (this.calls.end(call)) this.answer(call.request, outcome);
+    else if (typeof outcome === 'object') this.discard(call.request, outcome);
   }
 
   /** The kernel was told EINTR, so it knows neither what the call returned nor what it changed. */
-  #discard(request: Request, reply: Reply): void {
+  private discard(request: Request, reply: Reply): void {
     reply.settle?.(false);
     if (changesNothing(request)) return;
-    for (const entry of request.entries) this.#invalidations.add({ kind: 'entry', ...entry });
-    this.#invalidations.add({ kind: 'data', node: request.node });
+    for (const entry of request.entries) this.invalidations.add({ kind: 'entry', ...entry });
+    this.invalidations.add({ kind: 'data', node: request.node });
   }
 
-  #answer(request: Request, outcome: Outcome | number): void {
+  private answer(request: Request, outcome: Outcome | number): void {
     if (typeof outcome !== 'object') {
-      this.#send(request, typeof outcome === 'string' ? errno[outcome] : outcome);
+      this.send(request, typeof outcome === 'string' ? errno[outcome] : outcome);
       return;
     }
-    const delivered = this.#send(request, 0, outcome.body);
+    const delivered = this.send(request, 0, outcome.body);
     outcome.settle?.(delivered);
   }
 
-  #send(request: Request, status: number, body?: Reply['body']): boolean {
-    if (request === this.#latest) this.#latest = undefined;
+  private send(request: Request, status: number, body?: Reply['body']): boolean {
+    if (request === this.latest) this.latest = undefined;
     try {
       return this.device.send(request.unique, status, body);
     } catch (error) {
       this.log.error({ call: Opcode[request.opcode], err: error }, 'The kernel refused a reply.');
-      if (body) this.#send(request, errno.EIO);
+      if (body) this.send(request, errno.EIO);
       return false;
     }
   }
 
-  #close(): void {
-    this.#invalidations.stop();
+  private close(): void {
+    this.invalidations.stop();
     this.device.close();
     // An unmount discards the releases that are still queued, and a file may have changes that wait for its release.
-    for (const handle of this.#files) this.fs.release(handle);
-    this.#files.clear();
+    for (const handle of this.files) this.fs.release(handle);
+    this.files.clear();
   }
 }

@@ -23,16 +23,16 @@ export function isHiding(from: string, to: string): boolean {
 
 export class HiddenFiles {
   /** By hidden name, which is unique in the mount. Each holds one reference. */
-  readonly #nodes = new Map<string, NodeId>();
+  private readonly nodes = new Map<string, NodeId>();
   /** By the path that the file still has in the file system. */
-  readonly #removals = new Map<string, Removal>();
+  private readonly removals = new Map<string, Removal>();
 
   /** `unlink` must report its own failure, since the caller has had its answer. */
   hide(path: string, hiddenPath: string, node: NodeId, unlink: () => Promise<void>): void {
-    this.#nodes.set(splitPath(hiddenPath).name, node);
+    this.nodes.set(splitPath(hiddenPath).name, node);
 
     let finish: ((removed: Promise<unknown>) => void) | undefined;
-    const forget = () => void this.#removals.delete(path);
+    const forget = () => void this.removals.delete(path);
     const done = new Promise((resolve) => (finish = resolve)).then(forget, forget);
     const decide = (removal: () => Promise<unknown>) => {
       if (!finish) return false;
@@ -40,37 +40,37 @@ export class HiddenFiles {
       finish = undefined;
       return true;
     };
-    this.#removals.set(path, { done, decide });
+    this.removals.set(path, { done, decide });
     // After a stall the timer and the rename are both due, and the rename must win.
     setTimeout(() => setImmediate(decide, unlink), RENAME_WINDOW);
   }
 
   nodeAt(path: string): NodeId | undefined {
-    return this.#nodes.size === 0 ? undefined : this.#nodes.get(splitPath(path).name);
+    return this.nodes.size === 0 ? undefined : this.nodes.get(splitPath(path).name);
   }
 
   /** Gives back the node and its reference, if the path is a hidden one. */
   take(path: string): NodeId | undefined {
     const node = this.nodeAt(path);
-    this.#nodes.delete(splitPath(path).name);
+    this.nodes.delete(splitPath(path).name);
     return node;
   }
 
   /** Runs a rename onto `path`, in place of the unlink that waits there, if one does. */
   async replace(path: string, rename: () => Promise<void>): Promise<void> {
     let renaming: Promise<void> | undefined;
-    if (this.#removals.get(path)?.decide(() => (renaming = rename()))) return renaming;
+    if (this.removals.get(path)?.decide(() => (renaming = rename()))) return renaming;
     await this.settled(path);
     return rename();
   }
 
   /** Resolves once the file system agrees with libfuse about `path`. */
   settled(path: string): Promise<void> | undefined {
-    return this.#removals.get(path)?.done;
+    return this.removals.get(path)?.done;
   }
 
   /** The same, for all that lies below `directory`. */
   async settledBelow(directory: string): Promise<void> {
-    for (const [path, { done }] of [...this.#removals]) if (isBelow(path, directory)) await done;
+    for (const [path, { done }] of [...this.removals]) if (isBelow(path, directory)) await done;
   }
 }

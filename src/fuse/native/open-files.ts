@@ -17,20 +17,20 @@ export interface OpenFile {
 const MAX_NUMBER = 2 ** 31 - 1;
 
 export class OpenFiles {
-  readonly #files = new Map<number, OpenFile>();
-  #last = 0;
+  private readonly files = new Map<number, OpenFile>();
+  private last = 0;
 
   constructor(private readonly fs: FileSystem) {}
 
   add(file: OpenFile): number {
-    do this.#last = (this.#last % MAX_NUMBER) + 1;
-    while (this.#files.has(this.#last));
-    this.#files.set(this.#last, file);
-    return this.#last;
+    do this.last = (this.last % MAX_NUMBER) + 1;
+    while (this.files.has(this.last));
+    this.files.set(this.last, file);
+    return this.last;
   }
 
   find(number: number): OpenFile | undefined {
-    return this.#files.get(number);
+    return this.files.get(number);
   }
 
   get(number: number): OpenFile {
@@ -40,23 +40,23 @@ export class OpenFiles {
   }
 
   at(path: string): OpenFile[] {
-    return [...this.#files.values()].filter((file) => file.path === path);
+    return [...this.files.values()].filter((file) => file.path === path);
   }
 
   renamed(from: string, to: string): void {
-    for (const file of this.#files.values()) {
+    for (const file of this.files.values()) {
       if (file.path === from || isBelow(file.path, from)) file.path = to + file.path.slice(from.length);
     }
   }
 
   release(number: number): void {
     const { handle, node } = this.get(number);
-    this.#files.delete(number);
+    this.files.delete(number);
     this.fs.release(handle);
     this.fs.forget(node, 1);
   }
 
   releaseAll(): void {
-    for (const number of this.#files.keys()) this.release(number);
+    for (const number of this.files.keys()) this.release(number);
   }
 }

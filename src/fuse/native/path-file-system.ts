@@ -39,22 +39,22 @@ interface OpenOptions {
 
 export class PathFileSystem {
   readonly files: OpenFiles;
-  readonly #paths: Paths;
-  readonly #hidden = new HiddenFiles();
-  readonly #opening = new Map<string, Promise<unknown>>();
+  private readonly paths: Paths;
+  private readonly hidden = new HiddenFiles();
+  private readonly opening = new Map<string, Promise<unknown>>();
 
   constructor(
     readonly fs: FileSystem,
     private readonly log: Log,
   ) {
     this.files = new OpenFiles(fs);
-    this.#paths = new Paths(fs);
+    this.paths = new Paths(fs);
   }
 
   async withNode<T>(path: string, use: (node: NodeId) => Promise<T>): Promise<T> {
-    await this.#hidden.settled(path);
-    const hidden = this.#hidden.nodeAt(path);
-    return hidden === undefined ? this.#paths.withNode(path, use) : use(hidden);
+    await this.hidden.settled(path);
+    const hidden = this.hidden.nodeAt(path);
+    return hidden === undefined ? this.paths.withNode(path, use) : use(hidden);
   }
 
   /** An open file keeps its version, whatever its path has come to name. */
@@ -62,10 +62,10 @@ export class PathFileSystem {
     const getattr = async (node: NodeId) => (await this.fs.getattr(node)).stat;
     const file = this.files.find(fd);
     if (file) return getattr(file.node);
-    if (path === '/' || this.#hidden.nodeAt(path) !== undefined) return this.withNode(path, getattr);
-    await this.#hidden.settled(path);
-    const { node, stat } = await this.#paths.lookup(path);
-    this.#paths.drop(node);
+    if (path === '/' || this.hidden.nodeAt(path) !== undefined) return this.withNode(path, getattr);
+    await this.hidden.settled(path);
+    const { node, stat } = await this.paths.lookup(path);
+    this.paths.drop(node);
     return stat;
   }
 
@@ -76,8 +76,8 @@ export class PathFileSystem {
   }
 
   async list(path: string): Promise<string[]> {
-    await this.#hidden.settledBelow(path);
-    return this.#withDirectory(path, async (handle) => {
+    await this.hidden.settledBelow(path);
+    return this.withDirectory(path, async (handle) => {
       const names: string[] = [];
       for (let offset: number | undefined = 0; offset !== undefined;) {
         let room = NAMES_PER_BATCH;
@@ -90,16 +90,16 @@ export class PathFileSystem {
   }
 
   async syncDirectory(path: string): Promise<void> {
-    await this.#hidden.settledBelow(path);
-    await this.#withDirectory(path, (handle) => this.fs.fsyncdir(handle));
+    await this.hidden.settledBelow(path);
+    await this.withDirectory(path, (handle) => this.fs.fsyncdir(handle));
   }
 
   async make(path: string, make: (parent: NodeId, name: string) => Promise<Entry>): Promise<void> {
-    this.#paths.drop((await this.#make(path, make)).node);
+    this.paths.drop((await this.makeInParent(path, make)).node);
   }
 
   async create(path: string, mode: number, flags: number, caller: Owner): Promise<number> {
-    const { node, handle } = await this.#make(path, (parent, name) =>
+    const { node, handle } = await this.makeInParent(path, (parent, name) =>
       this.fs.create(parent, name, mode, flagsFor(flags, false), caller),
     );
     return this.files.add({ path, node, handle, direct: false });
@@ -111,10 +111,10 @@ export class PathFileSystem {
     flags: number,
     { canBypass, keepsSetId }: OpenOptions,
   ): Promise<{ fd: number; directIO: boolean }> {
-    await this.#hidden.settled(path);
-    const { node } = await this.#paths.lookup(path);
+    await this.hidden.settled(path);
+    const { node } = await this.paths.lookup(path);
     // A version that is still being opened must count too, so the opens of one path take turns.
-    const opening = (this.#opening.get(path) ?? Promise.resolve()).then(async () => {
+    const opening = (this.opening.get(path) ?? Promise.resolve()).then(async () => {
       const direct = this.files.at(path).some((file) => file.node !== node && !file.direct);
       if (direct && !canBypass) {
         throw new FsError('ESTALE', 'An older version of this file is still open. Close it, or use fuse-napi.');
@@ -125,62 +125,62 @@ export class PathFileSystem {
       const handle = await this.fs.open(node, wanted);
       return { fd: this.files.add({ path, node, handle, direct }), directIO: direct };
     });
-    const turn = opening.catch(() => this.#paths.drop(node));
-    this.#opening.set(path, turn);
+    const turn = opening.catch(() => this.paths.drop(node));
+    this.opening.set(path, turn);
     await turn;
-    if (this.#opening.get(path) === turn) this.#opening.delete(path);
+    if (this.opening.get(path) === turn) this.opening.delete(path);
     return opening;
   }
 
   async unlink(path: string): Promise<void> {
-    const hidden = this.#hidden.take(path);
+    const hidden = this.hidden.take(path);
     if (hidden !== undefined) this.fs.forget(hidden, 1);
-    else await this.#paths.inParent(path, (parent, name) => this.fs.unlink(parent, name));
+    else await this.paths.inParent(path, (parent, name) => this.fs.unlink(parent, name));
   }
 
   async rmdir(path: string): Promise<void> {
-    await this.#hidden.settledBelow(path);
-    await this.#paths.inParent(path, (parent, name) => this.fs.rmdir(parent, name));
+    await this.hidden.settledBelow(path);
+    await this.paths.inParent(path, (parent, name) => this.fs.rmdir(parent, name));
   }
 
   async rename(from: string, to: string, flags = 0): Promise<void> {
-    if (isHiding(from, to) && this.files.at(from).length > 0) await this.#hide(from, to);
-    else await this.#hidden.replace(to, () => this.#rename(from, to, flags));
+    if (isHiding(from, to) && this.files.at(from).length > 0) await this.hide(from, to);
+    else await this.hidden.replace(to, () => this.renameNow(from, to, flags));
     this.files.renamed(from, to);
   }
 
   async close(): Promise<void> {
-    await this.#hidden.settledBelow('/');
+    await this.hidden.settledBelow('/');
     this.files.releaseAll();
-    this.#paths.clear();
+    this.paths.clear();
   }
 
-  async #rename(from: string, to: string, flags: number): Promise<void> {
+  private async renameNow(from: string, to: string, flags: number): Promise<void> {
     const options = renameOptions(flags);
-    await this.#hidden.settledBelow(from);
-    await this.#hidden.settledBelow(to);
-    await this.#paths.inParent(from, (parent, name) =>
-      this.#paths.inParent(to, (newParent, newName) =>
+    await this.hidden.settledBelow(from);
+    await this.hidden.settledBelow(to);
+    await this.paths.inParent(from, (parent, name) =>
+      this.paths.inParent(to, (newParent, newName) =>
         this.fs.rename(parent, name, newParent, requireExact(newName), options),
       ),
     );
   }
 
-  async #hide(path: string, hiddenPath: string): Promise<void> {
-    const { node } = await this.#paths.lookup(path);
-    this.#hidden.hide(path, hiddenPath, node, () =>
+  private async hide(path: string, hiddenPath: string): Promise<void> {
+    const { node } = await this.paths.lookup(path);
+    this.hidden.hide(path, hiddenPath, node, () =>
       this.unlink(path).catch((error: unknown) => void reportFailure(this.log, 'unlink', error, path)),
     );
   }
 
-  async #make<T>(path: string, make: (parent: NodeId, name: string) => Promise<T>): Promise<T> {
+  private async makeInParent<T>(path: string, make: (parent: NodeId, name: string) => Promise<T>): Promise<T> {
     requireExact(splitPath(path).name);
-    await this.#hidden.settled(path);
-    return this.#paths.inParent(path, make);
+    await this.hidden.settled(path);
+    return this.paths.inParent(path, make);
   }
 
-  #withDirectory<T>(path: string, use: (handle: number) => Promise<T>): Promise<T> {
-    return this.#paths.withNode(path, async (node) => {
+  private withDirectory<T>(path: string, use: (handle: number) => Promise<T>): Promise<T> {
+    return this.paths.withNode(path, async (node) => {
       const handle = this.fs.opendir(node);
       try {
         return await use(handle);

@@ -1,6 +1,6 @@
 // Turns libfuse's paths into nodes, and counts the references as a kernel would.
 import { LRUCache } from 'lru-cache';
-import { type Entry, type FileSystem, type NodeId, ROOT } from '../../vfs/api.js';
+import { ROOT, type Entry, type FileSystem, type NodeId } from '../../vfs/api.js';
 import { FsError } from '../../vfs/errors.js';
 
 /** Nodes stay referenced between calls, so that the file system need not build each path afresh. */
@@ -14,16 +14,16 @@ export function splitPath(path: string): { directory: string; name: string } {
 export const isBelow = (path: string, directory: string) => path.startsWith(directory === '/' ? '/' : `${directory}/`);
 
 export class Paths {
-  readonly #recent: LRUCache<NodeId, true>;
+  private readonly recent: LRUCache<NodeId, true>;
 
   constructor(private readonly fs: FileSystem) {
-    this.#recent = new LRUCache({ max: RECENT_NODES, dispose: (_, node) => fs.forget(node, 1) });
+    this.recent = new LRUCache({ max: RECENT_NODES, dispose: (_, node) => fs.forget(node, 1) });
   }
 
   /** Takes over one reference. */
   drop(node: NodeId): void {
-    if (this.#recent.get(node)) this.fs.forget(node, 1);
-    else this.#recent.set(node, true);
+    if (this.recent.get(node)) this.fs.forget(node, 1);
+    else this.recent.set(node, true);
   }
 
   /** The caller must `drop` the entry's node. Not for the root. */
@@ -49,6 +49,6 @@ export class Paths {
   }
 
   clear(): void {
-    this.#recent.clear();
+    this.recent.clear();
   }
 }
