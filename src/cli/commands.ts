@@ -1,6 +1,6 @@
 import type { Command } from './command.js';
-import { doctorCommand } from './doctor/index.js';
 import { LAYER_COMMANDS } from './composite/index.js';
+import { doctorCommand } from './doctor/index.js';
 import { mountCommand } from './mount.js';
 import { OBJECT_COMMANDS } from './objects/index.js';
 import { OPERATION_COMMANDS } from './operations/index.js';
@@ -18,5 +18,5 @@ export const COMMANDS: Command[] = [
   ...OBJECT_COMMANDS,
   ...LAYER_COMMANDS,
   ...TRASH_COMMANDS,
-  completionCommand,
+  completionCommand(() => COMMANDS),
 ];

@@ -7,7 +7,7 @@ import { manifest } from '../manifest.js';
 import { count } from '../output.js';
 import { examineCacheDirectory, examineJournalDirectory } from './directories.js';
 import { failed, ok, skipped, warning, type Examination, type Verdict } from './finding.js';
-import type { DoctorOptions } from './index.js';
+import type { DoctorOptions } from './options.js';
 
 const TROUBLESHOOTING = 'See native-notes/troubleshooting.md';
 const CHOOSE_DIRECTORY = 'Choose another place with --cache-dir';

@@ -8,7 +8,7 @@ import { NO_LOG } from '../../support/log.js';
 import { count, say } from '../output.js';
 import { Examination, ok, verdictOn, warning, type Finding, type Verdict } from './finding.js';
 import { examineHost } from './host.js';
-import { DOCTOR_OPTIONS, type DoctorOptions } from './index.js';
+import { DOCTOR_OPTIONS, type DoctorOptions } from './options.js';
 
 /** Someone is waiting, so a call that makes no progress gets less time than in a mount. */
 const TIMEOUT = 15_000;

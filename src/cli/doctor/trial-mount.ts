@@ -4,12 +4,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { MOUNT_OPTIONS } from '../../config/options.js';
 import { withDefaults } from '../../config/table.js';
-import { loadFrontEnd, probeMount } from '../../fuse/index.js';
 import { createMemoryDriver } from '../../drivers/memory.js';
+import { loadFrontEnd, probeMount } from '../../fuse/index.js';
 import { NO_LOG as log } from '../../support/log.js';
 import { openVolume } from '../../vfs/index.js';
 import { ok, type Verdict } from './finding.js';
-import type { DoctorOptions } from './index.js';
+import type { DoctorOptions } from './options.js';
 
 async function mountIn(scratch: string, { fuse, allowOther }: DoctorOptions): Promise<void> {
   const frontEnd = await loadFrontEnd(fuse);
