@@ -23,7 +23,10 @@ export const COMMON_OPTIONS = {
 
 export type CommonOptions = Given<typeof COMMON_OPTIONS>;
 
-/** These have no defaults here: each provider has its own. */
+/**
+ * What a driver is configured with. Each is a flag, a config key and, unless secret, a key of a source URL's query.
+ * None has a default here: each provider has its own.
+ */
 export const STORE_OPTIONS = {
   endpoint: { kind: text('URL'), summary: 'The address of an S3-compatible store or of an emulator' },
   region: { kind: text('NAME'), summary: "The bucket's region" },
@@ -45,6 +48,8 @@ export const STORE_OPTIONS = {
   caBundle: { kind: path('FILE'), summary: 'Certificate authorities to trust, in PEM form' },
   header: { kind: repeatable(headerLine), summary: 'An extra header for an HTTP source; may be repeated' },
 } satisfies OptionTable;
+
+export type StoreOptions = Given<typeof STORE_OPTIONS>;
 
 const ACCESS_OPTIONS = {
   readOnly: { kind: toggle, default: 'off', summary: 'Refuse every change' },

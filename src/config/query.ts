@@ -1,8 +1,8 @@
 // The options that follow a source's URL, as in `s3://bucket?region=eu-west-1`.
 import { UserError } from '../support/user-error.js';
-import { STORE_OPTIONS } from './options.js';
+import { STORE_OPTIONS, type StoreOptions } from './options.js';
 import { nearest } from './spelling.js';
-import { nameOf, readGiven, type Given, type OptionTable } from './table.js';
+import { nameOf, readGiven, type OptionTable } from './table.js';
 
 export const isUrl = (text: string) => /^[a-z][a-z\d+.-]*:\/\//i.test(text);
 
@@ -20,7 +20,7 @@ const QUERY_OPTIONS: OptionTable = Object.fromEntries(
 );
 
 /** A relative path in the query starts from `base`. */
-export function splitQuery(text: string, base?: string): { url: string; options: Given<typeof STORE_OPTIONS> } {
+export function splitQuery(text: string, base?: string): { url: string; options: StoreOptions } {
   const at = isWebUrl(text) ? -1 : text.indexOf('?');
   if (at < 0) return { url: text, options: {} };
   const known = Object.keys(QUERY_OPTIONS).map(nameOf);

@@ -1,5 +1,5 @@
 // A store as the config describes it. It is plain data, so that it can be sent to a daemon.
-import type { STORE_OPTIONS } from './options.js';
+import type { StoreOptions } from './options.js';
 import type { POLICY_OPTIONS } from './policy-options.js';
 import type { Given } from './table.js';
 
@@ -19,7 +19,7 @@ interface SpecBase {
 export interface PlainSpec extends SpecBase {
   type: 'plain';
   url: string;
-  options: Given<typeof STORE_OPTIONS>;
+  options: StoreOptions;
 }
 
 interface CompositeBase extends SpecBase {

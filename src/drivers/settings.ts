@@ -1,26 +1,12 @@
 // Checks of the store options that several providers take.
 import { readFileSync } from 'node:fs';
-import { UserError } from '../support/user-error.js';
+import { STORE_OPTIONS } from '../config/options.js';
+import { nameOf } from '../config/table.js';
 import type { Source, StoreOptions } from '../store/provider.js';
+import { UserError } from '../support/user-error.js';
 
 const CUSTOMER_KEY_BYTES = 32;
 const CUSTOMER_KEY_VARIABLE = 'BUCKETMOUNT_SSE_CUSTOMER_KEY';
-
-const FLAGS: Record<keyof StoreOptions, string> = {
-  endpoint: '--endpoint',
-  region: '--region',
-  profile: '--profile',
-  anonymous: '--anonymous',
-  account: '--account',
-  keyFile: '--key-file',
-  storageClass: '--storage-class',
-  sse: '--sse',
-  sseKmsKey: '--sse-kms-key',
-  sseKeyFile: '--sse-key-file',
-  requesterPays: '--requester-pays',
-  caBundle: '--ca-bundle',
-  header: '--header',
-};
 
 /** What both Google and Azure take. */
 export const COMMON_OPTIONS = [
@@ -35,10 +21,10 @@ export const COMMON_OPTIONS = [
 ] as const;
 
 export function refuseOtherOptions({ scheme, options }: Source, accepted: (keyof StoreOptions)[]): void {
-  for (const name of Object.keys(FLAGS) as (keyof StoreOptions)[]) {
+  for (const name of Object.keys(STORE_OPTIONS) as (keyof StoreOptions)[]) {
     const value = options[name];
     const isGiven = Array.isArray(value) ? value.length > 0 : Boolean(value);
-    if (isGiven && !accepted.includes(name)) throw new UserError(`${FLAGS[name]} does not apply to ${scheme}://`);
+    if (isGiven && !accepted.includes(name)) throw new UserError(`--${nameOf(name)} does not apply to ${scheme}://`);
   }
   if (options.anonymous && options.keyFile !== undefined) {
     throw new UserError('--anonymous and --key-file contradict each other');

@@ -1,27 +1,9 @@
 // What a driver's module is given, and what it gives back to the registry.
+import type { StoreOptions } from '../config/options.js';
 import type { Log } from '../support/log.js';
 import type { Driver } from './driver.js';
 
-/** Each is a flag, and a key of a source's query, in kebab case. A secret is named by its file, never given itself. */
-export interface StoreOptions {
-  endpoint?: string;
-  region?: string;
-  profile?: string;
-  anonymous?: boolean;
-  /** An Azure storage account, or a Cloudflare account id. */
-  account?: string;
-  /** A Google service account's key file. */
-  keyFile?: string;
-  storageClass?: string;
-  sse?: 'managed' | 'kms' | 'customer';
-  sseKmsKey?: string;
-  /** For `customer`. Without it the key comes from BUCKETMOUNT_SSE_CUSTOMER_KEY. */
-  sseKeyFile?: string;
-  requesterPays?: boolean;
-  caBundle?: string;
-  /** `Name: value` lines for an HTTP source. Their values count as secrets. */
-  header?: string[];
-}
+export type { StoreOptions };
 
 export interface Source {
   scheme: string;
