@@ -1,24 +1,7 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import ts from 'typescript-eslint';
-
-// Top to bottom. A folder may import only from those after it.
-const LAYERS = ['cli', 'library', 'daemon', 'fuse', 'objects', 'vfs', 'cache', 'upload', 'store', 'config', 'support'];
-const PROVIDER_FREE = ['fuse', 'objects', 'vfs', 'cache', 'upload'];
-
-function importRule(layer, depth) {
-  const patterns = LAYERS.slice(0, depth).map((above) => ({
-    regex: `^(\\.\\./)+${above}/`,
-    message: `Imports go downwards only: ${layer} lies below ${above}.`,
-  }));
-  if (PROVIDER_FREE.includes(layer)) {
-    patterns.push({
-      regex: '/drivers/(?!local/)|^@(aws-sdk|smithy|google-cloud|azure)/',
-      message: `${layer} knows no provider: go through the Driver interface.`,
-    });
-  }
-  return { files: [`src/${layer}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
-}
+import { importsRule } from './scripts/lint-imports.js';
 
 export default defineConfig(
   { ignores: ['dist', '.tools'] },
@@ -27,13 +10,22 @@ export default defineConfig(
     files: ['src/**/*.ts'],
     extends: [ts.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { local: { rules: { imports: importsRule } } },
     rules: {
+      'local/imports': 'error',
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
     },
   },
-  LAYERS.map(importRule),
+  {
+    files: ['src/**/*.ts'],
+    // The library's classes reach JavaScript callers, from whom only `#` hides anything.
+    ignores: ['src/library/**'],
+    rules: {
+      'no-restricted-syntax': ['error', { selector: 'PrivateIdentifier.key', message: 'Use `private`, not `#`.' }],
+    },
+  },
   {
     files: ['test/**', 'src/library/contract/*.js', 'scripts/**/*.{js,mjs}', '*.{js,ts}'].map((glob) => [
       glob,
