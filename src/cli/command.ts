@@ -14,7 +14,7 @@ export type Operands<Key extends string> = string extends Key
     };
 
 export interface Command<Key extends string = string> {
-  /** A subcommand's has two words, as in `bucket list`. */
+  /** Two words for a subcommand, as in `bucket list`. */
   name: string;
   summary: string;
   /**
@@ -22,9 +22,9 @@ export interface Command<Key extends string = string> {
    * number. One of the last two kinds may stand anywhere, as in `cp SOURCES... DESTINATION`.
    */
   operands: Record<Key, string>;
-  /** By heading. A command that has options takes them as flags and after `-o` alike. */
+  /** Option tables by help heading. Each option is accepted both as a flag and after `-o`. */
   options?: Record<string, OptionTable>;
-  /** Resolves to the exit code. What only this command needs, it imports here, so that the others start fast. */
+  /** Resolves to the exit code. Import heavy dependencies dynamically in here, to keep start-up fast. */
   run(operands: Operands<Key>, options: Assignment[], common: CommonOptions): Promise<number>;
 }
 

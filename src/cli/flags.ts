@@ -1,4 +1,4 @@
-// Between a command's option tables and yargs.
+// Adapts a command's option tables to yargs.
 import type { Argv } from 'yargs';
 import { parseOptionList } from '../config/option-list.js';
 import { COMMON_OPTIONS } from '../config/options.js';
@@ -72,7 +72,7 @@ export function screenArguments(args: string[], command: Command): { flags: stri
   return { flags, operands };
 }
 
-/** Flags come last, so that they beat `-o`. */
+/** Flags come last, so that they override `-o`. */
 export function assignmentsIn(parsed: Record<string, unknown>, command: Command): Assignment[] {
   const textsOf = (name: string) => [parsed[name] ?? []].flat().map(String);
   return [
@@ -87,7 +87,7 @@ export function usageError(problem: string, command: Command): UserError {
 
 export type OperandValues = Record<string, string | string[] | undefined>;
 
-/** A surplus operand is not repeated: it may be the second half of a secret that lacked its quotes. */
+/** The error does not echo a surplus operand: it may be the second half of an unquoted secret. */
 export function assignOperands(words: string[], command: Command): OperandValues {
   const operands = operandsOf(command);
   const rest = [...words];

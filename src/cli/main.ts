@@ -1,3 +1,5 @@
+// The command line: parses arguments, calls the folders below and prints the result. Nothing imports cli/. Commands
+// load their heavy dependencies dynamically, so that start-up stays fast.
 import { importPlugins } from '../config/plugins.js';
 import { failureOf } from '../daemon/failure.js';
 import { ignore } from '../support/promises.js';
@@ -10,7 +12,7 @@ async function main(args: string[]): Promise<number> {
     if (!invocation) return 0;
     const { command, operands, options, common } = invocation;
     await importPlugins(common.plugin);
-    // The operands have the shape that the command itself declares, which no type of all commands can say.
+    // The cast is safe: the operands were parsed from this command's own declaration.
     return await command.run(operands as never, options, common);
   } catch (error) {
     const { message, stack } = failureOf(error);
@@ -20,10 +22,10 @@ async function main(args: string[]): Promise<number> {
   }
 }
 
-// A reader that leaves early, as `head` does, must not stop an unmount halfway.
+// Ignore EPIPE: a reader that exits early, as `head` does, must not stop an unmount halfway.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', ignore);
 
 const code = await main(process.argv.slice(2));
 await flushOutput();
-// An SDK's idle connections, or a daemon that we started, would keep us waiting.
+// Exit explicitly: an SDK's idle connections, or a daemon that we started, would keep the event loop alive.
 process.exit(code);

@@ -32,7 +32,7 @@ function refuseSharedPaths(plans: Map<string, MountPlan>): void {
   }
 }
 
-/** A fault in the settings of one stops all. A store that cannot be reached stops only its own mount. */
+/** Invalid settings for one mount stop them all. An unreachable store fails only its own mount. */
 async function mountNamed(config: Config, names: string[], flags: Assignment[]): Promise<number> {
   const overrides = mountOverrides(flags);
   const plans = new Map(names.map((name) => [name, planMount(config, { name }, overrides)]));
@@ -78,7 +78,7 @@ export const mountCommand: Command<'source' | 'dir'> = {
   },
 };
 
-/** What `mount` means with any number of operands but two. */
+/** The form of `mount` that takes names from the config file: any number of operands other than two. */
 export const mountNamedCommand: Command<'names...?'> = {
   ...mountCommand,
   operands: { 'names...?': 'Tables of [mounts] in the config file; all of them if none is named' },

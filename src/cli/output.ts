@@ -5,7 +5,7 @@ const CLEAR_LINE = '\r\x1b[K';
 const BAR_WIDTH = 24;
 const SIZE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
 
-/** Whoever can write to the bucket chooses its names, and must not get to steer our terminal with them. */
+/** Neutralises control characters: object names are untrusted, and could inject terminal escape sequences. */
 function printable(text: string): string {
   return text.replace(/\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }

@@ -33,7 +33,9 @@ function unknownCommand([first = '', second = '']: string[], commands: Command[]
   return new UserError(`Unknown command ${first}: ${remedy}`);
 }
 
-/** Whether a first word that is no command is a store's name. A file given by flag may be a pipe, so it is not read. */
+/**
+ * Whether a first word that is not a command may be a store's name. A `--config` file may be a pipe, so is not read.
+ */
 function mayNameStore(args: string[], commands: Command[]): boolean {
   const [word = ''] = args;
   if (commands.some((command) => wordsOf(command)[0] === word)) return false;

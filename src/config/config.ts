@@ -1,5 +1,6 @@
-// From what a user typed to what a store or a mount is opened with. From the weakest to the strongest, an option comes
-// from [defaults], the store's table, the mount's table, a BUCKETMOUNT_* variable or a flag.
+// config/ owns the option tables and the config file, and resolves them into plain-data specs of stores and mounts. It
+// imports only support/. From weakest to strongest, an option comes from [defaults], the store's table, the mount's
+// table, a BUCKETMOUNT_* variable or a flag.
 import { findConfigFile, readConfigFile, type ConfigFile } from './file.js';
 import { COMMON_OPTIONS, MOUNT_OPTIONS, STORE_OPTIONS, type CommonOptions, type MountOptions } from './options.js';
 import { importPlugins } from './plugins.js';
@@ -15,14 +16,14 @@ import { givenByVariables } from './variables.js';
 const STORE_SETTINGS = { ...STORE_OPTIONS, ...POLICY_OPTIONS };
 const STORE_FLAGS = { ...STORE_SETTINGS, publicUrl: ANY_STORE_KEYS.publicUrl };
 
-/** A table of [mounts], or the two operands of a command line with the directory that they were typed in. */
+/** A [mounts] table by name, or the two operands of a command line with its working directory. */
 export type MountTarget = { name: string } | { source: string; path: string; base: string };
 export type MountOverrides = Given<typeof MOUNT_OPTIONS>;
 
 export interface ResolvedMount {
   store: StoreSpec;
   path: string;
-  /** What a store is opened with is in `store`, where its own table has been weighed in. */
+  /** Store options are not read from here but from `store`, which also reflects the store's own table. */
   options: MountOptions;
 }
 
@@ -30,7 +31,7 @@ function overlay<Options extends object>(weaker: Options, stronger: Options): Op
   return { ...weaker, ...stronger, ...mergePolicies(pick(POLICY_OPTIONS, weaker), pick(POLICY_OPTIONS, stronger)) };
 }
 
-/** What the variables and the flags say. Read once, since their paths start from the working directory. */
+/** Options from the environment and the flags. Read once, since relative paths depend on the working directory. */
 export function mountOverrides(flags: Assignment[]): MountOverrides {
   return overlay(givenByVariables(MOUNT_OPTIONS), readGiven(MOUNT_OPTIONS, flags));
 }
@@ -68,7 +69,7 @@ export class Config {
     return withDefaults(table, { ...inherited, ...readGiven(table, flags) });
   }
 
-  /** Takes a URL, `NAME` or `NAME:path`. Flags that are not a store's are passed over. */
+  /** Takes a URL, `NAME` or `NAME:path`. Flags other than store and policy options are ignored. */
   resolveStore(typed: string, flags: Assignment[] = []): StoreSpec {
     const given = readGiven(
       STORE_FLAGS,

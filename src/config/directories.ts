@@ -5,9 +5,9 @@ import { isAbsolute, join } from 'node:path';
 import { UserError } from '../support/user-error.js';
 
 export interface Roots {
-  /** What can be fetched again. */
+  /** Data that can be fetched again. */
   cache: string;
-  /** Journals and logs. A journal is the user's data, so it stays out of reach of whatever cleans caches. */
+  /** Journals and logs. A journal holds unsent user data, so it must not be where cache cleaners delete files. */
   state: string;
 }
 
@@ -31,7 +31,7 @@ function xdgRoot(variable: string, underHome: string): string {
   return join(home('set HOME, or pass --cache-dir for the cache and the journal'), underHome, 'bucketmount');
 }
 
-/** At boot HOME may be missing or empty, and the user database then knows better. */
+/** At boot HOME may be unset or empty, so fall back to the passwd entry. */
 export function home(remedy = 'set HOME'): string {
   try {
     const found = [homedir, () => userInfo().homedir].find((source) => isAbsolute(source()));
@@ -46,7 +46,7 @@ export function digestOf(text: string): string {
   return createHash('sha256').update(text).digest('hex').slice(0, 16);
 }
 
-/** A file name for any text: its end, for people to know it by, and a digest that tells it from all others. */
+/** A safe file name for any text: its tail, for readability, and a digest, for uniqueness. */
 export function fileNameFor(text: string): string {
   const words = text.replace(/[^\w.]+/g, '-').slice(-48);
   return `${words.replace(/-$/, '')}-${digestOf(text)}`.replace(/^[-.]+/, '');

@@ -12,7 +12,7 @@ import { path, text } from './values.js';
 
 const SYSTEM_FILE = '/etc/bucketmount/config.toml';
 const HEADINGS = ['defaults', 'stores', 'mounts'];
-/** Not a path, a URL or an option, so that a command line can tell it from all three. */
+/** Cannot be mistaken for a path, a URL or an option on a command line. */
 const NAME = /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.-]*$/u;
 
 const DEFAULT_KEYS = { ...MOUNT_OPTIONS, plugin: COMMON_OPTIONS.plugin };
@@ -30,7 +30,7 @@ export interface ConfigFile {
   mounts: Map<string, Section<typeof MOUNT_KEYS>>;
 }
 
-/** The system's file is often root's alone, and is then none of another user's business. */
+/** The system-wide file is skipped if unreadable, since it is often readable by root only. */
 export function findConfigFile(): string | undefined {
   const own = userConfigFile();
   if (own && existsSync(own)) return own;

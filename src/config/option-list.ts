@@ -4,7 +4,7 @@ import type { Assignment } from './table.js';
 
 const prefix = '-o ';
 
-/** These speak to mount(8) or systemd, or ask for what makes no difference here: a mount is always nosuid and nodev. */
+/** Options meant for mount(8) or systemd, or with no effect here: a mount is always nosuid and nodev. */
 const IGNORED = [
   /^(defaults|-netdev|nofail|nobootwait|users|owner|group|silent|loud|async|default-permissions|nonempty)$/,
   /^(no)?(auto|user|dev|suid|mand|iversion|lazytime|(dir|rel|strict)?atime)$/,
@@ -17,7 +17,7 @@ const ALIASES = new Map([
   ['exec', { name: 'noexec', text: 'false' }],
 ]);
 
-/** To pass over one of these would be to promise what does not happen. */
+/** Options that we cannot honour, and that would mislead if silently ignored. */
 const REFUSED = new Map([
   ['remount', 'unmount and mount again, or send the daemon SIGHUP to reload its config file'],
   ['sync', 'leave it out. Without write-back, close and fsync already wait for the bucket'],
@@ -37,7 +37,7 @@ export function parseOptionList(list: string): Assignment[] {
     const [alias, remedy] = [ALIASES.get(name), REFUSED.get(name)];
     if (alias) return [{ ...alias, prefix }];
     if (remedy) throw new UserError(`${prefix}${name} is not supported: ${remedy}`);
-    // What is no name at all is the tail of a value, and that value may be a secret.
+    // An item that is not a valid name is the tail of a value with a comma. It may be a secret, so do not echo it.
     if (!/^[\w.-]*$/.test(name)) throw new UserError('-o has a value with a comma: put it in double quotes');
     return name === '' ? [] : [{ name, text: undefined, prefix }];
   });

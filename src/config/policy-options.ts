@@ -1,4 +1,4 @@
-// What any store can be held to: limits, rules, a trash and folder locks. The values are plain data.
+// The policy options, valid for any store: limits, rules, trash and folder locks. The values are plain data.
 import type { Given, OptionTable } from './table.js';
 import { duration, parseSize, repeatable, size, toggle, type ValueKind } from './values.js';
 
@@ -12,7 +12,7 @@ export interface Rule {
   pattern: string;
 }
 
-/** Undefined for a path that no key of a tree could match. */
+/** Normalises a path relative to the root. Undefined if no key could match it. */
 function fromRoot(path: string): string | undefined {
   const bare = path.replace(/^\.?\/|\/$/g, '');
   return bare !== '' && bare.split('/').some((name) => /^\.{0,2}$/.test(name)) ? undefined : bare;
@@ -22,7 +22,7 @@ function fromRoot(path: string): string | undefined {
 function readRule(text: string): Rule | undefined {
   const [, effect, list = '', path = ''] = /^(allow|deny)[ :]+(\w+(?:[,+] ?\w+)*)[ :]+(.+)$/.exec(text.trim()) ?? [];
   const words = list.split(/[,+] ?/);
-  // In "deny read write a" a comma is missing, and the rule must not pass for one about "write a".
+  // Reject "deny read write a": it lacks a comma, and must not be read as a rule for the path "write a".
   const pattern = ACTIONS.some((action) => path.startsWith(`${action} `)) ? undefined : fromRoot(path);
   const known = words.every((word) => word === 'all' || ACTIONS.some((action) => action === word));
   if ((effect !== 'allow' && effect !== 'deny') || !known || pattern === undefined) return undefined;
@@ -93,7 +93,7 @@ export const POLICY_OPTIONS = {
 
 export type PolicyOptions = Given<typeof POLICY_OPTIONS>;
 
-/** From the weakest source to the strongest. Rules add up, the strongest first, so that a flag drops none of a file's. */
+/** Later sources override earlier ones. Rules accumulate instead, strongest first, so a flag drops none of a file's. */
 export function mergePolicies(...sources: PolicyOptions[]): PolicyOptions {
   const merged = sources.reduce((weaker, stronger) => ({ ...weaker, ...stronger }), {});
   const rules = sources.toReversed().flatMap((source) => source.rule ?? []);

@@ -6,13 +6,13 @@ import { nameOf, readGiven, type OptionTable } from './table.js';
 
 export const isUrl = (text: string) => /^[a-z][a-z\d+.-]*:\/\//i.test(text);
 
-/** For a message about what is no source: it may be a URL that has a secret and lacks its scheme. */
+/** Strips the query and user info for an error message: an invalid source may be a URL with a secret but no scheme. */
 export const withoutSecrets = (text: string) => text.replace(/\?.*/s, '').replace(/^.*@/s, '');
 
-/** These URLs are the server's own, so their query and user name are no options of ours, and may be secret. */
+/** The query and user info of an HTTP URL belong to the server: they are not options, and may be secret. */
 export const isWebUrl = (url: string) => /^https?:\/\//i.test(url);
 
-/** A secret has no place in a URL. One may turn up all the same, so no message repeats a value. */
+/** Secret options are not allowed in a URL. The rest are marked secret too, so that no error echoes a misplaced one. */
 const QUERY_OPTIONS: OptionTable = Object.fromEntries(
   Object.entries<OptionTable[string]>(STORE_OPTIONS)
     .filter(([, { kind }]) => !kind.secret)

@@ -36,7 +36,7 @@ export class Section<Table extends OptionTable> {
   readonly literals: Given<Table>;
   private readonly assignments: Assignment[];
 
-  /** Checks all that it can. A `${NAME}` waits for `read`, so that one mount's variables do not hold up another. */
+  /** Validates the literals now. `${NAME}` is expanded in `read`, so one mount's unset variable fails no other. */
   constructor(
     private readonly table: Table,
     entries: Record<string, unknown>,

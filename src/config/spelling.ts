@@ -15,7 +15,7 @@ function distance(from: string, to: string): number {
   return at(from.length, to.length);
 }
 
-/** The known word that `typed` is most likely a slip for, if any is close enough to be worth a guess. */
+/** The known word that `typed` is most likely a typo of, if any is close enough to suggest. */
 export function nearest(typed: string, known: readonly string[]): string | undefined {
   const word = typed.toLowerCase();
   const [best] = known.map((name) => ({ name, edits: distance(word, name) })).sort((a, b) => a.edits - b.edits);

@@ -60,7 +60,7 @@ export const STORE_KEYS = {
   ...POLICY_OPTIONS,
 };
 
-/** A store that is made of others leaves endpoints and credentials to them. */
+/** A composite store takes no endpoint or credential options: its members have their own. */
 export function keysFor(type: StoreType): OptionTable {
   return { ...ANY_STORE_KEYS, ...KEYS_BY_TYPE[type], ...(type === 'plain' && STORE_OPTIONS), ...POLICY_OPTIONS };
 }

@@ -7,12 +7,12 @@ export const POOL_STRATEGIES = ['round-robin', 'weighted-random', 'least-used', 
 export type PoolStrategy = (typeof POOL_STRATEGIES)[number];
 
 interface SpecBase {
-  /** That of its table in the config file. A bare URL has none. */
+  /** The name of its table in the config file. A bare URL has none. */
   name?: string;
   policy: Given<typeof POLICY_OPTIONS>;
-  /** Where the public finds what lies at the store's root, such as a CDN. */
+  /** The public base URL of the store's root, such as a CDN. */
   publicUrl?: string;
-  /** What followed `NAME:`, with no slash in front. Policy and `publicUrl` count from the root all the same. */
+  /** What followed `NAME:`, with no leading slash. Policy and `publicUrl` are still relative to the store's root. */
   path?: string;
 }
 

@@ -13,11 +13,11 @@ import { absolutePath } from './values.js';
 
 type Keys = Given<typeof STORE_KEYS>;
 
-/** Any options at all. Those that are no store's are passed over. */
+/** Options from outside the store's table. Keys other than store and policy options are ignored. */
 export interface Surroundings {
-  /** Weaker than the store's own table. */
+  /** Overridden by the store's own table. */
   defaults: object;
-  /** Stronger than it. */
+  /** These override the store's own table. */
   overrides: object;
 }
 
@@ -46,7 +46,7 @@ function whyNoStores(file: ConfigFile | undefined): string {
   return file.stores.size === 0 ? `${file.path} has no [stores.NAME]. ` : '';
 }
 
-/** Gives each store what its own table says, and no more. `trail` names the stores that this one is a member of. */
+/** Builds a spec from the store's own table alone. `trail` lists the enclosing composites, to detect cycles. */
 function describe(file: ConfigFile | undefined, typed: string, base: string, trail: string[]): StoreSpec {
   if (isUrl(typed)) return { type: 'plain', policy: {}, ...readUrl(typed, base) };
 
@@ -91,7 +91,7 @@ function describe(file: ConfigFile | undefined, typed: string, base: string, tra
   }
 }
 
-/** Members may be on different providers, so nothing from outside replaces what a member says of itself. */
+/** Fills in unset options only: members may be on different providers, so their own settings always win. */
 function fillIn(spec: StoreSpec, options: PlainSpec['options']): StoreSpec {
   const fill = (member: StoreSpec) => fillIn(member, options);
   switch (spec.type) {
@@ -116,7 +116,7 @@ export function resolveSpec(
   const own = describe(file, typed, base ?? dirname(file?.path ?? ''), []);
   const spec = fillIn(own, pick(STORE_OPTIONS, { ...defaults, ...overrides }));
   spec.policy = mergePolicies(pick(POLICY_OPTIONS, defaults), own.policy, pick(POLICY_OPTIONS, overrides));
-  // A query on the command line is the last word, since it tells two stores of one command apart.
+  // A query typed on the command line overrides flags, so that two stores of one command can differ.
   const isTypedUrl = base !== undefined && isUrl(typed);
   if (spec.type === 'plain' && !isTypedUrl) Object.assign(spec.options, pick(STORE_OPTIONS, overrides));
   return spec;

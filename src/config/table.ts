@@ -45,7 +45,7 @@ export function pick<Table extends OptionTable>(table: Table, values: object): G
   return Object.fromEntries(entries) as Given<Table>;
 }
 
-/** Says in the user's errors of `read` where the fault lies. */
+/** Runs `read`, and prefixes any `UserError` with `place`. */
 export function within<T>(place: string, read: () => T): T {
   try {
     return read();
@@ -58,7 +58,7 @@ export function shownDefault(option: Option<unknown>): string | undefined {
   return typeof option.default === 'object' ? option.default.shown : option.default;
 }
 
-/** Never repeats the option's value: that of `--secret-key` is one that we must not show. */
+/** Never echoes the option's value, which may be a secret, as with `--secret-key`. */
 export function unknownOption(name: string, prefix: string, known: readonly string[]): UserError {
   const guess = nearest(name, known);
   const remedy = guess ? `did you mean ${prefix}${guess}?` : 'see bucketmount --help';

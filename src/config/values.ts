@@ -33,7 +33,7 @@ export function text(placeholder: string): ValueKind<string> {
   return { placeholder, quoted: true, read: (text) => text || undefined, advice: () => 'give a value' };
 }
 
-/** No shell expands the `~` of `--key=~/x`. */
+/** Expands `~` itself, since shells do not in `--key=~/x`. */
 export function absolutePath(text: string, base = '.'): string {
   return resolve(base, /^~(\/|$)/.test(text) ? join(home(), text.slice(1)) : text);
 }
@@ -90,7 +90,7 @@ export const address: ValueKind<{ host: string; port: number }> = {
   advice: () => 'use a port, such as 9464, or an address, such as 0.0.0.0:9464 or [::1]:9464',
 };
 
-/** 2^32 - 1 is the kernel's "no one". */
+/** 2^32 - 1 is (uid_t) -1, which the kernel treats as invalid. */
 const MAX_ID = 2 ** 32 - 2;
 
 export const numericId: ValueKind<number> = {

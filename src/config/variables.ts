@@ -1,4 +1,4 @@
-// What the environment has to say: BUCKETMOUNT_* options, and the `${NAME}` of a config file.
+// Reads the environment: BUCKETMOUNT_* options, and the `${NAME}` references of a config file.
 import { UserError } from '../support/user-error.js';
 import { nameOf, readGiven, within, type Given, type OptionTable } from './table.js';
 
@@ -6,7 +6,9 @@ export function variableFor(key: string): string {
   return `BUCKETMOUNT_${nameOf(key).replaceAll('-', '_').toUpperCase()}`;
 }
 
-/** An empty variable counts as unset. Unknown ones pass, since Kubernetes makes some for a service of our name. */
+/**
+ * An empty variable counts as unset. Unknown ones are ignored: Kubernetes sets some for a service named bucketmount.
+ */
 export function givenByVariables<Table extends OptionTable>(table: Table): Given<Table> {
   const given: Given<Table> = {};
   for (const key of Object.keys(table)) {
@@ -29,7 +31,7 @@ export function expandReferences(text: string): string {
   return text.replace(REFERENCE, (whole, escape: string, name?: string, fallback?: string) => {
     if (escape) return whole.slice(1);
     if (name === undefined) throw new UserError('a reference is written ${NAME}, and a plain "${" as "$${"');
-    // An empty name in a path or a prefix would quietly lead somewhere else.
+    // Treat empty as unset: an empty component would silently change a path or a prefix.
     const value = process.env[name] || fallback;
     if (value === undefined) throw new UserError(`the variable ${name} is not set`);
     return value;

@@ -1,9 +1,9 @@
-// A change is not done while a mirror's backup lacks it.
+// Sync and unmount also wait for mirrors to replicate to their backups.
 import type { Store } from '../open/index.js';
 import type { Problem } from '../vfs/volume-api.js';
 import { failureOf } from './failure.js';
 
-/** Waits for the backups, and names what they still lack if that fails. */
+/** Waits for replication. If that fails, returns the changes that the backups still lack. */
 export async function settleBackups(store: Store, signal: AbortSignal): Promise<Problem[]> {
   try {
     await store.settle(signal);

@@ -1,9 +1,9 @@
 import { UserError } from '../support/user-error.js';
 
-/** An error in a form that can pass between processes. Causes stay behind: an SDK's may hold a signed request. */
+/** A serialisable error, to pass between processes. It omits `cause`: an SDK's error may hold a signed request. */
 export interface Failure {
   message: string;
-  /** Only for a fault of ours. */
+  /** Set only for an unexpected error, which is a bug. */
   stack?: string;
 }
 

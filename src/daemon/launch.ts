@@ -1,4 +1,4 @@
-// The parent's half of going into the background. main.ts is the child's.
+// Starts a background daemon, in the parent process. The child runs main.ts.
 import { fork, type IOType, type StdioOptions } from 'node:child_process';
 import { closeSync, readdirSync } from 'node:fs';
 import { dirname } from 'node:path';
@@ -18,15 +18,15 @@ export interface Ready {
 export type StartMessage = { ready: Ready } | { failure: Failure };
 
 /**
- * Node keeps only low-numbered descriptors from its children, and bash's pipes are numbered 63 and down. Whoever reads
- * such a pipe would wait as long as the mount lasts, so each descriptor after `stdio` is overlaid with `cover`.
+ * Node closes only low-numbered descriptors in its children, and bash's pipes are numbered 63 and down. The reader of
+ * an inherited pipe would see no EOF until unmount, so each descriptor after `stdio` is replaced with `cover`.
  */
 function coveringTheRest(stdio: (IOType | 'ipc' | number)[], cover: number): StdioOptions {
   const open = new Set(readdirSync(platform.descriptorDirectory).map(Number));
   return Array.from({ length: Math.max(...open) + 1 }, (_, fd) => stdio[fd] ?? (open.has(fd) ? cover : 'ignore'));
 }
 
-/** A descriptor that is the mount point keeps its number, so the private channel takes the first one that is free. */
+/** A `/dev/fd/N` mount point keeps its number in the child, so the IPC channel takes the first free one. */
 function stdioFor({ directory }: MountPlan, log: number): (IOType | 'ipc' | number)[] {
   const stdio: (IOType | 'ipc' | number)[] = ['ignore', 'ignore', log];
   const connection = descriptorOf(directory);
@@ -35,18 +35,20 @@ function stdioFor({ directory }: MountPlan, log: number): (IOType | 'ipc' | numb
   return stdio;
 }
 
-/** While autofs waits for a mount, it holds up every process that names the place, but those of the automounter's group. */
+/** While autofs waits for a mount, it blocks every access to the path from outside the automounter's process group. */
 async function isAutomounted({ directory }: MountPlan): Promise<boolean> {
   return (await isAutomountPoint(directory)) || isAutomountPoint(dirname(directory));
 }
 
-/** Resolves once the mount answers. The daemon has none of our open files and, but under autofs, a session of its own. */
+/**
+ * Resolves once the mount answers. The daemon inherits no open files and, except under autofs, gets its own session.
+ */
 export async function launchDaemon(plan: MountPlan, logFile: string): Promise<Ready> {
   const detached = !(await isAutomounted(plan));
   const log = openLogFile(logFile);
   const daemon = fork(new URL('main.js', import.meta.url), {
     detached,
-    // A program that uses the library may run with --inspect or -e, and never passed through bin/bucketmount.
+    // Do not inherit Node flags: a program that uses the library may run with --inspect or -e.
     execArgv: [],
     env: { UV_THREADPOOL_SIZE: '16', ...process.env },
     stdio: coveringTheRest(stdioFor(plan, log), log),

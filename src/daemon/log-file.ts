@@ -20,8 +20,8 @@ export function openLogFile(path: string): number {
 }
 
 /**
- * Appends to `fd`, and moves its contents to `PATH.1` whenever it is full. They are copied rather than renamed, since
- * the same open file is the daemon's standard error, where Node's last words go.
+ * Appends to `fd`, and rotates it to `PATH.1` when full. Rotation copies and truncates rather than renames, since the
+ * same open file is the daemon's standard error, where Node writes crash output.
  */
 export function boundedLog(path: string, fd: number): { write(line: string): void } {
   function makeRoom(): void {

@@ -10,7 +10,7 @@ const STDERR = 2;
 async function streamFor({ logFile, options }: MountPlan): Promise<DestinationStream> {
   // A detached daemon is started with its log as its standard error.
   if (logFile) return boundedLog(logFile, options.foreground ? openLogFile(logFile) : STDERR);
-  // The reader may go first, as a closed terminal does, and the daemon must still drain.
+  // The reader may go away, as a closed terminal does, and the daemon must still drain.
   const stderr = destination({ fd: STDERR, sync: true }).on('error', ignore);
   if (!isatty(STDERR)) return stderr;
   const { prettyFactory } = await import('pino-pretty');

@@ -9,7 +9,7 @@ function tellParent(message: StartMessage): Promise<unknown> {
   return new Promise((resolve) => process.send?.(message, resolve));
 }
 
-/** Whoever interrupts `bucketmount mount` wants no mount to turn up later. */
+/** Called if the parent goes away during start-up: an interrupted `bucketmount mount` must leave no mount. */
 function giveUp(): void {
   process.kill(process.pid, 'SIGTERM');
 }

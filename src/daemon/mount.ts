@@ -1,4 +1,4 @@
-// One mount from start to finish. It leaves the process alone: signals, the working directory and exit are serve.ts's.
+// The life cycle of one mount. Process-wide concerns (signals, working directory, exit) are in serve.ts.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { FuseSession } from '../fuse/front-end.js';
 import type { Log } from '../support/log.js';
@@ -13,19 +13,19 @@ import { programOf } from './monitoring/programs.js';
 import type { Conflict, MountStatus } from './monitoring/status.js';
 import { Traffic } from './monitoring/traffic.js';
 
-/** The kernel lets go at once, unless a bind mount, another mount namespace or a lazy unmount's user holds it back. */
+/** The kernel ends the connection at once, unless a bind mount, another namespace or a lazy unmount keeps it in use. */
 const RELEASE_PATIENCE = 10_000;
 const CONFLICTS_SHOWN = 10;
 
 export class Mount {
-  /** Resolves, whoever unmounted, once all that could be sent has been and the journal is free. */
+  /** Resolves after any unmount, once the drain has ended and the journal is unlocked. */
   readonly finished: Promise<SyncReport>;
   private readonly since = new Date();
   private readonly released = deferred();
   private readonly listeners = new Set<(event: VolumeEvent) => void>();
   private readonly patience = new AbortController();
   private conflicts: Conflict[] = [];
-  /** Of the commands that wait for the last report. Each is aborted when its client leaves. */
+  /** One signal per control command that awaits the final report. Each is aborted when its client disconnects. */
   private readonly audience: AbortSignal[] = [];
   private serving = true;
   private detaching: Promise<void> | undefined;
@@ -67,7 +67,7 @@ export class Mount {
     });
   }
 
-  /** With what backups lack. */
+  /** Includes changes that are not yet replicated to a mirror's backup. */
   backlog(): Backlog {
     const { changes, bytes } = this.volume.backlog();
     return { changes: changes + this.prepared.store.backlog().changes, bytes };
@@ -123,14 +123,14 @@ export class Mount {
     await this.session.invalidated();
   }
 
-  /** Unmounts first and drains after, so that nothing can be written behind the report's back. */
+  /** Unmounts before draining, so that no write can arrive after the report is made. */
   async unmount(client: AbortSignal): Promise<SyncReport> {
     this.audience.push(client);
     await this.release();
     return this.finished;
   }
 
-  /** Resolves once no program can reach the mount. While one is using it: a `UserError`, and it goes on serving. */
+  /** Resolves once no program can reach the mount. If it is busy, throws a `UserError` and keeps serving. */
   async release(patience = RELEASE_PATIENCE): Promise<void> {
     await this.detach({ lazy: false });
     if (await Promise.race([this.released.promise.then(() => true), sleep(patience, false, { ref: false })])) return;

@@ -1,10 +1,7 @@
 // Tells systemd that a service of Type=notify is up.
 import { execFile } from 'node:child_process';
 
-/**
- * Node has no datagram sockets of the Unix kind, so systemd's own program speaks for us. The unit therefore needs
- * `NotifyAccess=all`.
- */
+/** Node has no Unix datagram sockets, so this runs systemd-notify. The unit therefore needs `NotifyAccess=all`. */
 export function notifyReady(label: string): void {
   if (!process.env.NOTIFY_SOCKET) return;
   execFile('systemd-notify', ['--ready', `--status=Serving ${label.replace(/\s/g, ' ')}`], (error) => {

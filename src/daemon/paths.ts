@@ -2,7 +2,7 @@ import { readlinkSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join } from 'node:path';
 import { UserError } from '../support/user-error.js';
 
-/** Linux gives up at the same count. */
+/** Linux's own limit for ELOOP. */
 const MAX_LINKS = 40;
 
 function linkTarget(path: string): string | undefined {
@@ -13,7 +13,7 @@ function linkTarget(path: string): string | undefined {
   }
 }
 
-/** Like realpath, but the path need not exist, and a dead or stuck mount at its end is asked nothing. */
+/** Like realpath, but the path need not exist, and a dead or hung mount at the last component is not accessed. */
 export function canonicalPath(path: string): string {
   const names = (isAbsolute(path) ? path : `${process.cwd()}/${path}`).split('/');
   let resolved = '/';

@@ -20,7 +20,7 @@ export interface MountPlan {
   origin: { file: string; target: MountTarget; overrides: MountOverrides } | undefined;
 }
 
-/** A daemon that reached a file through its own mount could wait for itself for ever. */
+/** A daemon that accessed its own files through its own mount could deadlock. */
 function refuseSelfReference({ directory, options, logFile, origin }: MountPlan): void {
   if (origin && isWithin(canonicalPath(origin.file), directory)) {
     throw new UserError(`The config file ${origin.file} would lie inside the mount at ${directory}. Move it outside`);

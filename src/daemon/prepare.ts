@@ -1,4 +1,4 @@
-// The part of a start that can fail without anything to undo.
+// The start-up steps that need no clean-up if they fail.
 import { access, constants, mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileNameFor, rootDirectories } from '../config/directories.js';
@@ -14,7 +14,7 @@ import type { MountPlan } from './plan.js';
 
 export interface PreparedMount {
   directory: string;
-  /** For the mount table. A store's name stays as it was typed, so that `mount -a` knows its own line again. */
+  /** For the mount table. A store's name stays as typed, so that `mount -a` matches it to its fstab line. */
   label: string;
   allowOther: boolean;
   noexec: boolean;
@@ -35,7 +35,7 @@ async function makeOwnDirectory(path: string): Promise<void> {
   }
 }
 
-/** The local driver would read the mount that it serves. */
+/** Refuses a local store that overlaps the mount point: the driver would read the mount that it serves. */
 function refuseOverlap({ roots }: Store, directory: string): void {
   for (const identity of roots) {
     const root = /^local:\/\/(.*)/s.exec(identity)?.[1];

@@ -1,4 +1,4 @@
-// What SIGHUP does: the config file is read again, and what can change under a running mount does.
+// SIGHUP: reads the config file again, and applies the options that can change under a running mount.
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import { Config, type ResolvedMount } from '../config/config.js';
@@ -16,7 +16,7 @@ export interface Reloadable {
 
 const RELOADED = new Set(['memory', 'logLevel', ...Object.keys({ ...STORE_OPTIONS, ...POLICY_OPTIONS })]);
 
-/** With no file to read, the store still connects afresh, and so finds new credentials. */
+/** Without a config file the plan is unchanged, but the store still reconnects and so picks up new credentials. */
 function readAgain({ origin, store, options }: MountPlan): Omit<ResolvedMount, 'path'> {
   return origin
     ? new Config({ config: origin.file }).resolveMount(origin.target, origin.overrides)

@@ -1,4 +1,6 @@
-// Makes this process the daemon of one mount.
+// daemon/ owns the life of one mount: start-up, signals, reload, the control socket, logging and metrics. It joins a
+// store (open/), a file system (vfs/) and a front end (fuse/), and never imports library/ or cli/. This file makes the
+// current process that daemon.
 import { resolve } from 'node:path';
 import type { Logger } from 'pino';
 import type { Log } from '../support/log.js';
@@ -32,7 +34,7 @@ function pinFileVariables(): void {
   }
 }
 
-/** A stray error costs one operation. Dying of it would cost every program that has a file open. */
+/** Logs uncaught errors and carries on: one fails a single operation, while exiting would break every open file. */
 function surviveStrayErrors(log: Log): void {
   const report = (err: unknown) => log.error({ err }, 'Unexpected error; the mount goes on');
   process.on('uncaughtException', report).on('unhandledRejection', report);
@@ -50,7 +52,7 @@ function logOutcome({ unsent, failed }: SyncReport, unfinished: string[], log: L
 
 async function run(plan: MountPlan, prepared: PreparedMount, log: Logger, onReady: () => void): Promise<number> {
   const { directory, logFile, options } = plan;
-  // The address is claimed, and signals are caught, before there is a mount that could be left behind.
+  // Claim the control socket and catch signals before mounting, so that no mount can be left behind.
   const claimed = deferred();
   const starting = claimed.promise.then(() => Mount.start(prepared, log));
   const { stateDir } = prepared.settings;
@@ -86,7 +88,7 @@ export async function serve(plan: MountPlan, onReady?: (label: string) => void):
   pinFileVariables();
   try {
     const prepared = await prepareMount(plan, log);
-    // Not before, since the source may be a relative path.
+    // Only after the store is open, since the source may be a relative path.
     process.chdir('/');
     return await run(plan, prepared, log, () => onReady?.(prepared.store.label));
   } catch (error) {

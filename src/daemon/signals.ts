@@ -21,8 +21,8 @@ async function releaseOnceIdle(mount: Mount, deadline: number, log: Log): Promis
 }
 
 /**
- * A signal asks for an orderly end, all within `patience` milliseconds: programs finish with the mount, and it drains.
- * A repeated SIGINT is someone who will not wait, and ends the process at once, which the journal is built to survive.
+ * The first signal starts a graceful shutdown: wait for the mount to be idle, then drain, all within `patience`
+ * milliseconds. A second SIGINT exits at once, and the journal keeps what is unsent.
  */
 export function stopOnSignals(starting: Promise<Mount>, patience: number, log: Log): { cutProgramsOff: boolean } {
   const outcome = { cutProgramsOff: false };
@@ -47,7 +47,7 @@ export function stopOnSignals(starting: Promise<Mount>, patience: number, log: L
   function onSignal(signal: NodeJS.Signals): void {
     if (stopping && signal !== 'SIGINT') return;
     if (!stopping) log.info({ signal }, 'Stopping; an interrupt (Ctrl-C) now stops at once');
-    // A start that fails is reported by whoever began it.
+    // A failed start is reported by the caller.
     void starting.then(stopping ? quit : stop, ignore);
     stopping = true;
   }

@@ -1,7 +1,7 @@
 import type { Log } from '../support/log.js';
 import { abandonedJournals, claimJournal } from '../writeback/journal/claim.js';
 
-/** Counts the changes in a source's journals that no daemon holds. */
+/** Counts the changes in a source's journals that no running daemon has locked. */
 export function waitingChanges(stateDir: string): number {
   return abandonedJournals(stateDir).reduce((sum, { keys }) => sum + keys.length, 0);
 }

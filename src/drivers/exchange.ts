@@ -1,4 +1,4 @@
-// What the GCS, Azure and HTTP drivers do alike on the wire. Nothing here redirects, retries or decompresses.
+// HTTP helpers shared by the GCS, Azure and HTTP drivers. Nothing here redirects, retries or decompresses.
 import { setMaxListeners } from 'node:events';
 import { mapConcurrently } from '../support/concurrency.js';
 import type { ByteRange, Call, ObjectRef, Sink } from '../store/driver.js';
@@ -65,7 +65,7 @@ export function extentOf({ status, headers }: ReplyHead): { start: number; end: 
 }
 
 export interface RangedRead {
-  /** Makes the request, and fails on a status that says so. */
+  /** Makes the request, and rejects on an error status. */
   send(receive: Receiver): Promise<unknown>;
   /** Throws if the reply is of another version. */
   verify(head: ReplyHead): void;
@@ -107,7 +107,7 @@ export function fanOut<T, R>(
   call: Call | undefined,
   request: (item: T) => Promise<R>,
 ): Promise<R[]> {
-  // Node takes more than ten listeners on a signal for a leak.
+  // Lift the limit: Node warns of a leak at more than ten listeners on a signal.
   if (call?.signal) setMaxListeners(0, call.signal);
   return mapConcurrently(items, FAN_OUT, request);
 }
@@ -127,7 +127,7 @@ const KIND_OF_STATUS: Partial<Record<number, StoreErrorKind>> = {
   412: 'precondition',
   413: 'object-too-large',
   414: 'key-too-long',
-  // We ask only for ranges within the version that we know, so the object has shrunk.
+  // We request only ranges within the known version, so 416 means that the object has changed.
   416: 'precondition',
   429: 'throttled',
   501: 'unsupported',

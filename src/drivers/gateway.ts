@@ -3,7 +3,7 @@ import { StoreError } from '../store/errors.js';
 import type { Reply } from './network/client.js';
 import type { ReplyHead } from './network/reply-parser.js';
 
-/** These mean the same whoever sends them, or only a store does. */
+/** Statuses that mean the same from a gateway as from the store, or that only a store sends. */
 const UNAMBIGUOUS_STATUSES = new Set([401, 412, 413, 414, 416, 429, 503]);
 
 export class GatewayReply extends StoreError {
@@ -20,10 +20,10 @@ export function blocksRequest(error: unknown): boolean {
   return error instanceof GatewayReply && [400, 403, 405, 501].includes(error.status);
 }
 
-/** Whether a failure with this status counts only if the store itself sent it. */
+/** Whether an error status is to be believed only with evidence that the store itself sent it. */
 export const needsProvenance = (status: number) => !UNAMBIGUOUS_STATUSES.has(status);
 
-/** Whether it is a refusal in the XML form that all providers share. A key's absence needs better evidence. */
+/** Whether the reply is an XML error document of the form that all providers share. Not enough to prove a 404. */
 export const holdsXmlRefusal = ({ status, body }: Reply) => status !== 404 && body.includes('</Error>');
 
 export const isHtml = ({ headers }: ReplyHead) => /^text\/html/i.test(headers.get('content-type') ?? '');

@@ -1,4 +1,6 @@
-// Which driver serves which scheme. Each is imported on first use, so a mount loads one SDK at most.
+// drivers/ holds one `Driver` per provider, and the HTTP client that they share. It imports only store/, config/ and
+// support/; retries, prefixes and policies are wrappers added above it. This file maps URL schemes to drivers. Each is
+// imported on first use, so a mount loads only the SDKs that it needs.
 import { UserError } from '../support/user-error.js';
 import type { Provider } from '../store/provider.js';
 

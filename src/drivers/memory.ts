@@ -1,5 +1,5 @@
-// A store in this process's memory: `mem://`, and the stand-in for a bucket in tests. It holds callers to every limit
-// that it declares, so that a test can give it the shape of any real store.
+// An in-memory store: `mem://`, and the fake bucket of the tests. It enforces every limit that it declares, so that a
+// test can configure it to behave like any real store.
 import { createHash, randomUUID } from 'node:crypto';
 import { GiB, MiB } from '../support/units.js';
 import { sizeOf } from '../store/body.js';
@@ -30,7 +30,7 @@ export interface MemoryOverrides extends Partial<Omit<Capabilities, 'conditions'
   multipart?: Partial<MultipartLimits>;
   pageSize?: number;
   detailsInListings?: boolean;
-  /** As on a disk or on Azure: each write makes a new version, and nothing names the bytes. */
+  /** As on a disk or on Azure: each write makes a new version, and there is no content id. */
   opaqueVersions?: boolean;
 }
 
@@ -76,7 +76,7 @@ const DEFAULTS: Capabilities = {
 
 const md5 = (bytes: Buffer) => createHash('md5').update(bytes).digest('hex');
 
-/** Does the work in one step, but after the caller has gone on, as a request would. */
+/** Runs `work` atomically but asynchronously, like a request. */
 async function answer<T>(call: Call | undefined, work: () => T): Promise<T> {
   await Promise.resolve();
   if (call?.signal?.aborted) throw cancelled();
@@ -105,7 +105,7 @@ export function createMemoryDriver(overrides: MemoryOverrides = {}): MemoryDrive
   const sortedKeys: string[] = [];
   const uploads = new Map<string, OpenUpload>();
 
-  /** The index of the first key that fails the test, which the keys before it all pass. */
+  /** The index of the first key that fails `test`. The keys that pass must all come first. */
   function skipWhile(test: (key: string) => boolean): number {
     let [low, high] = [0, sortedKeys.length];
     while (low < high) {
@@ -286,6 +286,6 @@ export function createMemoryDriver(overrides: MemoryOverrides = {}): MemoryDrive
   };
 }
 
-/** Each `mem://` is a new, empty store, so no cache or journal of an earlier one may be taken for its own. */
+/** Each `mem://` is a new, empty store. Its identity is unique, so that no earlier cache or journal is reused. */
 export const connect: Provider = () =>
   Promise.resolve({ driver: createMemoryDriver(), prefix: '', identity: `mem://${randomUUID()}` });

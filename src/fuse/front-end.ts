@@ -17,13 +17,16 @@ export interface MountRequest {
 }
 
 export interface FuseSession {
-  /** Resolves once the kernel has let go of the mount, whoever unmounted it. */
+  /** Resolves once the kernel has ended the connection, whoever unmounted. */
   readonly ended: Promise<void>;
   /** Fails with a `UserError` while the mount is busy, unless `lazy`. */
   unmount(options?: { lazy?: boolean }): Promise<void>;
   /** Resolves once the kernel has dropped all that the file system has so far invalidated. */
   invalidated(): Promise<void>;
-  /** The thread that the file system is most likely working for: 0 if it is hidden from us, undefined if none waits. */
+  /**
+   * The thread id of the most likely current caller: 0 if outside our PID namespace, undefined if no request is
+   * pending.
+   */
   caller(): number | undefined;
 }
 

@@ -1,3 +1,5 @@
+// fuse/ owns mounting, and translates kernel requests into calls of vfs/api.ts. It has two front ends: kernel/ speaks
+// /dev/fuse directly, and native/ goes through libfuse. It imports vfs/ and support/, and knows no provider.
 import { UserError } from '../support/user-error.js';
 import type { FrontEnd } from './front-end.js';
 import { platform } from './platform/index.js';

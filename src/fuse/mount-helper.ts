@@ -22,7 +22,7 @@ export function mountOptions(request: MountRequest, system = platform): string[]
   ];
 }
 
-/** Resolves to the program's complaint, or to undefined if it succeeds. It finds `socket` as descriptor 3. */
+/** Resolves to the program's error message, or to undefined if it succeeds. `socket` becomes its descriptor 3. */
 async function run([program, ...args]: CommandLine, socket?: number): Promise<string | undefined> {
   const child = spawn(program, args, {
     stdio: ['ignore', 'ignore', 'pipe', socket ?? 'ignore'],

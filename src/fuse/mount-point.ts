@@ -14,7 +14,7 @@ const PROBE = `
 
 export type MountVerdict = 'answers' | 'dead' | 'stuck' | 'out of reach';
 
-/** A child asks, since a thread that waited on a stuck mount, or on our own, would block our exit. */
+/** Probes in a child process: a thread that blocked on a hung mount, or on our own, would prevent our exit. */
 export function probeMount(directory: string): Promise<MountVerdict> {
   return new Promise((resolve, reject) => {
     const probe = spawn(process.execPath, ['-e', PROBE, '--', directory], { stdio: 'ignore', env: {} });
@@ -63,6 +63,6 @@ export async function prepareMountPoint(directory: string): Promise<void> {
     }
     await unmountDirectory(directory, { lazy: true });
   }
-  // A look at a placeholder would wait for the very mount that we are making.
+  // Accessing an autofs trigger would block on the very mount that we are making.
   if (!(await isAutomountPoint(directory))) await requireDirectory(directory);
 }

@@ -1,4 +1,4 @@
-// What is mounted where. Nothing here asks a mount itself, which may be dead or stuck.
+// Reads the mount table. Nothing here accesses a mount itself, which may be dead or hung.
 import { readlink, realpath } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { platform } from './platform/index.js';
@@ -8,7 +8,7 @@ export type { Mount };
 
 const MAX_SYMLINKS = 40;
 
-/** An autofs placeholder only waits for a mount. */
+/** An autofs trigger is not a real mount. */
 const isPlaceholder = (mount: Mount) => mount.type === 'autofs';
 
 /** Every mount, oldest first. */

@@ -1,4 +1,4 @@
-// A write, a truncation or a new owner takes the set-id bits from a file. The kernel leaves some of that to us.
+// A write, a truncation or a chown clears a file's set-id bits. The kernel leaves some of that to the daemon.
 import { constants } from 'node:fs';
 import type { AttributeChanges, FileSystem, NodeId } from '../vfs/api.js';
 import { PERMISSIONS } from './system-calls.js';

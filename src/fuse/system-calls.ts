@@ -50,7 +50,7 @@ export function xattrCondition(
   return flags & xattrReplace ? 'replace' : undefined;
 }
 
-/** ACLs and security labels. Told once that there can be none, `ls -l` stops asking about each file. */
+/** ACLs and security labels. After one "not supported" answer, `ls -l` stops asking about each file. */
 export const isSystemXattr = (name: string) => name.startsWith('security.') || name.startsWith('system.');
 
 export const packXattrNames = (names: string[]) => Buffer.from(names.map((name) => `${name}\0`).join(''));
@@ -58,7 +58,7 @@ export const packXattrNames = (names: string[]) => Buffer.from(names.map((name) 
 export const refuseHardLink = () =>
   new FsError('EPERM', 'A bucket has no hard links. Copy the file, or make a symbolic link.');
 
-/** Logs a failed call if its errno does not say it all, and gives the errno's number. */
+/** Returns the errno for a failed call, and logs the error if the errno alone does not explain it. */
 export function reportFailure(log: Log, call: string, error: unknown, path?: string): number {
   const errno = errnoOf(error);
   const reason = reasonOf(error);

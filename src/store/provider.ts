@@ -1,4 +1,4 @@
-// What a driver's module is given, and what it gives back to the registry.
+// The interface between a driver's module and the registry of schemes.
 import type { StoreOptions } from '../config/options.js';
 import type { Log } from '../support/log.js';
 import type { Driver } from './driver.js';
@@ -9,7 +9,7 @@ export interface Source {
   scheme: string;
   /** What follows `://` up to the query, as it was typed. */
   location: string;
-  /** The query's options, over those that were given beside the URL. */
+  /** The URL query's options, merged over those from flags and config. */
   options: StoreOptions;
 }
 
@@ -17,7 +17,7 @@ export interface ProviderContext {
   log: Log;
   /** Where small facts, such as a bucket's region, may be kept between runs. */
   cacheDir?: string;
-  /** Hears of each name that a listing leaves out, such as a symbolic link in a local directory. */
+  /** Called for each name that a listing skips, such as a symbolic link in a local directory. */
   onPassedOver?: (key: string, reason: string) => void;
 }
 
@@ -28,7 +28,7 @@ export interface Connection {
   prefix: string;
   /** The same for every spelling of one bucket, different for any other, and free of secrets. */
   identity: string;
-  /** A sentence for when the store refuses us: the provider's name, and where credentials are looked for. */
+  /** Added to authentication errors: the provider's name, and where credentials are looked for. */
   credentialsHelp?: string;
 }
 

@@ -9,7 +9,7 @@ const TYPE_NAMES = { sweeper: 'tiered store', mirror: 'mirror' };
 
 export interface Target<Layer> {
   layer: Layer;
-  /** These count from the store's root, as the layer's keys do, though a mount may show only a part of the store. */
+  /** Relative to the store's root, like the composite's keys, even if a mount shows only part of the store. */
   key: string;
   show: Location['show'];
 }
@@ -20,7 +20,7 @@ export async function locateComposite<Part extends keyof typeof TYPE_NAMES>(
   part: Part,
   intent: Intent,
 ): Promise<Target<NonNullable<Store[Part]>>> {
-  // A word that names a file is that file. The store of the same name is then `NAME:`.
+  // An existing local file wins over a store of the same name, which must then be written `NAME:`.
   const isName = /^[\w.-]+$/.test(typed) && !existsSync(typed);
   const at = await (isName ? locator.locateStore(typed, intent) : locator.locate(typed, intent));
   const { [part]: layer, prefix } = at.store;

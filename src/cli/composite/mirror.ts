@@ -12,7 +12,7 @@ const PHRASES: Record<Exclude<Verdict, 'equal'>, string> = {
   'other-details': 'other headers or metadata on the backup',
 };
 
-/** A primary that was emptied or replaced is what a backup is for, and looks just like this. */
+/** Refuses a repair that would delete much of the backup: the primary may have been emptied or replaced by mistake. */
 function refuseMassDeletion(differences: Finding[], filesOnBackup: number): void {
   const extra = differences.filter(({ key, verdict }) => verdict === 'extra' && !isDirectoryKey(key)).length;
   if (2 * extra <= filesOnBackup) return;

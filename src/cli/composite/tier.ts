@@ -12,10 +12,10 @@ interface Options {
   verbose?: boolean;
 }
 
-/** Only a file that is held needs rewriting, and none is fetched from the cold store. */
+/** Clears the `tier keep` deadline. Only files that have one are rewritten, and none is fetched from the cold store. */
 const RELEASE: MoveOrder = { to: 'hot', keepUntil: 0, onlyIf: ({ details }) => isKept(details) };
 
-/** Without an order, it sweeps. */
+/** Moves files as `order` says, or sweeps expired files to the cold store if there is no order. */
 async function run(session: Session, typed: string, order: MoveOrder | undefined, { verbose }: Options): Promise<void> {
   const { layer: sweeper, key, show } = await locateComposite(session, typed, 'sweeper', 'write');
   const tier = order?.to ?? 'cold';
@@ -48,7 +48,7 @@ async function run(session: Session, typed: string, order: MoveOrder | undefined
     { action: 'summary', tier, ...files, bytes },
     (order?.keepUntil === undefined ? moved : held) + rest.join(''),
   );
-  // The next sweep takes such a file, but nothing repeats an order.
+  // A file that changed during its move is retried by the next sweep, but an explicit move is not retried.
   if (order && files.overtaken > 0) session.exitCode ||= 1;
 }
 

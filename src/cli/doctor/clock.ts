@@ -1,4 +1,4 @@
-// Compares our clock with the Date of a reply. The request carries no credentials, since a refusal has a Date too.
+// Measures clock skew from a reply's Date header. No credentials are sent, since error replies have a Date too.
 import { createClient, exchange } from '../../drivers/exchange.js';
 import type { StoreOptions } from '../../store/provider.js';
 import { failed, ok, skipped, warning, type Verdict } from './finding.js';
@@ -9,14 +9,14 @@ const NOTICEABLE_SKEW = 30;
 const REFUSED_SKEW = 15 * 60;
 const REMEDY = 'Set the clock, and keep it set with NTP, as "timedatectl set-ntp true" does';
 
-/** The seconds by which our clock is ahead, as far as the time in flight and a Date's whole seconds cannot explain. */
+/** Seconds by which our clock is ahead, beyond what the round trip and Date's one-second resolution explain. */
 async function measureSkew(url: URL, options: StoreOptions): Promise<number | undefined> {
   const client = createClient(url.origin, options);
   try {
     const sent = Date.now();
     const call = { signal: AbortSignal.timeout(PATIENCE) };
     const { headers } = await exchange(client, { url, method: 'HEAD', headers: {}, call });
-    // A cache repeats the Date of the reply that it keeps.
+    // An HTTP cache repeats the original reply's Date, so add its Age.
     const theirs = Date.parse(headers.get('date') ?? '') + 1000 * (Number(headers.get('age')) || 0);
     if (Number.isNaN(theirs)) return undefined;
     return Math.round((Math.max(0, sent - theirs - 1000) - Math.max(0, theirs - Date.now())) / 1000);

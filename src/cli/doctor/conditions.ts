@@ -1,4 +1,4 @@
-// Which conditions a store really enforces: each probe makes a call that ought to be refused.
+// Probes which preconditions a store enforces, by making calls that ought to be refused.
 import type { EnforcedConditions } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
 import { failed, ok, warning, type Verdict } from './finding.js';
@@ -27,7 +27,7 @@ async function isRefused(call: Promise<unknown>): Promise<boolean> {
   }
 }
 
-/** A store may honour "this version" and ignore "no object", or the other way round. */
+/** Probes If-Match and If-None-Match separately: a store may honour one and ignore the other. */
 async function guardsTarget(scratch: Scratch, write: (key: string, expect: string | null) => Promise<unknown>) {
   const { key, version } = await scratch.staleObject();
   return (await isRefused(write(key, version))) && isRefused(write(key, null));
@@ -72,7 +72,7 @@ export async function examineConditions(scratch: Scratch): Promise<Verdict> {
   const ignored: Condition[] = [];
   for (const condition of CONDITIONS) if (!(await PROBES[condition](scratch))) ignored.push(condition);
 
-  // Read last, since a driver stops trusting a condition that its store refuses outright.
+  // Read after the probes, since a driver turns off a condition that its store rejects as unsupported.
   const trusted = scratch.driver.capabilities.conditions;
   const betrayed = ignored.filter((condition) => trusted[condition]);
   if (betrayed.length > 0) {

@@ -1,4 +1,4 @@
-// The places for the cache and the journal. One that is missing is not made: its nearest ancestor is judged.
+// Checks the cache and journal directories. A missing one is not created: its nearest ancestor is checked instead.
 import { accessSync, constants, existsSync, readdirSync, statfsSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { codeOf } from '../../daemon/failure.js';
@@ -27,12 +27,12 @@ function requireWritable(path: string): void {
   }
 }
 
-/** Throws unless a mount could write there. */
+/** Throws unless a mount could write under `root`. */
 async function survey(root: string): Promise<{ free: number; type: string; summary: string }> {
   const existing = nearestExisting(root);
   requireWritable(existing);
   if (existing === root) {
-    // One mount under sudo can leave a source's own directory to root.
+    // A mount run under sudo can leave a source's subdirectory owned by root.
     const entries = readdirSync(root, { withFileTypes: true });
     for (const entry of entries) if (entry.isDirectory()) requireWritable(join(root, entry.name));
   }

@@ -67,7 +67,7 @@ const PROBES: [check: string, remedy: string, examine: (scratch: Scratch) => Pro
   ['conditions', 'Put the other failures right first', examineConditions],
 ];
 
-/** `driver` must pass conditions on as they are, with no layer that makes up for a store that ignores them. */
+/** `driver` must pass conditions on unchanged, with no wrapper that emulates those that the store ignores. */
 export async function examineFeatures(store: Examination, driver: Driver): Promise<void> {
   const scratch = new Scratch(driver);
   const remedy = `${allow('write and read objects')}, or mount with --read-only`;

@@ -16,10 +16,10 @@ export const skipped = (detail: string): Verdict => ({ status: 'skipped', detail
 export const warning = (detail: string, remedy: string): Verdict => ({ status: 'warning', detail, remedy });
 export const failed = (detail: string, remedy: string): Verdict => ({ status: 'failed', detail, remedy });
 
-/** A `UserError` names the problem in its first sentence and the remedy in the rest. Others' words are in brackets. */
+/** Splits a `UserError` into the problem (first sentence) and the remedy. Full stops in parentheses do not count. */
 const PROBLEM_AND_REMEDY = /^((?:\([^()]*\)|[^(])+?)\. (.+)$/s;
 
-/** `remedy` serves where the error brings none. */
+/** `remedy` is used if the error's message has none. */
 export function verdictOn(error: unknown, remedy: string): Verdict {
   const { message } = failureOf(error);
   const [, problem, ownRemedy] = (error instanceof UserError && PROBLEM_AND_REMEDY.exec(message)) || [];

@@ -10,7 +10,7 @@ import { Examination, ok, verdictOn, warning, type Finding, type Verdict } from 
 import { examineHost } from './host.js';
 import { DOCTOR_OPTIONS, type DoctorOptions } from './options.js';
 
-/** Someone is waiting, so a call that makes no progress gets less time than in a mount. */
+/** Shorter than a mount's timeout, because the user is waiting. */
 const TIMEOUT = 15_000;
 const CORRECT_FILE = 'Correct the config file: see docs/configuration.md';
 const [STATUS_WIDTH, CHECK_WIDTH] = [9, 13];
@@ -25,7 +25,7 @@ function printFinding(finding: Finding, previous: Finding | undefined): void {
   if ('remedy' in finding) say(`  ${' '.repeat(STATUS_WIDTH + CHECK_WIDTH)}Remedy: ${finding.remedy}`);
 }
 
-/** A mount that cannot be resolved, as for a variable that only its service sets, stops no other. */
+/** An unresolvable mount is only a warning: it may use a variable that only its service sets. */
 function examineConfig(config: Config): Verdict {
   if (config.path === undefined) return ok('There is no config file, and none is needed');
   try {
@@ -36,7 +36,7 @@ function examineConfig(config: Config): Verdict {
   return ok(`${config.path}, with ${count(config.mountNames.length, 'mount')}`);
 }
 
-/** The name of a mount brings that mount's options with it. */
+/** If `source` names a mount of the config file, that mount's options apply too. */
 function resolve(config: Config, source: string | undefined, flags: Assignment[]) {
   const own = flags.filter((flag) => isFor(DOCTOR_OPTIONS, flag));
   const options = config.values(DOCTOR_OPTIONS, own);

@@ -11,7 +11,7 @@ export async function readBytes(driver: Driver, object: ObjectRef, offset = 0, l
 }
 
 export class Scratch {
-  /** No directory, since one would outlive its files on a disk or with a hierarchical namespace. */
+  /** Not a directory, which would outlive its files on a local disk or in a hierarchical namespace. */
   readonly prefix = `.bucketmount-doctor-${randomBytes(6).toString('hex')}-`;
   private readonly keys: string[] = [];
   private readonly uploads: MultipartUpload[] = [];
@@ -32,7 +32,7 @@ export class Scratch {
     return String(await readBytes(this.driver, await this.driver.head(key)));
   }
 
-  /** Gives the version of a new object that has since been replaced. */
+  /** Creates an object, overwrites it, and returns the first version. */
   async staleObject(): Promise<ObjectInfo> {
     const stale = await this.put('older');
     await this.put('newer', PLAIN, stale.key);
@@ -45,7 +45,7 @@ export class Scratch {
     return upload;
   }
 
-  /** Throws the first failure, after trying everything. */
+  /** Attempts every clean-up step, then throws the first failure. */
   async clear(): Promise<void> {
     const aborts = await Promise.allSettled(this.uploads.map((upload) => this.driver.abortUpload(upload)));
     const deletions = await Promise.allSettled(

@@ -59,7 +59,7 @@ async function examineRead(driver: Driver): Promise<Verdict> {
   return ok(`Read a byte of ${object.key}`);
 }
 
-/** On a connection of its own, since an open store makes up for the conditions that its bucket ignores. */
+/** Uses a bare driver, since an opened store's wrappers emulate the conditions that the bucket ignores. */
 async function examineWriting(member: Examination, { url, options, path }: PlainSpec, visit: Visit): Promise<void> {
   const source = parseSource(url, options);
   const { driver, prefix } = await (await loadProvider(source.scheme))(source, visit);
@@ -73,7 +73,7 @@ async function examineOpen(member: Examination, store: Store, spec: PlainSpec, v
     await store.check();
     return ok('The store answers, and our credentials may list it');
   });
-  // Even after a refusal, which a wrong clock may have caused.
+  // Check the clock even after a refusal, which clock skew may have caused.
   const { options } = parseSource(spec.url, spec.options);
   await member.run('clock', CHECK_SOURCE, () => examineClock(driver.publicUrl?.(''), options));
   if (!admitted) return;
@@ -94,7 +94,7 @@ async function examinePlain(spec: PlainSpec, role: string, visit: Visit): Promis
   const member = new Examination(name ? `${name} (${place})` : place, visit.report);
   let store: Store | undefined;
   try {
-    // It is the bucket that is examined, so no rule, trash or CDN may come between.
+    // Examine the bucket itself, without rules, trash or CDN.
     store = await openSpec({ ...spec, policy: {}, publicUrl: undefined }, visit);
     await examineOpen(member, store, spec, visit);
   } catch (error) {

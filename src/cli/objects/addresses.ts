@@ -1,4 +1,4 @@
-// Parts what was typed into a store and a key in it. The key stays as it was typed: `..` and `//` may be in one.
+// Splits an operand into a store and a key. The key is not normalised: `..` and `//` are legal in keys.
 import { existsSync, statSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { unescape } from 'node:querystring';
@@ -13,9 +13,9 @@ import { labelOf, parseSource } from '../../store/source.js';
 export interface Address {
   spec: StoreSpec;
   key: string;
-  /** What goes before a key to make a path of it, with no secret. */
+  /** Prepended to a key to display it as a path. It holds no secret. */
   lead: string;
-  /** The store is this directory, and is a store only so that it can be read as one. */
+  /** Set if the operand is an ordinary local path: the directory that is opened as a local store to read it. */
   plainRoot?: string;
 }
 
@@ -34,7 +34,7 @@ function* upFrom(path: string): Generator<string> {
   for (; path !== '/'; path = dirname(path)) yield path;
 }
 
-/** `typed` says whether the key ends in a slash, and how its user names the root. */
+/** `typed`, the operand as written, decides whether the key ends in a slash and how the root is displayed. */
 export function keyBelow(root: string, path: string, typed: string): Pick<Address, 'key' | 'lead'> {
   const name = relative(root, path);
   const key = name !== '' && typed.endsWith('/') ? `${name}/` : name;
@@ -49,7 +49,7 @@ export function addressOfPath(typed: string): Address {
   return { spec, plainRoot: root, ...keyBelow(root, path, typed) };
 }
 
-/** The URL does not say where the store ends and the key begins. A store that has been written to shows its root. */
+/** A local URL does not separate store from key, so look for the private directory that marks a store's root. */
 function addressInDirectory(url: string, query: string, resolve: Resolve): Address {
   const path = canonicalPath(pathOf(parseSource(url)));
   const directories = [...upFrom(path)].filter(isDirectory);
@@ -58,7 +58,7 @@ function addressInDirectory(url: string, query: string, resolve: Resolve): Addre
   return { spec: resolve(pathToFileURL(root).href + query), key, lead: `local://${join(root, '/')}` };
 }
 
-/** With a query, which may be a signature, the URL is of one file and no other can be derived from it. */
+/** A URL with a query, which may be a signature, addresses one file only: no other URL can be derived from it. */
 function addressOnWeb(url: string, resolve: Resolve): Address {
   const [, origin = '', path = '', query = ''] = /^(\w+:\/\/[^/?#]*)\/?([^?#]*)(\?[^#]*)?/s.exec(url) ?? [];
   const cut = path.lastIndexOf('/', path.includes('*') && !query ? path.indexOf('*') : Infinity) + 1;

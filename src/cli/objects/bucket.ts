@@ -13,7 +13,7 @@ interface Operands {
 }
 type Options = Values<typeof CONFIRM_OPTIONS>;
 
-/** A driver always addresses a bucket, though the call that lists them does not mention it. */
+/** A placeholder: a driver needs a bucket name, although the call that lists buckets does not use it. */
 const ANY_BUCKET = 'bucketmount';
 
 async function locate(session: Session, typed: string, intent?: Intent): Promise<Location & { bucket: string }> {

@@ -9,7 +9,7 @@ import { cancelled, StoreError } from '../../store/errors.js';
 import type { CAT_OPTIONS } from './options.js';
 import type { Session } from './session.js';
 
-/** The session hears of a failure from the stream itself, and has stopped by the next turn. */
+/** A write error reaches the session through stdout's `error` event, which stops it by the next turn. */
 function write(data: Uint8Array | string): Promise<void> {
   return new Promise((resolve, reject) => {
     process.stdout.write(data, (error) => (error ? setImmediate(reject, cancelled()) : resolve()));

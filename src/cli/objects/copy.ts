@@ -22,7 +22,7 @@ interface Operands {
   destination: string;
 }
 
-/** Ctrl-C ends the program that feeds us too, and the end of its output must not be taken for the end of the file. */
+/** Ctrl-C also kills the process that feeds our input. Wait this long for SIGINT before taking EOF as genuine. */
 const SIGNAL_GRACE = 10;
 
 function settingsOf({ noClobber, ifMatch, contentType, cacheControl, contentDisposition, metadata }: Options) {
@@ -32,7 +32,7 @@ function settingsOf({ noClobber, ifMatch, contentType, cacheControl, contentDisp
     headers: { contentType, cacheControl, contentDisposition },
     metadata: Object.fromEntries(metadata ?? []),
   };
-  // A bad header is one mistake, however many files there are.
+  // Validate the headers up front, so that a bad one is reported once and not for every file.
   detailsFor('', settings);
   return settings;
 }

@@ -15,7 +15,7 @@ type Options = Values<typeof FIND_OPTIONS>;
 
 const PARALLEL_HEADS = 64;
 
-/** What a listing is enough to tell. */
+/** The filters that need only listing fields. */
 function filterOf({ name, minSize = 0, maxSize = Infinity, newerThan = Infinity, olderThan = -Infinity }: Options) {
   const pattern = name === undefined ? undefined : new Glob(name);
   const now = Date.now();

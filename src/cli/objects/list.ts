@@ -21,7 +21,7 @@ const ORDERS = {
   time: descending('modified'),
 };
 
-/** A store's own cursor may hold any character, and this one has to pass through a shell. */
+/** Encodes the store's cursor, which may hold any character, so that it survives a shell. */
 const wrapCursor = (cursor: string) => Buffer.from(cursor).toString('base64url');
 
 function unwrapCursor(typed: string): string {

@@ -1,4 +1,4 @@
-// Opens the stores that a command's operands lie in, each once, and closes them when the command ends.
+// Opens the stores that a command's operands refer to, each once, and closes them when the command ends.
 import { existsSync, lstatSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Config } from '../../config/config.js';
@@ -51,7 +51,7 @@ export class Locator {
     return this.locate(this.config.hasStore(typed) ? `${typed}:` : typed, intent);
   }
 
-  /** Waits until backups have what was written, and has mounts show it. */
+  /** Waits until mirrors have replicated what was written, and makes the affected mounts show it. */
   async settle(signal: AbortSignal): Promise<void> {
     for (const typed of this.changedInMounts) {
       const { socket, path } = await findDaemonAbove(typed);
@@ -73,7 +73,7 @@ export class Locator {
   }
 
   private async addressOnDisk(typed: string, intent: Intent): Promise<Address> {
-    // Neither guess is safe: one would leave a stray file, and the other could empty a bucket.
+    // Ambiguous, and either reading is unsafe: one would leave a stray file, and the other could empty a bucket.
     if (this.config.hasStore(typed) && !existsSync(typed)) {
       throw new UserError(`Write ${typed}: for the store of that name, or ./${typed} for a local path`);
     }
@@ -83,7 +83,7 @@ export class Locator {
     return (await this.addressInMount(typed, intent)) ?? addressOfPath(typed);
   }
 
-  /** A mount of another user's, or of memory, can be reached only as the directory that it looks like. */
+  /** Undefined for another user's mount or a `mem://` mount, which can be accessed only as a local directory. */
   private async addressInMount(typed: string, intent: Intent): Promise<Address | undefined> {
     const mount = await findSourceAbove(typed).catch((error: unknown) => {
       if (!(error instanceof UserError)) throw error;

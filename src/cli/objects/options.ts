@@ -104,7 +104,7 @@ export const CONFIRM_OPTIONS = {
   yes: { kind: toggle, short: 'y', summary: 'Do not ask first' },
 } satisfies OptionTable;
 
-/** A command's own option takes the place of a store's with the same name. */
+/** The help groups. A command's own option hides a store's option of the same name. */
 export function groupsWith(own: OptionTable): Record<string, OptionTable> {
   const policy = Object.entries<OptionTable[string]>(POLICY_OPTIONS).filter(([key]) => !(key in own));
   return { Command: { ...own, ...SESSION_OPTIONS }, Store: STORE_OPTIONS, Policy: Object.fromEntries(policy) };

@@ -1,4 +1,4 @@
-// Tells of work on many objects: a bar while it goes on, the files if they are asked for, and a summary.
+// Reports a bulk operation: a progress bar, each file if verbose, and a summary.
 import type { Outcome, Report } from '../../objects/report.js';
 import { count, formatSize, progressBar, say, withStatusLine } from '../output.js';
 import type { Session } from './session.js';

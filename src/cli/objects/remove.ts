@@ -12,7 +12,7 @@ export async function rm(session: Session, { paths }: { paths: string[] }, optio
   const { verbose, dryRun } = options;
   const locations = await session.locateAll(paths, 'remove');
   for (const [index, at] of locations.entries()) {
-    // A variable that was not set leaves just such a path.
+    // Refuse the store's root: an unset shell variable, as in `s3://bucket/$DIR`, produces exactly this path.
     if (at.key === '' && !dryRun)
       throw new UserError(`${at.show('')} is a whole store. To empty one, use bucket clear`);
     if (at.files && /(^|\/)\.\.?\/*$/.test(paths[index] ?? '')) throw new UserError('rm does not take "." or ".."');

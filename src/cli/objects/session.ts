@@ -19,7 +19,7 @@ import { SESSION_OPTIONS } from './options.js';
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const FATAL: StoreErrorKind[] = ['aborted', 'no-bucket', 'unauthenticated'];
-/** One file may time out by itself. After this many, the store has gone. */
+/** After this many timeouts the store is taken to be unreachable, and the command stops. */
 const MAX_TIMEOUTS = 16;
 
 function warn(...parts: unknown[]): void {
@@ -30,7 +30,7 @@ const LOG: Log = { debug: ignore, info: ignore, warn, error: warn };
 
 export class Session {
   exitCode = 0;
-  /** What a failure makes the exit code. */
+  /** The exit code to use on failure. */
   failureCode = 1;
   readonly call: { signal: AbortSignal };
   private readonly stopper = new AbortController();
@@ -45,13 +45,13 @@ export class Session {
     setMaxListeners(0, this.stopper.signal);
   }
 
-  /** `record` for programs, or the lines for people. */
+  /** Prints `record` as JSON under `--json`, and otherwise `lines`. */
   print(record: object, ...lines: string[]): void {
     const escape = (control: string) => `\\u00${control.charCodeAt(0).toString(16)}`;
     for (const line of this.json ? [JSON.stringify(record).replace(/\p{Cc}/gu, escape)] : lines) say(line);
   }
 
-  /** Reports the failure of one path. One that every other path would meet too is thrown. */
+  /** Reports the failure of one path. Rethrows an error that every other path would hit too. */
   failed(path: string, error: unknown): void {
     if (!isStoreError(error) || FATAL.includes(error.kind)) throw error;
     if (error.kind === 'timeout' && ++this.timeouts >= MAX_TIMEOUTS) throw error;
@@ -60,7 +60,7 @@ export class Session {
     this.print({ action: 'failed', path, kind: error.kind, error: error.message });
   }
 
-  /** All are located before any is worked on, so that a mistyped store changes nothing. */
+  /** Resolves every path before any work starts, so that a mistyped store changes nothing. */
   async locateAll(paths: string[], intent: Intent): Promise<Location[]> {
     const locations: Location[] = [];
     for (const typed of paths) locations.push(await this.locator.locate(typed, intent));
@@ -73,7 +73,7 @@ export class Session {
     }
   }
 
-  /** Ends the calls under way, which then remove their unfinished files and uploads. */
+  /** Aborts the calls in flight, which then remove their partial files and uploads. */
   stop(exitCode: number): void {
     if (this.call.signal.aborted) return;
     this.exitCode = exitCode;
@@ -89,7 +89,7 @@ export class Session {
   }
 }
 
-/** Returns what undoes it. A second signal finds no listener, and ends the process at once. */
+/** Returns a function that removes the handlers. A second signal finds none, and kills the process. */
 function stopOnSignals(session: Session): () => void {
   const onSignal = (name: NodeJS.Signals) => session.stop(128 + constants.signals[name]);
   function onOutputError(error: Error): void {
@@ -120,7 +120,7 @@ export async function runSession<Table extends OptionTable>(
   const options = withDefaults(table, readGiven(table, flagsFor(table)));
   // `url` has a `--public` of its own.
   const storeFlags = flags.filter((flag) => flag.name === 'public-url' || !isFor(table, flag));
-  // `-o` can carry names that no flag has.
+  // Reject unknown names here, since `-o` options bypass the check of the flags.
   readGiven({ ...SESSION_OPTIONS, ...STORE_OPTIONS, ...POLICY_OPTIONS, ...table }, flags);
   const locator = new Locator(config, storeFlags, contextFor(settings, LOG));
   const session = new Session(locator, new Transfers(settings.memory, LOG), settings.json ?? false);

@@ -27,7 +27,7 @@ export async function url(session: Session, { path }: { path: string }, options:
     const seconds = Math.round(options.expires / 1000);
     const expires = new Date(Date.now() + seconds * 1000);
     const link = await signedLink(driver, key, { seconds, upload, contentType, downloadName }, session.call);
-    // Nobody wants to hand out a link to a mistyped name.
+    // Check that the object exists, so that a mistyped name does not yield a dead link.
     if (!upload) {
       await driver.head(key, session.call).catch((error: unknown) => {
         throw isStoreError(error, 'not-found') ? notFound() : error;

@@ -1,4 +1,4 @@
-// The commands that look at a mount, or after it.
+// The commands that inspect a running mount or control its cache.
 import type { Command } from '../command.js';
 import { refreshCommand, warmCommand } from './cache.js';
 import { statusCommand } from './status.js';

@@ -1,4 +1,4 @@
-// A mount's status, for people.
+// Formats a mount's status as text.
 import type { SurveyResult, Unreachable } from '../../daemon/control/survey.js';
 import type { MountStatus } from '../../daemon/monitoring/status.js';
 import type { RequestCounts, TrafficReport } from '../../daemon/monitoring/traffic.js';
@@ -9,7 +9,7 @@ type Row = [string, ...string[]];
 
 const PROGRAMS_SHOWN = 8;
 const HEADING_WIDTH = 12;
-/** How many reads a write or a listing costs, roughly, on every cloud. */
+/** The approximate price of a class A request (write, list) in class B requests (read), on every cloud. */
 const PRICE_OF_A = 10;
 
 const EXPLANATIONS: Record<Unreachable['state'], string> = {

@@ -1,10 +1,9 @@
-// What can be typed where, as every shell's completion needs to know it. The scripts hold all of it, so that a press of
-// Tab starts no process.
+// The command grammar for shell completion. The scripts embed all of it, so that pressing Tab starts no process.
 import { operandsOf, type Command } from '../command.js';
 import { flagsOf } from '../flags.js';
 import { SHELLS } from './shells.js';
 
-/** What may stand in a place: one of some words, a path, or text that no shell can guess. */
+/** The completions of an argument: a list of words, a path, or none for free text. */
 export type Values = readonly string[] | 'file' | 'directory' | 'text';
 
 export interface Word {
@@ -18,7 +17,7 @@ export interface FlagWord extends Word {
   values?: Values;
 }
 
-/** What may follow some words of a command's name. */
+/** The completions that are valid after the command words in `path`. */
 export interface Context {
   /** Such as `bucket list`. Empty before any command, where the flags and operands of `mount` apply. */
   path: string;

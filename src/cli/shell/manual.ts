@@ -27,7 +27,7 @@ const EXAMPLES = {
   'bucketmount unmount ~/photos': 'Unmount it, once all is in the bucket',
 };
 
-/** Left alone, roff makes typographic marks of some ASCII, which then cannot be copied or searched for. */
+/** Escapes for ASCII that roff would turn into typographic characters, which cannot be pasted or searched for. */
 const GLYPHS: Record<string, string> = {
   '\\': '\\e',
   '-': '\\-',
@@ -59,7 +59,7 @@ function optionItems(table: OptionTable, prefix = '--'): string[] {
   });
 }
 
-/** A table that `mount` has too is named, and is spelt out once, under OPTIONS. */
+/** Option tables shared with `mount` are only referred to here, and are listed once under OPTIONS. */
 function commandSection(command: Command): string[] {
   const headings = new Map(Object.entries(OPTION_GROUPS).map(([heading, table]) => [table, heading]));
   const tables = Object.values(command.options ?? {});

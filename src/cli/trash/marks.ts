@@ -1,4 +1,5 @@
-// A mount looks for modes and links only in directories whose marker says so, and `rm -r` takes the markers away.
+// Recreates the directory markers of restored files. A mount fetches modes and symlinks only in directories whose
+// marker carries the attribute hint, and `rm -r` deletes the markers.
 import type { Call, DescribedObject, Driver } from '../../store/driver.js';
 import { ifFound, isStoreError } from '../../store/errors.js';
 import { parentOf } from '../../store/tree.js';
@@ -8,7 +9,7 @@ import { changedNow, hasOwnAttributes, isMark } from '../../store/formats/posix-
 
 const PARALLEL_MARKS = 16;
 
-/** A plain write leaves the two times equal. */
+/** Whether the file has attributes that a listing lacks. A plain write leaves ctime equal to mtime. */
 function needsMark({ details: { metadata } }: DescribedObject): boolean {
   return hasOwnAttributes(metadata) || (metadata.ctime !== undefined && metadata.ctime !== metadata.mtime);
 }
@@ -21,7 +22,7 @@ export async function markDirectories(store: Driver, restored: DescribedObject[]
     if (isMark(origin?.details.metadata)) return;
     const details = composeDetails({ key, origin, edits: changedNow(), newBytes: false });
     await store.put(key, [], { details, expect: origin?.version ?? null }, call).catch((error: unknown) => {
-      // A mount wrote the marker meanwhile, and what it wrote must stand.
+      // A mount wrote the marker concurrently: keep its version.
       if (!isStoreError(error, 'precondition')) throw error;
     });
   });

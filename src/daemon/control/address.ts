@@ -1,12 +1,12 @@
-// Where a mount's daemon is found. The place depends on the mount point and its owner alone, and on no variable or
-// option, so a login shell, cron and a service all agree on it. It is also short, as a socket's path must be.
+// The path of a mount's control socket. It depends only on the mount point and its owner, never on a variable or an
+// option, so a login shell, cron and a service all agree on it. It is short enough for `sun_path`.
 import { lstatSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { digestOf } from '../../config/directories.js';
 import { UserError } from '../../support/user-error.js';
 import { canonicalPath, descriptorOf } from '../paths.js';
 
-/** Lies beside the socket, and outlives a daemon that is killed. */
+/** Stored beside the socket, so that it can be read after the daemon is killed. */
 export interface MountRecord {
   pid: number;
   directory: string;
@@ -45,10 +45,10 @@ export class Address {
 }
 
 const uid = process.geteuid?.() ?? 0;
-/** A user's directory under /run is not among them: it goes at logout, and a mount does not. */
+/** /run/user/UID is not a candidate: it is removed at logout, while the mount lives on. */
 const HOMES = [...(uid === 0 ? ['/var/run/bucketmount'] : []), `/tmp/bucketmount-${uid}`];
 
-/** Anyone can take a name in /tmp, so a directory proves nothing by being there. */
+/** Checks the owner and mode, since anyone can create this name in /tmp. */
 function isPrivate(home: string): boolean {
   try {
     const stat = lstatSync(home);
@@ -58,20 +58,20 @@ function isPrivate(home: string): boolean {
   }
 }
 
-/** Every process has a /dev/fd of its own, so to others the mount of a descriptor goes by `/proc/PID/fd/N`. */
+/** /dev/fd is per process, so other processes address a `/dev/fd/N` mount as `/proc/PID/fd/N`. */
 export function publicNameOf(directory: string): string {
   const descriptor = descriptorOf(directory);
   return descriptor === undefined ? directory : `/proc/${process.pid}/fd/${descriptor}`;
 }
 
-/** The name that a daemon would be found by, from what a user typed. */
+/** The canonical mount point, by which a daemon is looked up, for a path that a user typed. */
 export function mountPointOf(typed: string): string {
   return /^\/proc\/\d+\/fd\/\d+$/.test(typed) ? typed : canonicalPath(typed);
 }
 
 const addressIn = (home: string, directory: string) => new Address(`${home}/${digestOf(directory)}`);
 
-/** Those of all this user's daemons, the dead ones too. */
+/** The addresses of all this user's daemons, including dead ones. */
 export function listAddresses(): Address[] {
   const home = HOMES.find(isPrivate);
   if (home === undefined) return [];
@@ -91,7 +91,7 @@ export function makeAddress(directory: string): Address {
     try {
       mkdirSync(home, { mode: 0o700 });
     } catch {
-      // Either it is there already, or the next one has to do.
+      // Either it exists already, or the next candidate is tried.
     }
     if (isPrivate(home)) return addressIn(home, directory);
   }

@@ -10,13 +10,13 @@ export interface Exchange<News = unknown> {
   plan: MountPlan;
   request: Request;
   report: (progress: News) => void;
-  /** Aborted when the client leaves. */
+  /** Aborted when the client disconnects. */
   signal: AbortSignal;
 }
 
 const PROGRESS_INTERVAL = 200;
 
-/** Reports what `look` gives, if anything, for as long as `work` lasts. */
+/** Polls `look` and reports its result, if any, until `work` settles. */
 async function reporting<T, News>(work: Promise<T>, look: () => News | undefined, { report }: Exchange<News>) {
   const timer = setInterval(() => {
     const news = look();

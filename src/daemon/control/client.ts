@@ -27,7 +27,7 @@ export async function dial(address: Address): Promise<Socket | undefined> {
   }
 }
 
-/** Uses up the socket. */
+/** Sends one request and awaits its result. The socket cannot be reused. */
 export async function ask<C extends Command>(
   socket: Socket,
   question: C | Request<C>,

@@ -18,7 +18,7 @@ async function dialDaemonOf(directory: string): Promise<Socket | undefined> {
   return address && dial(address);
 }
 
-/** Finds a daemon that is draining after an outside unmount too. A live mount is asked nothing, as it may be stuck. */
+/** Also finds a daemon that is draining after an external unmount. Never touches a live mount, which may hang. */
 export async function findDaemon(typedDirectory: string): Promise<{ state: 'live'; socket: Socket } | DeadMount> {
   const directory = mountPointOf(typedDirectory);
   const socket = await dialDaemonOf(directory);
@@ -33,7 +33,7 @@ export async function findDaemon(typedDirectory: string): Promise<{ state: 'live
   );
 }
 
-/** Where a file lies in a mounted bucket. The file need not exist. */
+/** The location of a path within a mount. The file need not exist. */
 export interface Place {
   directory: string;
   /** From the mount's root, which is ''. */

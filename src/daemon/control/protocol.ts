@@ -1,4 +1,4 @@
-// One request a connection, then progress until the last reply, each as a line of JSON.
+// The control protocol, in JSON lines: one request per connection, then progress messages, then the result.
 import type { Socket } from 'node:net';
 import type { Backlog, Problem, SyncReport, VolumeEvent, WarmProgress } from '../../vfs/volume-api.js';
 import type { Failure } from '../failure.js';
@@ -18,7 +18,7 @@ export interface Results {
   source: MountPlan;
 }
 
-/** What each sends until then. */
+/** The progress messages that each command sends before its result. */
 export interface Progress {
   sync: Backlog;
   unmount: Backlog;
@@ -45,7 +45,7 @@ export function encode(message: Request | Reply): string {
   return `${JSON.stringify(message)}\n`;
 }
 
-/** Leaves the socket open when the caller has heard enough. */
+/** Yields the parsed lines. Ending the iteration early leaves the socket open. */
 export async function* messagesFrom<Message>(socket: Socket): AsyncGenerator<Message> {
   let unfinished = '';
   for await (const text of socket.setEncoding('utf8').iterator({ destroyOnReturn: false })) {

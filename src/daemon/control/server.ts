@@ -16,14 +16,16 @@ import { encode, messagesFrom, type Reply, type Request } from './protocol.js';
 export interface ControlServer {
   /** Frees the address for the next daemon. Requests that have begun are still answered. */
   close(): void;
-  /** Resolves once they have been. */
+  /** Resolves once all those requests have been answered. */
   answered(): Promise<void>;
 }
 
-/** A subscriber that falls this far behind is cut off, lest its events fill our memory. An owner only misses them. */
+/** A subscriber with this much unread is disconnected, to bound memory. The mount's owner only loses events. */
 const MAX_UNREAD = 8 * MiB;
 const READER_PATIENCE = 2000;
-/** `umount DIR` returns while the daemon is still draining, and a script may mount again at once. */
+/**
+ * How long to wait for a previous daemon: `umount DIR` returns while it is draining, and a script may remount at once.
+ */
 const PREDECESSOR_PATIENCE = 5000;
 
 async function waitForPredecessor(address: Address, directory: string): Promise<void> {
@@ -45,7 +47,7 @@ async function firstRequest(socket: Socket): Promise<Request | undefined> {
 
 async function converse(socket: Socket, request: Request, plan: MountPlan, target: Promise<Mount>): Promise<void> {
   const leaving = new AbortController();
-  // Only a socket that is being read notices that its peer has gone.
+  // Keep reading: Node detects a closed peer only on a flowing socket.
   socket.on('close', () => leaving.abort()).resume();
 
   function report(progress: unknown): void {
@@ -61,7 +63,7 @@ async function converse(socket: Socket, request: Request, plan: MountPlan, targe
   await new Promise((resolve) => socket.write(encode(reply), resolve));
 }
 
-/** Holding the address is also the claim to the mount point. A request that comes early waits for `target`. */
+/** Binding the socket also locks the mount point against other daemons. Early requests wait for `target`. */
 export async function listen(
   record: MountRecord,
   plan: MountPlan,

@@ -1,4 +1,4 @@
-// Every bucket that is mounted on this host, with what its daemon has to say.
+// Lists the bucketmount mounts on this host, each with its daemon's status.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeadMount, listMounts } from '../../fuse/index.js';
 import { ignore } from '../../support/promises.js';
@@ -9,7 +9,7 @@ import { ask, dial } from './client.js';
 import { placeOf } from './find.js';
 
 export interface Unreachable {
-  /** A foreign mount has a daemon that is not ours to ask. */
+  /** `foreign`: we have no access to the daemon's control socket, as with another user's mount. */
   state: 'dead' | 'unresponsive' | 'foreign';
   directory: string;
   source?: string;
@@ -26,7 +26,7 @@ async function askDaemon(address: Address, wanted: (directory: string) => boolea
   if (!record || !socket) return undefined;
   const { directory, pid, logFile } = record;
   const silent: Unreachable = { state: 'unresponsive', directory, pid };
-  // A daemon that ends while we ask is one that is no longer there.
+  // The daemon may exit during the request.
   const status = await Promise.race([ask(socket, 'status').catch(ignore), sleep(PATIENCE, silent, { ref: false })]);
   socket.destroy();
   return status && { ...status, directory, logFile };

@@ -1,9 +1,9 @@
-// Whether programs can use the mount. The question goes through the kernel, and never reaches the store.
+// The health check: whether programs can use the mount. The probe goes through the kernel, but not to the store.
 import { findMount, probeMount } from '../../fuse/index.js';
 import { descriptorOf } from '../paths.js';
 import type { MountStatus } from './status.js';
 
-/** Each probe starts a process, and anyone who can reach the port may ask for one. */
+/** How long a result is cached. Each probe starts a process, and anyone who can reach the port may request one. */
 const VERDICT_LIFE = 1000;
 
 async function findComplaint(directory: string): Promise<string | undefined> {
@@ -18,7 +18,7 @@ export function healthCheck(): (status: MountStatus | undefined) => Promise<stri
   let verdict: Promise<string | undefined> | undefined;
   return async (status) => {
     if (status?.state !== 'serving') return status?.state ?? 'starting';
-    // We are not told where a descriptor is mounted. It is still connected, and this thread is the one that serves it.
+    // The path of a `/dev/fd/N` mount is unknown, so it cannot be probed. It is connected, and this thread serves it.
     if (descriptorOf(status.directory) !== undefined) return undefined;
     verdict ??= findComplaint(status.directory).finally(() => {
       setTimeout(() => (verdict = undefined), VERDICT_LIFE).unref();

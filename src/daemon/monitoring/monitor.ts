@@ -1,4 +1,4 @@
-// The HTTP server of `--listen`. It changes nothing, and shows no file's name.
+// The HTTP server of `--listen`. It is read-only, and exposes no file names.
 import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';

@@ -1,4 +1,4 @@
-// Names the program that a thread belongs to.
+// Maps a thread id to its program's name, to attribute requests.
 import { readFileSync } from 'node:fs';
 import { LRUCache } from 'lru-cache';
 
@@ -7,11 +7,11 @@ const BACKGROUND = '(background)';
 const UNKNOWN = '(unknown)';
 export const OTHER_PROGRAMS = '(other)';
 
-/** Short, since a thread that runs another program keeps its id. */
+/** How long a name is cached: briefly, since a thread keeps its id across exec. */
 const NAME_LIFE = 100;
 const names = new LRUCache<number, string>({ max: 256, ttl: NAME_LIFE });
 
-/** Unlike `cmdline` and `stat`, these two files wait for no lock that a caller of ours may hold. */
+/** Unlike `cmdline` and `stat`, these two /proc files take no lock that a process blocked on the mount may hold. */
 function readName(thread: number): string {
   try {
     const status = readFileSync(`/proc/${thread}/status`, 'latin1');

@@ -1,4 +1,4 @@
-// What a daemon says of itself. `bucketmount status --json` prints this, so a change here is a change of interface.
+// A daemon's status. `bucketmount status --json` prints it, so its fields are a public interface.
 import type { MemberStatus, StoreBacklog } from '../../open/index.js';
 import type { Backlog, Counters } from '../../vfs/volume-api.js';
 import type { TrafficReport } from './traffic.js';
@@ -12,7 +12,7 @@ export interface Conflict {
 export type Member = Pick<MemberStatus, 'name' | 'health' | 'requests' | 'errors'> & { source: string };
 
 export interface MountStatus {
-  /** It drains from when it is unmounted until it has sent what it can. */
+  /** `draining` lasts from the unmount until pending changes have been sent or given up. */
   state: 'serving' | 'draining';
   directory: string;
   /** Without its secrets. */
@@ -23,7 +23,7 @@ export interface MountStatus {
   writeBack: boolean;
   memory: { budget: number; resident: number };
   pending: Backlog;
-  /** What the store has, and a mirror's backup still lacks. */
+  /** Changes that are in the store but not yet replicated to a mirror's backup. */
   backup: StoreBacklog;
   counters: Counters;
   /** The last few, oldest first. */

@@ -1,4 +1,4 @@
-// Adds up what one mount asks of its store. It runs no timer, so an idle mount stays idle.
+// Counts one mount's store requests and bytes. It uses no timer, so an idle mount stays idle.
 import type { StoreError, StoreErrorKind } from '../../store/errors.js';
 import { PRICE_CLASSES, type Direction, type Meter, type Operation, type PriceClass } from '../../store/wrappers/metrics.js';
 import { OTHER_PROGRAMS } from './programs.js';
@@ -17,10 +17,10 @@ export interface TrafficReport {
   lastError?: { time: string; operation: Operation; message: string };
 }
 
-/** Each is a set of series in Prometheus, and a program chooses its own name. */
+/** Bounds metric cardinality: each program name is a Prometheus label, and programs choose their own names. */
 const MAX_PROGRAMS = 64;
 const RATE_SECONDS = 10;
-/** These are answers to our questions, or our own doing. */
+/** Not counted as errors: these are expected answers, or calls that we aborted. */
 const NOT_FAILURES: ReadonlySet<StoreErrorKind> = new Set(['not-found', 'precondition', 'source-changed', 'aborted']);
 
 const noRequests = (): RequestCounts => ({ A: 0, B: 0, free: 0 });

@@ -1,4 +1,4 @@
-// Links, and the calls on the account's containers and on the versions that one keeps.
+// Signed links, container management and blob versions.
 import { BlobSASPermissions, StorageSharedKeyCredential } from '@azure/storage-blob';
 import type { Call, LinkRequest, SignedLink, VersionPage, VersionRequest } from '../../store/driver.js';
 import { cannotSign, requireWithinWeek } from '../../store/links.js';

@@ -1,4 +1,4 @@
-// The service's calls on single blobs, by their stored names, each with the store's tier and encryption settings.
+// Single-blob calls, by stored blob name, with the store's tier and encryption settings applied.
 import { isDeepStrictEqual } from 'node:util';
 import type { CpkInfo } from '@azure/storage-blob';
 import { sizeOf } from '../../store/body.js';
@@ -24,7 +24,7 @@ import { blobHeadersFor, conditionsFor, contentIdOf, describe, versionOf, type S
 import { signalFor, type Transfer } from './transport.js';
 
 export const TIERS = ['Hot', 'Cool', 'Cold', 'Archive'];
-/** The SDK signs only a body's length. The bytes go to the transport beside it. */
+/** The SDK signs only a body's length, so it gets this placeholder. The transport sends the real bytes. */
 const BODY_IN_TRANSFER = '';
 
 export interface AzureSettings {
@@ -43,7 +43,7 @@ export class Blobs {
     this.copies = new Copies(container, (name, call) => this.properties(name, call));
   }
 
-  /** Copy Blob takes neither a key nor a scope. Put Blob From URL takes both, but only smaller blobs. */
+  /** Copy Blob supports neither customer keys nor encryption scopes. Put Blob From URL does, but for smaller blobs. */
   get copiesFromUrl(): boolean {
     return this.settings.encryptionScope !== undefined || this.settings.customerProvidedKey !== undefined;
   }
@@ -104,7 +104,7 @@ export class Blobs {
         sourceCustomerProvidedKey: this.settings.customerProvidedKey,
       });
     });
-    // The SDK sends no condition on the source. An ETag never comes back, so one that still holds has held throughout.
+    // The SDK sends no source condition, so check afterwards. ETags never recur, so a match held throughout the copy.
     await this.requireSource(source, call);
   }
 
@@ -122,7 +122,7 @@ export class Blobs {
       return this.identify(await this.setDetails(current, options.details ?? current.details, call), call);
     }
     const stamp = await this.transfer(source, name, options, call).catch(async (error: unknown) => {
-      // Not every refusal says which end of the copy it is about.
+      // The error does not always say whether the source or the target failed its condition.
       if (isStoreError(error, 'precondition', 'not-found')) await this.requireSource(source, call);
       throw error;
     });
@@ -219,7 +219,7 @@ export class Blobs {
     return { key, size, version: versionOf(stamp), modified, ...(tier && tier !== 'Hot' && { storageClass: tier }) };
   }
 
-  /** An object that comes from another provider may be of a class that means nothing here. */
+  /** Ignores a storage class that Azure does not know, as on an object from another provider. */
   private tierFor({ storageClass }: CopyOptions): string | undefined {
     return this.settings.tier ?? TIERS.find((tier) => tier === storageClass);
   }

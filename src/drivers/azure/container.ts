@@ -66,7 +66,7 @@ export class Container {
     } catch (error) {
       const failure = this.translate(error, subject, call);
       if (!isStoreError(failure, 'unauthenticated', 'denied') || failure === error) throw failure;
-      // An expired SAS token may be reported as either.
+      // An expired SAS token may be reported as either kind of error, so read the key file again.
       const renewed = this.access.renewed?.();
       if (renewed) {
         this.access = renewed;
@@ -78,7 +78,7 @@ export class Container {
     }
   }
 
-  /** The calls that read from a URL do not extend our own credentials to it. */
+  /** The From URL calls do not apply the request's credentials to the source, which needs its own authorisation. */
   async authorizeSource(name: string): Promise<AuthorizedSource> {
     const blob = this.blob(name);
     const { credential } = this.access;

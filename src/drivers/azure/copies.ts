@@ -1,5 +1,5 @@
-// Copy Blob may answer `pending`. Its target is then a stub: an empty blob with the copy's metadata, which stays if the
-// copy fails. A copy outlives the call that began it, and the next call for the same copy takes it up.
+// Asynchronous Copy Blob. While a copy is `pending` its target is a stub: an empty blob with the copy's metadata, which
+// remains if the copy fails. A copy outlives the call that began it, and a retry of that call resumes polling.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { BlobGetPropertiesResponse } from '@azure/storage-blob';
@@ -24,7 +24,7 @@ interface Copy {
   /** Undefined while Copy Blob is unanswered. */
   id?: string;
   progress?: string;
-  /** An earlier try replaced what the caller expects at the target, and its stub has been deleted. */
+  /** An earlier attempt overwrote the expected target and its stub was then deleted, so expect no blob there. */
   vacated?: boolean;
 }
 
@@ -64,8 +64,8 @@ export class Copies {
   }
 
   /**
-   * For a look at any blob. Whether a pending copy will exist is not known yet, and the stub of a failed copy of ours
-   * must not pass for another writer's file. Any other caller is shown the empty blob.
+   * Call on any blob whose properties were read. A pending copy may yet fail, and the stub of our own failed copy must
+   * not be mistaken for another writer's file. Other stubs are shown as empty blobs.
    */
   async requireSettled(name: string, blob: Blob, call?: Call): Promise<void> {
     if (blob.copyStatus !== 'pending' && !hasFailed(blob)) return;
@@ -92,7 +92,7 @@ export class Copies {
     return pathOf(blob.copySource) === pathOf(this.container.blob(source.key).url);
   }
 
-  /** The SDK's own poller waits 15 s between looks, and for ever on a copy that was aborted. */
+  /** Polls until the copy ends. The SDK's poller waits 15 s between polls, and never returns for an aborted copy. */
   private async finish(name: string, copy: Copy, seen: Blob | undefined, call?: Call): Promise<Stamp> {
     let blob = seen;
     for (let pause = POLL_MS.first; !blob || blob.copyStatus === 'pending'; pause *= 2) {
@@ -131,7 +131,7 @@ export class Copies {
     }
   }
 
-  /** An answer is no progress of the copy. */
+  /** Polls the target. A reply does not count as progress of the copy for the call's timeout. */
   private look(name: string, call?: Call): Promise<Blob | undefined> {
     return ifFound(this.properties(name, { signal: call?.signal }));
   }

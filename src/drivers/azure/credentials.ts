@@ -1,4 +1,4 @@
-// Finds the account's address and a way to sign in to it.
+// Resolves the storage account's endpoint and credentials.
 import { readFileSync } from 'node:fs';
 import type { TokenCredential } from '@azure/identity';
 import { AnonymousCredential, BlobServiceClient, StorageSharedKeyCredential } from '@azure/storage-blob';
@@ -64,7 +64,7 @@ function fromKeyFile(path: string, options: StoreOptions): Access {
   return { ...fromSecret(secret, `--key-file ${path}`, options), renewed };
 }
 
-/** The three kinds of secret cannot be mistaken for one another. */
+/** The secret's format tells whether it is a connection string, an account key or a SAS token. */
 function fromSecret(secret: string, origin: string, options: StoreOptions): Access {
   if (/(^|;)(AccountKey|SharedAccessSignature|UseDevelopmentStorage)=/.test(secret)) {
     return fromConnectionString(secret, origin, options);
@@ -100,7 +100,7 @@ function fromConnectionString(secret: string, origin: string, options: StoreOpti
 
 async function fromEntra(endpoint: string, options: StoreOptions): Promise<Access> {
   const { DefaultAzureCredential } = await import('@azure/identity');
-  // The SDK follows the proxy variables by itself. An agent would also catch a managed identity's plain HTTP.
+  // The SDK honours the proxy variables itself. A custom agent would also intercept managed identity's plain HTTP.
   const ca = trustedAuthorities(options.caBundle);
   const chain = new DefaultAzureCredential({ tlsOptions: ca && { ca } });
   const credential: TokenCredential = {

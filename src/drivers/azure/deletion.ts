@@ -39,7 +39,7 @@ export class Deleter {
     await each(files, ({ key, version }) =>
       outcomes.has(key) ? this.settle(key, outcomes.get(key), call) : this.deleteBlob(key, version, call),
     );
-    // A real directory must be empty, so the deepest go first.
+    // In a hierarchical namespace a directory must be empty, so delete the deepest first.
     const directories = deletions.filter(({ key }) => key.endsWith('/'));
     const depthOf = ({ key }: Deletion) => key.split('/').length;
     for (const depth of new Set(directories.map(depthOf).sort((a, b) => b - a))) {

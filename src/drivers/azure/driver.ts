@@ -50,7 +50,7 @@ export class AzureDriver implements Driver {
   constructor(
     private readonly container: Container,
     private readonly settings: AzureSettings,
-    /** Undefined if the account would not say. */
+    /** Undefined if the account's namespace type could not be determined. */
     private readonly isHierarchical: boolean | undefined,
     log: Log,
   ) {
@@ -114,7 +114,7 @@ export class AzureDriver implements Driver {
     if (source.size > 0 || !(source.key.endsWith('/') || key.endsWith('/'))) {
       return this.blobs.copy(source, key, options, call);
     }
-    // A real directory cannot be copied, and a marker is nothing but its details.
+    // A hierarchical-namespace directory cannot be copied, and a marker has no content, so write its details instead.
     const current = await ifFound(this.head(source.key, call));
     if (current?.version !== source.version) throw sourceChanged(source);
     const expect = key === source.key && options.expect === undefined ? source.version : options.expect;
@@ -190,7 +190,7 @@ export class AzureDriver implements Driver {
   }
 
   async deleteBucket(call?: Call): Promise<void> {
-    // Unlike the other stores, this one would delete a container with all that it holds.
+    // Unlike S3 and GCS, Azure would delete a container that is not empty.
     if (await hasEntries(this, '', call)) throw new StoreError('invalid', 'the container is not empty');
     await this.container.send('', call, () => this.container.client.delete({ abortSignal: call?.signal }));
   }

@@ -17,7 +17,7 @@ const KIND_OF_CODE: Partial<Record<string, StoreErrorKind>> = {
   InvalidBlockList: 'no-upload',
   BlobArchived: 'archived',
   BlobBeingRehydrated: 'archived',
-  // These come as 409 or 412, yet no other version is in the way.
+  // These come as 409 or 412, but are not version conflicts.
   LeaseIdMissing: 'denied',
   SnapshotsPresent: 'denied',
   BlobImmutableDueToPolicy: 'denied',
@@ -41,7 +41,7 @@ function kindOfSourceFailure(status: number): StoreErrorKind {
 export function serviceError(subject: string, status: number, code = '', explanation = ''): StoreError {
   const kind =
     code === 'CannotVerifyCopySource' ? kindOfSourceFailure(status) : (KIND_OF_CODE[code] ?? kindOfStatus(status));
-  // The later lines hold the string that was signed.
+  // Keep only the first line: the later ones hold the string that was signed.
   const reason = [code, explanation.split('\n')[0]].filter(Boolean).join(': ');
   return new StoreError(kind, `Azure Blob Storage answered HTTP ${status} for ${subject}${reason && ` (${reason})`}`);
 }

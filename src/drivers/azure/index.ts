@@ -35,7 +35,7 @@ export const connect: Provider = async (source, { log }) => {
   return { driver, prefix, identity: `az:${access.endpoint}/${bucket}`, credentialsHelp: CREDENTIALS_HELP };
 };
 
-/** Undefined if we may not ask, or get no answer. The driver then keeps to what works on both kinds of account. */
+/** Undefined if the request is denied or fails. The driver then uses only calls that work on both kinds of account. */
 function isHierarchical({ client }: Container): Promise<boolean | undefined> {
   return client.getAccountInfo({ abortSignal: AbortSignal.timeout(ACCOUNT_PROBE_TIMEOUT_MS) }).then(
     (account) => account.isHierarchicalNamespaceEnabled === true,

@@ -1,5 +1,5 @@
-// Listings in which folder blobs have become keys. The key `dir/` sorts after `dir.txt` where the blob `dir` came
-// before it, perhaps pages before, so the cursor carries the entries whose turn has not come.
+// Listings, with folder blobs turned into marker keys. The key `dir/` sorts after `dir.txt` but the blob `dir` sorts
+// before it, perhaps pages before, so the cursor carries the entries that are held back to keep key order.
 import type { BlobItem } from '@azure/storage-blob';
 import type { Call, ListPage, ListRequest, ObjectInfo } from '../../store/driver.js';
 import type { Container } from './container.js';

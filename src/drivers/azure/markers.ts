@@ -1,5 +1,5 @@
-// A directory's marker is stored in one of two forms: the blob `dir/`, or the folder blob `dir` with hdi_isfolder=true,
-// which blobfuse and Hadoop write and hierarchical accounts show for every directory. Above us both are the key `dir/`.
+// A directory marker is stored either as the blob `dir/`, or as the folder blob `dir` with hdi_isfolder=true, which
+// blobfuse and Hadoop write and hierarchical accounts show for every directory. The driver presents both as `dir/`.
 import type { Call, DescribedObject, ObjectDetails, ObjectInfo, WriteOptions } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { requireExpected } from '../../store/expectation.js';
@@ -11,7 +11,7 @@ export function isFolderBlob({ key, size, details }: ObjectInfo): boolean {
   return size === 0 && !key.endsWith('/') && details?.metadata[FOLDER_FLAG]?.toLowerCase() === 'true';
 }
 
-/** A blob as the layers above see it. */
+/** Converts a stored blob to the object that the driver's callers see. */
 export function asKey(blob: DescribedObject): DescribedObject {
   if (!isFolderBlob(blob)) return blob;
   const metadata = Object.fromEntries(Object.entries(blob.details.metadata).filter(([name]) => name !== FOLDER_FLAG));
@@ -25,17 +25,17 @@ function flagged({ headers, metadata }: ObjectDetails): ObjectDetails {
 export class Markers {
   constructor(
     private readonly blobs: Blobs,
-    /** Undefined if the account would not say. */
+    /** Undefined if the account's namespace type could not be determined. */
     private readonly isHierarchical: boolean | undefined,
   ) {}
 
-  /** The blobs that mark this directory, by their stored names. The first is the one that counts. */
+  /** The blobs that mark this directory, by their stored names. The first takes precedence. */
   async stored(key: string, call?: Call): Promise<DescribedObject[]> {
     const { bare, slashed } = await this.lookUp(key, call);
     return [bare && isFolderBlob(bare) ? bare : [], slashed ?? []].flat();
   }
 
-  /** Undefined if the directory has no folder blob, or we may not see it, as it lies outside the directory itself. */
+  /** Undefined if there is no folder blob, or if access is denied: its name is outside the directory's own prefix. */
   async folderBlob(key: string, call?: Call): Promise<DescribedObject | undefined> {
     const bare = await this.probe(key.slice(0, -1), call, 'denied');
     return bare && isFolderBlob(bare) ? bare : undefined;

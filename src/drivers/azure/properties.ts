@@ -1,4 +1,4 @@
-// Between a blob's properties and our own records.
+// Converts between blob properties and the Driver's types.
 import type { BlobHTTPHeaders, BlobProperties, BlobRequestConditions } from '@azure/storage-blob';
 import type { DescribedObject, Expectation, ObjectDetails, ObjectHeaders } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
@@ -21,12 +21,12 @@ export interface Stamp {
   lastModified?: Date;
 }
 
-/** Whether the blob is what a failed copy left. */
+/** Whether the blob is the stub of a failed copy. */
 export function hasFailed({ copyStatus, contentLength }: Properties): boolean {
   return (copyStatus === 'failed' || copyStatus === 'aborted') && !contentLength;
 }
 
-/** The entries by which the write-back and the layers know a finished write of their own. */
+/** The metadata entries by which write-back and the wrappers recognise a completed write of their own. */
 export const isWriteMark = (name: string) => /^bucketmount/i.test(name);
 
 /** Listings leave out the quotes that every other reply has. */

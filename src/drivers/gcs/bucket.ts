@@ -1,4 +1,4 @@
-// Links, and the calls on the bucket itself and on the generations that it keeps.
+// Signed links, bucket management and object generations.
 import type { Call, LinkRequest, SignedLink, VersionPage, VersionRequest } from '../../store/driver.js';
 import { cannotSign, requireWithinWeek } from '../../store/links.js';
 import type { Encryption } from '../settings.js';

@@ -1,5 +1,5 @@
-// Carries the SDK's requests. Its own transport cannot cancel a request or take a CA bundle, rewrites the text
-// `{{projectId}}` in names, and cuts every connection of the process when one download fails.
+// Sends the SDK's requests over our HTTP client. The SDK's transport cannot cancel a request or take a CA bundle,
+// rewrites the text `{{projectId}}` in names, and cuts every connection of the process when one download fails.
 import { Bucket, Storage, type StorageOptions } from '@google-cloud/storage';
 import type { Body, Call } from '../../store/driver.js';
 import { StoreError, type StoreErrorKind } from '../../store/errors.js';
@@ -115,7 +115,10 @@ function documentIn(body: Buffer): { error?: { message?: string } } | undefined 
   }
 }
 
-/** Other successes are known by what they hold. Emulators send no id, and answer a delete with 200 and `null`. */
+/**
+ * Whether GCS itself replied, rather than a gateway. Other successes are validated by their body. Emulators send no
+ * request id, and answer a delete with 200 and `null`.
+ */
 function isServicesOwn(method: string, reply: Reply): boolean {
   const { status, headers, body } = reply;
   if (headers.has('x-guploader-uploadid')) return true;

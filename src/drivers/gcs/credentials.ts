@@ -1,4 +1,4 @@
-// Google credentials, which the SDK finds and refreshes. Its habit of falling back to anonymous access is not ours.
+// Google credentials, which the SDK finds and refreshes. Unlike the SDK, we never fall back to anonymous access.
 import { globalAgent } from 'node:http';
 import { Storage } from '@google-cloud/storage';
 import { UserError } from '../../support/user-error.js';
@@ -96,7 +96,7 @@ export class Credentials {
     this.accepted = false;
   }
 
-  /** If credentials that worked are refused, fresh ones are worth a try. */
+  /** Whether these credentials have worked before. If so, a rejection is worth a retry with fresh ones. */
   get isAccepted(): boolean {
     return this.accepted;
   }

@@ -79,7 +79,7 @@ export class GcsDriver implements Driver {
   ) {
     this.capabilities = capabilitiesAt(client.endpoint);
     this.objects = new Objects(client, settings);
-    // Parts live for minutes, and a colder class would bill each for a month or more.
+    // Parts are short-lived, and a colder class would bill each for a minimum of a month or more.
     this.uploads = new Uploads(this.objects, settings.storageClass && 'STANDARD', log);
   }
 
@@ -184,7 +184,7 @@ export class GcsDriver implements Driver {
     return { key, resource, expect: options.expect };
   }
 
-  /** An object that comes from another provider may be of a class that means nothing here. */
+  /** Ignores a storage class that GCS does not know, as on an object from another provider. */
   private classFor({ storageClass }: CopyOptions): string | undefined {
     return this.settings.storageClass ?? STORAGE_CLASSES.find((known) => known === storageClass);
   }

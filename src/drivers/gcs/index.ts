@@ -32,7 +32,7 @@ export const connect: Provider = async (source, { log }) => {
   return { driver, prefix, identity: `gs:${endpoint}/${bucket}`, credentialsHelp: CREDENTIALS_HELP };
 };
 
-/** An emulator wants none, and a token that nobody asked us to use should not travel in the clear. */
+/** Over plain HTTP, as to an emulator, credentials are sent only if named explicitly: a token would be exposed. */
 function wantsCredentials(endpoint: string, { anonymous, keyFile }: StoreOptions, log: Log): boolean {
   if (anonymous) return false;
   if (endpoint.startsWith('https:') || keyFile || process.env.GOOGLE_APPLICATION_CREDENTIALS) return true;

@@ -32,7 +32,7 @@ interface RewriteProgress {
   resource?: FileMetadata;
 }
 
-/** An empty listing is `{}`, so another server's JSON is known only by the fields that a listing never has. */
+/** An empty listing is `{}`, so another server's JSON can be detected only by fields that a listing never has. */
 export function asPage(document: unknown): ResourcePage {
   const fields = Object.keys(document as object);
   if (fields.includes('kind') || fields.every((field) => ['items', 'prefixes', 'nextPageToken'].includes(field))) {
@@ -41,7 +41,7 @@ export function asPage(document: unknown): ResourcePage {
   throw new StoreError('unavailable', 'the reply is not a listing of Google Cloud Storage');
 }
 
-/** The resource that a write was answered with, if it is of a finished object of this size. */
+/** Returns the resource from a write's reply, after checking that it describes a complete object of this size. */
 function confirmed(resource: FileMetadata | undefined, key: string, size: number): FileMetadata {
   if (resource?.generation !== undefined && Number(resource.size ?? 0) === size) return resource;
   throw new StoreError('unavailable', `Google Cloud Storage did not confirm the ${size} bytes of ${key}`);
@@ -99,7 +99,9 @@ export class Objects {
     });
   }
 
-  /** In one request. The SDK's uploads cost a round trip more, or delete the object when they doubt a checksum. */
+  /**
+   * Uploads in one request. The SDK's uploads cost an extra round trip, or delete the object on a checksum mismatch.
+   */
   async insert({ key, resource, expect }: Target, body: Body, call?: Call): Promise<FileMetadata> {
     const boundary = randomUUID();
     const partHeader = (type: string) => `--${boundary}\r\nContent-Type: ${type}\r\n\r\n`;

@@ -1,4 +1,4 @@
-// Between the JSON API's object resources and our own records, and what a bucket can hold.
+// Converts between the JSON API's object resources and the Driver's types, and states GCS's limits.
 import type { FileMetadata } from '@google-cloud/storage';
 import { KiB } from '../../support/units.js';
 import type { DescribedObject, ObjectDetails } from '../../store/driver.js';

@@ -78,7 +78,7 @@ export class Uploads {
     } catch (error) {
       throw isStoreError(error, 'not-found', 'source-changed') ? gone(error) : error;
     }
-    // The object is written, so litter is no reason to fail.
+    // The object is written, so a failure to delete the parts does not fail the upload.
     await this.remove([...stored.keys()], call).catch((error: unknown) => {
       this.log.warn(`could not delete the parts ${stemOf(upload)}*: ${(error as Error).message}`);
     });

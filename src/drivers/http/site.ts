@@ -51,7 +51,7 @@ export class Site {
     throw new StoreError('invalid', `${shown(request.url)} redirects more than ${MAX_REDIRECTS} times`);
   }
 
-  /** Asks in ever costlier ways until the size is known. */
+  /** Tries increasingly expensive requests until one reveals the size. */
   async stat(url: URL, call?: Call): Promise<FileFacts | 'directory'> {
     // Servers show that a name is a directory by redirecting to it with a final slash.
     const isDirectory = (answer: Answer) => answer.url.pathname === `${url.pathname}/`;

@@ -105,7 +105,7 @@ export function createLocalDriver(root: string, onPassedOver?: ProviderContext['
     }
   }
 
-  /** An id comes back from the journal, and is trusted no more than a key. */
+  /** Validate the upload id like a key: it is read back from the journal. */
   async function directoryOfUpload({ key, id }: MultipartUpload): Promise<string> {
     if (/^[\da-f-]+$/.test(id) && (await tree.hasDirectory(`${UPLOADS}${id}/`))) return tree.pathOf(UPLOADS + id);
     throw new StoreError('no-upload', `the upload of "${key}" is no longer open`);
@@ -166,7 +166,7 @@ export function createLocalDriver(root: string, onPassedOver?: ProviderContext['
     delete: (deletions, call) =>
       perform([], call, async () => {
         const failures = new Map<string, StoreError>();
-        // A directory can go only after its entries, and its marker is shorter than their keys.
+        // Longest key first, so that a directory is removed after its entries.
         for (const { key, version } of deletions.toSorted((a, b) => b.key.length - a.key.length)) {
           await perform([key], undefined, () => objects.remove(key, version)).catch((error: unknown) => {
             if (!isStoreError(error, 'not-found')) failures.set(key, toStoreError(error));

@@ -19,7 +19,7 @@ const [AT_FDCWD, AT_SYMLINK_NOFOLLOW] = [-100, 0x100];
 const UTIME_OMIT = (1n << 30n) - 2n;
 /** Linux allows no longer value, and no longer list of names. */
 const XATTR_SIZE_MAX = 65_536;
-/** The system gives each file its label, by where it lies. */
+/** The system assigns this label by the file's location. */
 const SECURITY_LABEL = 'security.selinux';
 
 async function loadLibc() {

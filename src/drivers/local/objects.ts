@@ -1,7 +1,7 @@
-// Files as objects. A file is written out of sight and renamed into place, so a reader sees all of it or none.
+// Files as objects. A file is written under a hidden name and renamed into place, so writes are atomic.
 //
-// Details lie in a file of their own, named after the key and the file's size and time. It is in place before the file
-// is, so the two change as one, and it ceases to count when another program rewrites the file.
+// An object's details are in a sidecar file named after the key, size and mtime. The sidecar is written first, so data
+// and details change together, and it no longer matches once another program rewrites the file.
 import { createHash, randomUUID } from 'node:crypto';
 import { type BigIntStats, constants, lstatSync, renameSync, unlinkSync } from 'node:fs';
 import fs, { type FileHandle } from 'node:fs/promises';
@@ -44,7 +44,9 @@ export function summaryOf(key: string, stats: BigIntStats): ObjectInfo {
 }
 
 let lastWriteTime = 0;
-/** The system's clock for files ticks every few milliseconds, so two writes could otherwise share a version. */
+/**
+ * A strictly increasing mtime. The kernel's file clock ticks every few milliseconds, so writes could share a version.
+ */
 const nextWriteTime = () => (lastWriteTime = Math.max(Date.now(), lastWriteTime + 0.01));
 
 /** Synchronous, so that no other write of ours comes between the check and the rename. Returns what was replaced. */
@@ -95,7 +97,7 @@ export class Objects {
     }
   }
 
-  /** Writes a file out of sight, and removes it unless `publish` moves it. */
+  /** Writes a hidden temporary file, and removes it unless `publish` moves it. */
   async withDraft<T>(chunks: Chunks, call: Call | undefined, publish: (path: string, file: FileHandle) => Promise<T>) {
     await this.tree.makeDirectory(DRAFTS);
     const path = this.tree.pathOf(DRAFTS + randomUUID());

@@ -1,4 +1,4 @@
-// Writes into a directory that is no store. Each file is made beside its final place, so nothing else is left there.
+// Writes into an ordinary directory. Temporary files go beside their targets, so no private directory is created.
 import { randomBytes } from 'node:crypto';
 import fs, { type FileHandle } from 'node:fs/promises';
 import { SharedCalls } from '../../support/promises.js';
@@ -13,9 +13,9 @@ export interface FileSettings {
   modified?: number;
   /** The permission bits of a new file. One that is replaced keeps its own. */
   mode?: number;
-  /** These outrank the two above, and the write fails unless the file can have them. */
+  /** Overrides the mode and time above. The write fails if these cannot be set. */
   attributes?: FileAttributes;
-  /** Waits until the file would outlast a power cut. */
+  /** Fsync before resolving. */
   durable?: boolean;
 }
 
@@ -35,7 +35,9 @@ export class PlainFiles {
     return this.tree.pathOf(key);
   }
 
-  /** A new directory shows others no more than `permissions` would, and stays open to us so that it can be filled. */
+  /**
+   * A new directory gives others no more access than `permissions`, and stays writable by us so that it can be filled.
+   */
   makeDirectory(marker: string, permissions?: number): Promise<ObjectInfo> {
     return this.checked(marker, async () => {
       await this.ensure(marker);
@@ -45,11 +47,11 @@ export class PlainFiles {
     });
   }
 
-  /** For when its entries are in place. A directory that was there already keeps its own attributes. */
+  /** Sets a directory's attributes once its entries are written. One that already existed keeps its own. */
   finishDirectory(marker: string, attributes: FileAttributes): Promise<void> {
     return this.checked(marker, async () => {
       if (!this.made.has(marker)) return;
-      // Its new mode may forbid opening it.
+      // Open it first, since its new mode may forbid that.
       const directory = await fs.open(this.pathOf(marker));
       await setAttributes(this.pathOf(marker), attributes)
         .then(() => directory.sync())

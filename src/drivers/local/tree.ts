@@ -83,7 +83,7 @@ export class Tree {
     return undefined;
   }
 
-  /** A directory that is gone, with its disk for one, cannot say that a key is absent. */
+  /** Throws if the root is gone, as when its disk is unmounted, so that this is not mistaken for a missing key. */
   async requireRoot(): Promise<void> {
     if (!(await this.hasDirectory(''))) throw new StoreError('no-bucket', `the directory ${this.root} is gone`);
   }

@@ -90,7 +90,7 @@ export class HttpClient {
     } catch (error) {
       throw error instanceof ConnectionError ? explain(error, pool.route) : error;
     }
-    // A write may have been refused only because its first sending took effect, so the caller must hear of that one.
+    // A resent write may be refused only because the first attempt took effect, so report the first attempt's error.
     const isWrite = method !== 'GET' && method !== 'HEAD';
     if (unanswered && isWrite && head.status >= 400) throw explain(unanswered, pool.route);
     return { ...head, body: Buffer.concat(collected) };
@@ -112,7 +112,7 @@ export class HttpClient {
     return pool;
   }
 
-  /** If the request had to be sent twice, returns what became of the first. */
+  /** If the request had to be resent, returns the first attempt's error. */
   private async send(pool: Pool, message: Message): Promise<ConnectionError | undefined> {
     let unanswered: ConnectionError | undefined;
     let kept = pool.idle.pop()?.connection;
@@ -122,7 +122,7 @@ export class HttpClient {
         await this.sendOn(kept, pool, message);
         return undefined;
       } catch (error) {
-        // The server may have closed it while the request was on its way. That says nothing about a new one.
+        // The server may have closed an idle connection just as we reused it, so retry on a new one.
         if (!(error instanceof ConnectionError) || error.answered) throw error;
         unanswered = error;
       }

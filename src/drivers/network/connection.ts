@@ -61,7 +61,7 @@ export class Connection {
     this.socket.on('close', () => this.fail(new Error('it closed the connection')));
   }
 
-  /** Unless the whole request and the whole reply went through, the socket is destroyed, and lets go of the body. */
+  /** Unless both request and reply complete, the socket is destroyed, so that it no longer references the body. */
   send(message: Message): Promise<void> {
     const { signal } = message.call;
     return new Promise((resolve, reject) => {
@@ -114,7 +114,7 @@ export class Connection {
 
   private onData(bytes: Buffer): void {
     const { exchange } = this;
-    // Bytes that nobody asked for must not be taken for the next reply.
+    // Drop the connection on unsolicited bytes, which would be parsed as the next reply.
     if (!exchange) return void this.socket.destroy();
     exchange.answered = true;
     try {

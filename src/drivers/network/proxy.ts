@@ -1,4 +1,4 @@
-// How to reach a host: through which proxy, and trusting which certificate authorities. Every driver asks here.
+// Proxy selection and trusted certificate authorities, for every driver.
 import { readFileSync } from 'node:fs';
 import http from 'node:http';
 import https from 'node:https';

@@ -65,7 +65,7 @@ export class ReplyParser {
     if (this.state === 'until-close') this.state = 'done';
   }
 
-  /** Returns what it left of the bytes. */
+  /** Returns the bytes that it did not consume. */
   private consume(bytes: Buffer): Buffer {
     if (this.state === 'head') return this.readUntil('\r\n\r\n', bytes, (text) => this.beginBody(text));
     if (this.state !== 'sized' && this.state !== 'chunk' && this.state !== 'until-close') {

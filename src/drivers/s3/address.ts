@@ -1,4 +1,4 @@
-// Where a bucket is, and which store keeps it: from the scheme, the options and the AWS settings.
+// Resolves a bucket's endpoint, region and provider from the scheme, the options and the AWS settings.
 import { UserError } from '../../support/user-error.js';
 import type { Source } from '../../store/provider.js';
 import { AMAZON, B2, COMPATIBLE, MINIO, type Preset, R2 } from './presets.js';
@@ -9,7 +9,7 @@ export interface Address {
   preset: Preset;
   /** Undefined for Amazon's own, which the SDK derives from the region. */
   endpoint: URL | undefined;
-  /** A first guess. The store corrects a wrong one. */
+  /** The initial region. A wrong one is corrected from the store's reply. */
   region: string;
   /** Tells this store from any other that could have a bucket of the same name. */
   realm: string;
@@ -35,7 +35,7 @@ function parseEndpoint(text: string): URL {
 
 /** What AWS_ENDPOINT_URL, AWS_REGION and the profile say. */
 async function awsSettings(profile: string | undefined): Promise<{ endpoint?: string; region?: string }> {
-  // Any other mode of defaults may ask the instance's metadata service.
+  // Any other `defaultsMode` may query the instance metadata service.
   const { config } = new sdk.S3Client({ profile, defaultsMode: 'legacy' });
   const region = await config.region().catch(() => undefined);
   return { endpoint: await config.serviceConfiguredEndpoint?.(), region };

@@ -25,7 +25,7 @@ export function bucketCalls(session: Session, isAmazon: boolean, checked: (key: 
     async createBucket(call) {
       await session.send('to create the bucket', { call, raw: true }, async (client, common) => {
         const region = (await client.config.region()) as BucketLocationConstraint | 'us-east-1';
-        // Amazon wants every region named but its first.
+        // Amazon requires a LocationConstraint for every region except us-east-1.
         const place = isAmazon && region !== 'us-east-1' ? { LocationConstraint: region } : undefined;
         await client.send(new sdk.CreateBucketCommand({ ...common, CreateBucketConfiguration: place }));
       });

@@ -1,5 +1,5 @@
-// The requests that are sent by the thousand are plain enough to need no serialiser, and the SDK's command pipeline
-// costs more than all the rest of their work. They take only their address and their signature from the SDK.
+// A fast path for the most frequent requests. They need no serialiser, and the SDK's command pipeline would dominate
+// their CPU cost, so they use the SDK only for endpoint resolution and signing.
 import type { S3Client } from '@aws-sdk/client-s3';
 import type { HttpRequest, RequestSigner } from '@smithy/types';
 import { encodeKey } from '../../store/links.js';

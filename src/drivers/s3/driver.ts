@@ -68,7 +68,7 @@ export function createS3Driver({ session, bucket, preset, encryption, storageCla
     return objectInfo(key, etag, size, parseTime(modified) || Date.now(), storageClass ?? options.storageClass);
   }
 
-  /** Returns the ETag. A bucket with Object Lock takes no bytes without a checksum. */
+  /** Returns the ETag. A bucket with Object Lock rejects an upload that has no checksum. */
   async function sendBody(
     { key, query }: Omit<DirectRequest, 'method'>,
     body: Body,
@@ -136,7 +136,7 @@ export function createS3Driver({ session, bucket, preset, encryption, storageCla
         return written(key, result.text('ETag'), source.size, options, result.text('LastModified'));
       } catch (error) {
         if (!isStoreError(error, 'precondition', 'not-found')) throw error;
-        // The reply does not say which end of the copy was at fault.
+        // The reply does not say whether the source or the target failed its condition.
         const now = options.expect === undefined ? undefined : await versionNow(source.key, call);
         throw now === source.version ? asConflict(error, key, options.expect) : sourceChanged(source, error);
       }
@@ -222,7 +222,7 @@ export function createS3Driver({ session, bucket, preset, encryption, storageCla
     async sign(key, link, call) {
       requireWithinWeek(link, preset.name);
       if (Object.keys(encryption.use).length > 0) throw cannotSign("a link's user would need the encryption key");
-      // A link that is signed for the wrong region is refused, and only a request corrects our guess.
+      // A link signed for the wrong region is refused, so make a request first to learn the bucket's region.
       if (!regionIsSure) {
         await reader.head(checked(key), call).catch((error: unknown) => {
           if (!isStoreError(error, 'not-found', 'denied')) throw error;

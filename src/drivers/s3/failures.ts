@@ -1,4 +1,4 @@
-// What S3's refusals mean.
+// Maps S3 error responses to `StoreError` kinds.
 import { StoreError, type StoreErrorKind } from '../../store/errors.js';
 
 const CODES: Partial<Record<StoreErrorKind, string[]>> = {
@@ -23,7 +23,7 @@ const CODES: Partial<Record<StoreErrorKind, string[]>> = {
   denied: ['AccessDenied'],
   unsupported: ['NotImplemented', 'XNotImplemented'],
   throttled: ['SlowDown', 'TooManyRequests', 'RequestLimitExceeded'],
-  // The session corrects its clock from the reply, and a race between two conditional writes is settled by asking again.
+  // A retry fixes these: the session corrects clock skew from the reply, and racing conditional writes settle.
   unavailable: [
     'InternalError',
     'ServiceUnavailable',
@@ -49,7 +49,7 @@ const KIND_OF_STATUS: Record<number, StoreErrorKind> = {
   408: 'unavailable',
   412: 'precondition',
   413: 'object-too-large',
-  // We ask only for ranges that the version had.
+  // We request only ranges within the known version, so 416 means that the object has changed.
   416: 'precondition',
   429: 'throttled',
   501: 'unsupported',
@@ -76,7 +76,7 @@ export class Refusal extends StoreError {
   }
 }
 
-/** For a call whose cause of failure has just been put right. The retry layer sends it again. */
+/** A retryable error, for a call whose cause of failure has just been fixed. The retry wrapper resends the call. */
 export function sendAgain(reason: string): StoreError {
   return new StoreError('unavailable', reason, { retryable: true });
 }

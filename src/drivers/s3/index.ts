@@ -14,7 +14,7 @@ import { encryptionFor } from './encryption.js';
 import { HttpClient } from '../network/client.js';
 import { isRegionName, Session } from './session.js';
 
-/** Enough for a credential_process or a token service. One that takes longer is waiting for something that is not there. */
+/** Enough for a credential_process or a token service. A longer wait means that the source is unreachable. */
 const CREDENTIALS_TIMEOUT = 15_000;
 
 /** Keeps a bucket's region between runs. It is only a hint, so failing to read or write it is no error. */

@@ -34,7 +34,7 @@ export function versionOf(etag: string | undefined): string {
   return etag.startsWith('"') ? etag.slice(1, -1) : etag;
 }
 
-/** Ceph leaves the ETag out when it completes an upload. A HEAD could meet another writer's, so we work ours out. */
+/** Computes the multipart ETag, which Ceph omits on completion. A HEAD could return another writer's. */
 export function etagOfParts(parts: readonly UploadedPart[]): string {
   const digests = Buffer.from(parts.map(({ tag }) => tag).join(''), 'hex');
   return `${createHash('md5').update(digests).digest('hex')}-${parts.length}`;

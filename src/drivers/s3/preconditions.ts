@@ -23,7 +23,7 @@ export class Preconditions {
 
   constructor(
     preset: Preset,
-    /** The driver's own record, which the conditions layer reads before each call. */
+    /** The driver's capabilities, updated in place. The conditions wrapper reads them before each call. */
     private readonly enforced: EnforcedConditions,
     private readonly log: Log,
   ) {
@@ -51,7 +51,7 @@ export class Preconditions {
       const [suspect] = sent;
       if (!suspect || !isStoreError(error, 'unsupported')) throw error;
       this.giveUp(suspect);
-      // The next attempt passes through the conditions layer again, which now makes the check.
+      // The retry passes through the conditions wrapper again, which now emulates the check.
       throw sendAgain(error.message);
     }
   }

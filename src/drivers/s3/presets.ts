@@ -30,7 +30,7 @@ const MAX_KEY_SIZE = KiB;
 const invalidIf = (faulty: boolean, rule: string) => (faulty ? new StoreError('invalid', rule) : undefined);
 const noPathTricks = (key: string) => invalidIf(hasPathTricks(key), 'a key cannot have an empty, "." or ".." segment');
 
-/** Any other store. It is trusted with no more than Ceph enforces. */
+/** Any other S3-compatible store. Only the conditions that Ceph enforces are relied on. */
 export const COMPATIBLE: Preset = {
   name: 'S3',
   enforces: ['put'],

@@ -26,7 +26,7 @@ function isUnexplained(error: unknown): boolean {
 export class Reader {
   constructor(
     private readonly session: Session,
-    /** What every read must carry: a customer's encryption key. */
+    /** Sent with every read: the SSE-C key headers. */
     private readonly headers: Record<string, string>,
     private readonly log: Log,
   ) {}
@@ -106,9 +106,9 @@ export class Reader {
   }
 
   /**
-   * A refused HEAD has no body to say why. The credentials may have expired, a gateway may have answered, or the key may
-   * be missing, which S3 hides from anyone who may not list the whole bucket. A listing tells which, and this throws what
-   * it finds. Undefined if the listing cannot tell.
+   * Diagnoses a refused HEAD, which has no error body. The credentials may have expired, a gateway may have answered,
+   * or the key may be missing, which S3 reports as 403 without list permission on the bucket. A listing tells which,
+   * and this throws what it finds. Undefined if the listing is inconclusive.
    */
   private async listed(key: string, call?: Call): Promise<ObjectRef | undefined> {
     const page = await this.list({ prefix: key, recursive: true, limit: 1 }, call).catch((error: unknown) => {

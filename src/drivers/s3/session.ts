@@ -1,4 +1,4 @@
-// Sends commands through the SDK, and keeps up with what can change under a mount: the credentials and the region.
+// Sends commands through the SDK, and handles changes of credentials and region during a mount.
 import type { S3Client, S3ClientConfig } from '@aws-sdk/client-s3';
 import type { Log } from '../../support/log.js';
 import { unlessAborted } from '../../store/abort.js';
@@ -45,7 +45,7 @@ const ANONYMOUS: S3ClientConfig = {
 /** A copy or a completion may fail after its 200 has been sent. */
 const isRefusal = ({ status, body }: Reply) => status >= 300 || /<\/Error>\s*$/.test(body.subarray(-32).toString());
 
-/** Tells one set of credentials from another. */
+/** A value that changes when the credentials do. */
 async function credentialsOf(client: S3Client): Promise<string> {
   try {
     const { accessKeyId, secretAccessKey, sessionToken = '' } = await client.config.credentials();

@@ -1,4 +1,4 @@
-// Joins the SDK to our HTTP client. The SDK builds, addresses and signs each request; the bytes go around it.
+// Connects the SDK to our HTTP client. The SDK builds, addresses and signs each request, but bodies bypass it.
 import { createHash } from 'node:crypto';
 import type { S3Client } from '@aws-sdk/client-s3';
 import type { HttpRequest as SdkRequest, QueryParameterBag } from '@smithy/types';
@@ -23,12 +23,12 @@ export interface Transfer {
   raw?: boolean;
 }
 
-/** Rides through the SDK as the input's `EXCHANGE`, and then as the request's body. */
+/** Passed through the SDK's middleware as the input's `EXCHANGE` property, and then as the request's body. */
 export class Exchange {
   method = '';
   body: Body = [];
   reply: Reply | undefined;
-  /** Why there is no reply. The SDK may dress this error up as one of its own. */
+  /** The original transport error, kept because the SDK may wrap it. */
   failure: unknown;
 
   constructor(readonly transfer: Transfer) {}
@@ -41,7 +41,7 @@ const MAX_SIGNED_BODY = 128 * KiB;
 /** For the requests that the SDK makes by itself, to get credentials. */
 const SDK_REQUEST_TIMEOUT = 20_000;
 
-/** Redirects are handled above, and `Expect: 100-continue` costs a round trip. The rest only cost time. */
+/** The session handles redirects, and `Expect: 100-continue` costs a round trip. The rest only cost CPU time. */
 const UNUSED_MIDDLEWARE = [
   'regionRedirectMiddleware',
   'regionRedirectEndpointMiddleware',
@@ -93,7 +93,7 @@ export function adaptClient(client: S3Client): S3Client {
       if (exchange) attach(args.request as SdkRequest, exchange);
       return next(args);
     },
-    // It takes the place of the SDK's retries, which we do not want, and by whose name the signer finds its own place.
+    // Replaces the SDK's retry middleware, and keeps its name because the signer is positioned relative to it.
     { step: 'finalizeRequest', priority: 'high', name: 'retryMiddleware', override: true },
   );
   return client;

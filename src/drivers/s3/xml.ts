@@ -16,12 +16,12 @@ function unescape(text: string): string {
 export class Xml {
   constructor(
     private readonly bytes: Buffer,
-    /** One character a byte, so that a position in it is one in `bytes`, counted from `offset`. */
+    /** Decoded as Latin-1, so that string indexes equal byte offsets in `bytes`, counted from `offset`. */
     private readonly markup = bytes.toString('latin1'),
     private readonly offset = 0,
   ) {}
 
-  /** Whether the document ends by closing this element, as one that was cut short does not. */
+  /** Whether the document ends with this element's closing tag. A truncated one does not. */
   closes(name: string): boolean {
     return this.markup.trimEnd().endsWith(`</${name}>`);
   }

@@ -1,5 +1,6 @@
-// Whether a waiting thread wants to stop. The kernel sends INTERRUPT for any signal, and FUSE cannot restart a call, so
-// answering each one would give EINTR to programs that never see it on a disk: git with SIGALRM, Go with SIGURG.
+// Decides whether an interrupted caller should get EINTR. The kernel sends INTERRUPT for any signal, and FUSE cannot
+// restart a call, so honouring each would give EINTR to programs that never see it on a disk: git with SIGALRM, Go with
+// SIGURG.
 import { readFileSync } from 'node:fs';
 import { constants } from 'node:os';
 
@@ -28,8 +29,8 @@ function wasKilled(thread: number): boolean {
 export function intentOf(thread: number): Intent {
   try {
     const status = readFileSync(`/proc/${thread}/status`, 'latin1');
-    // An exiting process drops its memory, then closes its files. Only then is `stat` safe to read: during an exec it
-    // waits for a lock that is held until we answer.
+    // An exiting process releases its memory, then closes its files. Only then is /proc/PID/stat safe to read: during
+    // an exec it blocks on a lock that is held until we reply.
     const exiting = !/^VmSize:/m.test(status);
     return (exiting ? wasKilled(thread) : hasSignalToStop(status)) ? 'stop' : 'wait';
   } catch {

@@ -1,4 +1,4 @@
-// The calls that the file system is still working on, and which of them to answer early.
+// Tracks the requests in progress, and decides which interrupted ones to answer early with EINTR.
 import type { NodeId } from '../../vfs/api.js';
 import { intentOf } from './caller.js';
 import { Opcode } from './protocol.js';
@@ -6,7 +6,7 @@ import type { Request } from './request.js';
 
 /** The kernel sends INTERRUPT only for the first signal, so we look for later ones this often. */
 const WATCH_INTERVAL = 100;
-/** A caller whose signals are hidden from us gets EINTR after this long, and only from a call that changes nothing. */
+/** If the caller's signals cannot be inspected, it gets EINTR after this long, and only from a read-only call. */
 const UNKNOWN_CALLER_GRACE = 5000;
 
 const CHANGES_NOTHING = new Set([
@@ -39,7 +39,7 @@ export class Calls {
 
   constructor(private readonly answerEarly: (request: Request) => void) {}
 
-  /** The one that began last, of those that the kernel waits for. */
+  /** The most recent call that the kernel still waits for. */
   get newest(): Call | undefined {
     let newest;
     for (newest of this.waiting.values());
@@ -48,7 +48,7 @@ export class Calls {
 
   begin(call: Call): void {
     this.waiting.set(call.request.unique, call);
-    // A killed process closes its files after the signal is spent, so no INTERRUPT comes for that flush.
+    // A killed process closes its files after the signal is delivered, so no INTERRUPT comes for that FLUSH.
     if (call.request.opcode === Opcode.flush) this.watch(call);
   }
 
@@ -66,7 +66,7 @@ export class Calls {
     this.watch(call);
   }
 
-  /** The kernel thinks that abandoned calls are over, and may let go of a node or a handle that one still uses. */
+  /** Defers a FORGET or RELEASE until the node's abandoned calls finish: the kernel considers them over already. */
   afterAbandoned(node: NodeId, letGo: () => void): void {
     const users = this.abandoned.size === 0 ? [] : [...this.abandoned].filter((call) => call.request.involves(node));
     if (users.length === 0) letGo();

@@ -10,7 +10,7 @@ import { Request } from './request.js';
 const { EAGAIN, EINTR, ENOENT } = constants.errno;
 /** Requests in one turn of the event loop, so that a flood leaves time for the network and for timers. */
 const BATCH = 16;
-/** Buffers that writes may hold at once. Further writes are copied, since the device must always be read. */
+/** How many request buffers WRITEs may hold at once. Further writes are copied, so that reading never stalls. */
 const MAX_LENT = 8;
 
 export class Device {
@@ -47,7 +47,7 @@ export class Device {
     return length === -EAGAIN || length === -EINTR || length === -ENOENT ? 'none' : 'ended';
   }
 
-  /** Keeps the request just received readable until `giveBack`. */
+  /** Keeps the last request's buffer from being reused until `giveBack`. */
   lend(request: Request): Request {
     if (this.lent === MAX_LENT) return request.copy();
     this.lent++;
@@ -72,8 +72,8 @@ export class Device {
   }
 
   /**
-   * Takes effect before the next reply. Unlike other notices, this one waits for no lock that a caller can hold, provided
-   * that a request on the node is unanswered.
+   * Takes effect before the next reply. Unlike other notifications, this one takes no kernel lock that a caller can
+   * hold, provided that a request on the node is unanswered.
    */
   invalidateAttributes(node: NodeId): void {
     this.write([noticeOut({ kind: 'attributes', node })]);

@@ -67,7 +67,7 @@ export function openOut(handle: HandleId, flags: number): Buffer {
   return out;
 }
 
-/** For a write, and for a question about the size of an xattr. */
+/** For WRITE, and for GETXATTR or LISTXATTR with size 0. */
 export function sizeOut(size: number): Buffer {
   const out = zeroed(8);
   out.writeUInt32LE(size, 0);
@@ -131,7 +131,7 @@ export function noticeOut(notification: Invalidation): Buffer {
   } else {
     out.writeUInt32LE(NOTIFY.INVAL_INODE, 4);
     writeU64(out, body, notification.node);
-    // A negative offset spares the pages. Offset 0 with length 0 drops them all.
+    // A negative offset keeps the page cache. Offset 0 with length 0 drops all of it.
     if (notification.kind === 'attributes') out.writeBigInt64LE(-1n, body + 8);
   }
   return out;

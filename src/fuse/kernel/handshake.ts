@@ -17,7 +17,7 @@ const { EINVAL, ENOTCONN } = constants.errno;
 export const READ_AHEAD = 4 * MiB;
 /** Each cached read counts, and may wait on the network. The default of 12 would queue the thirteenth reader. */
 const MAX_BACKGROUND = 1024;
-/** One system call may make several requests, each after the last has failed. */
+/** How long to keep failing requests: one system call may issue several in turn. */
 const REFUSING_TIME = 3000;
 
 const FEATURES =
@@ -44,7 +44,7 @@ function answerInit(device: Device, request: Request): boolean {
   return true;
 }
 
-/** Closing our descriptor is not enough while another process holds it: callers would wait for a daemon for good. */
+/** Closing our descriptor is not enough while another process holds it: callers would hang for ever. */
 function abortConnection(fd: number, log: Log): void {
   try {
     const id = /^fuse_connection:\s*(\d+)$/m.exec(readFileSync(`/proc/self/fdinfo/${fd}`, 'latin1'))?.[1];
@@ -66,8 +66,8 @@ function refuseRequests(device: Device, first: Request | 'none'): Promise<void> 
 }
 
 /**
- * Starts a server if the first request is INIT. The kernel queues that as it mounts, and sends it only once, so anything
- * else shows an earlier daemon. A failure closes the device.
+ * Starts a server if the first request is INIT. The kernel sends that once, at mount, so any other request means that
+ * an earlier daemon served this connection. A failure closes the device.
  */
 export async function shakeHands(fs: FileSystem, device: Device, log: Log): Promise<Server | HandshakeFailure> {
   const first = device.receive();

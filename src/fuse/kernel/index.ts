@@ -70,7 +70,7 @@ function isFuseDevice(fd: number): boolean {
   }
 }
 
-/** Whoever mounted must unmount too. All that we can do is to stop serving once no file is open. */
+/** Serves a connection that another process mounted. We cannot unmount it, only disconnect once no file is open. */
 async function serveDescriptor(fs: FileSystem, fd: number, { directory, log }: MountRequest): Promise<FuseSession> {
   const remedy = 'Open /dev/fuse, mount it with the option fd=N, and pass that descriptor on.';
   if (!isFuseDevice(fd)) throw new UserError(`${directory} is not an open descriptor of /dev/fuse. ${remedy}`);

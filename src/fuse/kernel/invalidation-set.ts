@@ -1,5 +1,5 @@
-// Notices that wait to be written. Each is kept once however often it is given, so a writer that the kernel holds up
-// costs a few bytes for each cached name, and no more.
+// Pending invalidations, deduplicated, so that memory stays bounded by what the kernel has cached while the writer is
+// blocked.
 import type { Invalidation, NodeId } from '../../vfs/api.js';
 import { noticeOut } from './encode.js';
 import { MAX_NOTICE_BATCH } from './protocol.js';
@@ -14,7 +14,7 @@ export class InvalidationSet {
       if (names) names.add(notification.name);
       else this.names.set(notification.parent, new Set([notification.name]));
     } else if (this.nodes.get(notification.node) !== 'data') {
-      // A notice about the data drops the attributes too.
+      // Invalidating the data invalidates the attributes too.
       this.nodes.set(notification.node, notification.kind);
     }
   }
@@ -34,7 +34,7 @@ export class InvalidationSet {
     if (length > 0) yield Buffer.concat(messages, length);
   }
 
-  /** Nodes first: their notices wait for no directory's lock. */
+  /** Inodes first: invalidating them takes no directory lock. */
   private *invalidations(): Generator<Invalidation> {
     for (const [node, kind] of this.nodes) yield { kind, node };
     for (const [parent, names] of this.names) for (const name of names) yield { kind: 'entry', parent, name };

@@ -1,7 +1,7 @@
-// The process that writes invalidation notices. See notices.ts.
+// The child process that writes invalidations to /dev/fuse, because those writes can block (see invalidations.ts).
 //
-// Each batch comes on its standard input, after its length, and is acknowledged with one byte. The writes block, so they
-// run on the one thread of the pool. All of a batch are queued there at once: waiting for each costs two context switches.
+// Each batch arrives on standard input, prefixed by its length, and is acknowledged with one byte. The writes run on
+// the pool's single thread. A whole batch is queued at once, since awaiting each write costs two context switches.
 import { read, readSync, write, writeSync } from 'node:fs';
 import { constants } from 'node:os';
 import { MAX_NOTICE_BATCH, OUT_HEADER_SIZE, REQUEST_BUFFER_SIZE } from './protocol.js';
@@ -21,7 +21,7 @@ function refuseRequests(): void {
       writeSync(DEVICE, message, 0, OUT_HEADER_SIZE);
     }
   } catch {
-    // None is left, or one took no reply. The next check goes on from there.
+    // No request is left, or the last one takes no reply. The next check continues from here.
   }
 }
 

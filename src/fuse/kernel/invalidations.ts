@@ -1,8 +1,8 @@
-// Tells the kernel what to drop from its caches.
+// Sends cache invalidations to the kernel.
 //
-// The kernel may block a notice on a lock whose holder waits for our reply, so the serving thread cannot write one.
-// Nor can another thread: it could not be killed, and so would keep the connection open after a `kill -9`, with nobody
-// left to reply. A child process writes them, on a descriptor of its own.
+// A notification may block on a lock whose holder waits for our reply, so the serving thread cannot write one. Nor can
+// another thread: it would be unkillable, and keep the connection open after `kill -9` with nobody left to reply. A
+// child process writes them, on a descriptor of its own.
 import { spawn } from 'node:child_process';
 import { closeSync } from 'node:fs';
 import type { Socket } from 'node:net';
@@ -15,9 +15,9 @@ import { InvalidationSet } from './invalidation-set.js';
 import { cloneDevice } from './libc.js';
 
 const WRITER = fileURLToPath(new URL('invalidation-writer.js', import.meta.url));
-/** Its memory counts against the mount's, and its time goes on system calls, which no compiler would speed up. */
+/** Flags that shrink the child: its memory counts against the mount's, and it spends its time in system calls. */
 const SMALL_NODE = ['--max-semi-space-size=1', '--no-opt', '--v8-pool-size=1'];
-/** The writer starts with the first notice, and an idle mount does without it. */
+/** The writer process starts on the first invalidation, and exits after this long idle. */
 const IDLE_LIFE = 30_000;
 
 class Writer {
@@ -26,7 +26,7 @@ class Writer {
   alive = true;
 
   constructor(fd: number) {
-    // Someone who was handed a connection may have no right to open the device, and must share the one descriptor.
+    // A daemon that was handed its connection may not be allowed to open /dev/fuse, and then shares the descriptor.
     const clone = cloneDevice(fd);
     try {
       const child = spawn(process.execPath, [...SMALL_NODE, WRITER, String(process.pid)], {
@@ -66,7 +66,7 @@ class Writer {
 }
 
 export class Invalidations {
-  /** Gathers notices while the set before it is being written. */
+  /** Collects invalidations while the previous set is being written. */
   private waiting: InvalidationSet | undefined;
   private lastSet: Promise<void> | undefined;
   private writer: Writer | undefined;
@@ -82,7 +82,7 @@ export class Invalidations {
     (this.waiting ??= this.beginSet()).add(notification);
   }
 
-  /** Resolves once the kernel has taken every notice that was added before now. */
+  /** Resolves once the kernel has processed every invalidation added so far. */
   async written(): Promise<void> {
     await this.lastSet;
   }
@@ -105,7 +105,7 @@ export class Invalidations {
   private async write(invalidations: InvalidationSet): Promise<void> {
     this.waiting = undefined;
     clearTimeout(this.idleTimer);
-    // A writer that was killed is replaced once: a notice does no harm by coming twice.
+    // Retry once if the writer was killed: invalidations are idempotent.
     for (const batch of invalidations.batches()) await this.send(batch).catch(() => this.send(batch));
     this.idleTimer = setTimeout(() => this.writer?.retire(), IDLE_LIFE).unref();
   }

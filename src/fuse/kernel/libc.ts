@@ -53,7 +53,9 @@ export function socketPair(): [number, number] {
   return [...ends] as [number, number];
 }
 
-/** Takes a descriptor that is already waiting in `socket`. No child inherits it, or a dead mount would hang. */
+/**
+ * Receives a descriptor already queued on `socket`. It is close-on-exec: a child's copy would make a dead mount hang.
+ */
 export function receiveDescriptor(socket: number): number {
   const control = Buffer.alloc(CONTROL_DATA_AT + 8);
   const parts = { base: Buffer.alloc(1), length: 1 };

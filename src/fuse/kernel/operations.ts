@@ -1,4 +1,4 @@
-// Each request of the kernel as a call of the file system. The offsets are those of its `fuse_*_in` structure.
+// Translates each FUSE request into a file system call. The offsets are those of its `fuse_*_in` structure.
 import type { Absence, AttributeChanges, Entry, FileSystem, HandleId, NodeId, OpenFlags } from '../../vfs/api.js';
 import type { Errno } from '../../vfs/errors.js';
 import { dropSetId, droppingSetId } from '../set-id.js';
@@ -18,7 +18,9 @@ import type { Request } from './request.js';
 
 export interface Reply {
   body: readonly Uint8Array[];
-  /** Called once the body has been sent, or never will be. What the kernel did not get, it will not give back. */
+  /**
+   * Called once the reply is sent or dropped. If it is undelivered, the kernel will never FORGET or RELEASE its result.
+   */
   settle?(delivered: boolean): void;
 }
 
@@ -86,7 +88,7 @@ function nameOperations(fs: FileSystem): Operations {
 }
 
 function attributeOperations(fs: FileSystem): Operations {
-  /** No room asks for the size. */
+  /** A buffer size of 0 asks for the value's size. */
   function xattrReply(value: Uint8Array, room: number): Outcome {
     if (room === 0) return reply(sizeOut(value.length));
     return value.length > room ? 'ERANGE' : reply(value);
@@ -192,7 +194,7 @@ function directoryOperations(fs: FileSystem): Operations {
   };
 }
 
-/** What is missing gets ENOSYS, after which the kernel does the job itself: locks, lseek, poll and copy_file_range. */
+/** Unlisted opcodes get ENOSYS, after which the kernel handles them itself: locks, lseek, poll and copy_file_range. */
 export function operationsOf(fs: FileSystem, files: OpenFiles, invalidate: InvalidateAttributes): Operations {
   return {
     ...nameOperations(fs),

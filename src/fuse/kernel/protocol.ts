@@ -89,5 +89,5 @@ export function writeU64(buffer: Buffer, at: number, value: number): void {
   buffer.writeUInt32LE(Math.floor(value / TWO_TO_32), at + 4);
 }
 
-/** The most bytes of notices that go to their writer at once: some two thousand of them. */
+/** The largest batch sent to the invalidation writer, in bytes: about two thousand notifications. */
 export const MAX_NOTICE_BATCH = 96 * 1024;

@@ -1,4 +1,4 @@
-// One connection's life: each request goes to its operation, and gets exactly one reply.
+// Serves one FUSE connection: each request goes to its operation, and gets exactly one reply.
 import { constants } from 'node:os';
 import type { Log } from '../../support/log.js';
 import { deferred } from '../../support/promises.js';
@@ -40,7 +40,9 @@ export class Server {
     return this.files.size > 0 || this.calls.newest !== undefined;
   }
 
-  /** Work for the store mostly begins as its request arrives, so the newest request that still waits gets the blame. */
+  /**
+   * A heuristic: store calls mostly begin as their request arrives, so attribute them to the newest pending request.
+   */
   caller(): number | undefined {
     return (this.latest ?? this.calls.newest?.request)?.thread;
   }
@@ -119,7 +121,7 @@ export class Server {
     else if (typeof outcome === 'object') this.discard(call.request, outcome);
   }
 
-  /** The kernel was told EINTR, so it knows neither what the call returned nor what it changed. */
+  /** The kernel already got EINTR for this call, so release what it returned and invalidate what it changed. */
   private discard(request: Request, reply: Reply): void {
     reply.settle?.(false);
     if (changesNothing(request)) return;

@@ -46,7 +46,7 @@ export function adaptFuseNapi(Fuse: FuseClass, directory: string, tree: PathFile
     timeout: false,
     maxConcurrency: THREADS,
     onError(error: unknown, call: string) {
-      // It takes every unmount that it did not make itself for a fault.
+      // The binding reports any unmount that it did not make itself as an error.
       if (call === 'lifecycle') onLoopExit();
       else log.error({ call, err: error }, 'fuse-napi failed.');
     },

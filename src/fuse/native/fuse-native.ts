@@ -12,10 +12,10 @@ import type { PathFileSystem } from './path-file-system.js';
 /** Without them writes are 4 KiB, and O_TRUNC publishes an empty object before the open. */
 const OPTIONS = ['big_writes', 'max_write=131072', 'atomic_o_trunc'];
 
-/** The binding drops the flags of a create. O_EXCL is the guess that cannot harm a file that has just appeared. */
+/** The binding drops the flags of a create. Assume O_EXCL, which cannot harm a file that has just appeared. */
 const CREATE_FLAGS = constants.O_RDWR | constants.O_EXCL;
 
-/** It does not say who is calling. Without allow_other that can only be us. */
+/** The binding does not report the caller. Without allow_other it can only be our own user. */
 const caller = (): Owner => ({ uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0 });
 /** With allow_other the caller may be anyone, so none counts as root. */
 const OPEN_OPTIONS = { canBypass: false, keepsSetId: false };
@@ -26,7 +26,7 @@ interface Dispatcher {
   _op_getattr(this: { ops: object }, signal: Callback, path: string): void;
 }
 
-/** No room asks for the size. */
+/** An empty buffer asks for the value's size. */
 function copyXattr(value: Buffer, room: Buffer): number {
   if (room.length === 0) return value.length;
   if (value.length > room.length) throw new FsError('ERANGE');
@@ -52,15 +52,15 @@ export function adaptFuseNative(Fuse: FuseClass, directory: string, tree: PathFi
   };
   const handlers = handlersOf(operations, log) as Record<keyof typeof operations, (...args: unknown[]) => void>;
 
-  // Its own unmount puts the path through a shell. We unmount, and leave it only the tidying up.
+  // The binding's unmount passes the path through a shell. We unmount ourselves, and let it only clean up.
   Fuse.unmount = (_directory, done) => done(null);
   const fuse = Object.assign(new Fuse(directory, handlers, { timeout: false }), {
-    // Its own version ignores the open file, and asks about the path.
+    // The binding's version ignores the open file, and stats the path.
     _op_fgetattr(this: Dispatcher, signal: Callback, path: string, fd: number) {
       const ops = { getattr: (_path: string, done: Callback) => handlers.fgetattr(path, fd, done) };
       this._op_getattr.call({ ops }, signal, path);
     },
-    // Its own versions claim more bytes than the buffer holds, in place of ERANGE.
+    // The binding's versions report more bytes than the buffer holds, instead of ERANGE.
     _op_getxattr(signal: Callback, path: string, name: string, room: Buffer) {
       handlers.getxattrInto(path, name, room, (status: number) => signal(status, room.buffer));
     },

@@ -5,8 +5,8 @@ import { isBelow, splitPath } from './paths.js';
 
 const HIDDEN_NAME = /^\.fuse_hidden[0-9a-f]{16}$/;
 /**
- * Nothing tells the two cases apart, except that a rename follows at once. So the unlink waits this long: made first,
- * it would leave the bucket without the file if the rename then failed.
+ * Hiding a file precedes both an unlink and a rename over it, and only the rename follows at once. So the unlink is
+ * delayed this long: done first, it would lose the file if the rename then failed.
  */
 const RENAME_WINDOW = 50;
 
@@ -64,7 +64,7 @@ export class HiddenFiles {
     return rename();
   }
 
-  /** Resolves once the file system agrees with libfuse about `path`. */
+  /** Resolves once any delayed unlink or rename of `path` has reached the file system. */
   settled(path: string): Promise<void> | undefined {
     return this.removals.get(path)?.done;
   }

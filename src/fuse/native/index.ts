@@ -13,7 +13,7 @@ import { adaptFuseNative } from './fuse-native.js';
 import { PathFileSystem } from './path-file-system.js';
 
 const ADAPTERS = { 'fuse-napi': adaptFuseNapi, 'fuse-native': adaptFuseNative };
-/** libfuse takes one lifetime for every answer, which would add to the age that the answer already has. */
+/** libfuse has one timeout for all replies, which would add to the age that our cached metadata already has. */
 const NO_KERNEL_CACHE = ['entry_timeout=0', 'attr_timeout=0', 'negative_timeout=0'];
 const LONGEST_DELAY = 2 ** 31 - 1;
 

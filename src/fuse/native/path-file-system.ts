@@ -113,7 +113,7 @@ export class PathFileSystem {
   ): Promise<{ fd: number; directIO: boolean }> {
     await this.hidden.settled(path);
     const { node } = await this.paths.lookup(path);
-    // A version that is still being opened must count too, so the opens of one path take turns.
+    // Serialise the opens of one path, so that the check also sees a version that is still being opened.
     const opening = (this.opening.get(path) ?? Promise.resolve()).then(async () => {
       const direct = this.files.at(path).some((file) => file.node !== node && !file.direct);
       if (direct && !canBypass) {

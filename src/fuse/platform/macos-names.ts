@@ -8,9 +8,9 @@ const REMEMBERED_NAMES = 10_000;
 
 type NameCalls = Pick<FileSystem, 'lookup' | 'readdir' | 'unlink' | 'rmdir' | 'rename'>;
 
-/** Calls that make a name need nothing: the kernel makes one only after its lookup has found none. */
+/** Calls that create a name need no change: the kernel creates one only after its lookup found none. */
 export function equivalentNames(fs: FileSystem): NameCalls {
-  /** A name that mixes the forms cannot be guessed, so those that listings show are kept, by their composed form. */
+  /** A name that mixes NFC and NFD cannot be derived, so remember those seen in listings, keyed by their NFC form. */
   const mixed = new LRUCache<string, string>({ max: REMEMBERED_NAMES });
 
   function spellingsOf(name: string): string[] {
@@ -51,7 +51,7 @@ export function equivalentNames(fs: FileSystem): NameCalls {
 
     async rename(parent, name, newParent, newName, options) {
       const [from, to] = await Promise.all([storedName(parent, name), storedName(newParent, newName)]);
-      // A rename from one form to the other means just that.
+      // A rename from one form of a name to the other changes the stored spelling.
       const respells = parent === newParent && from === to && name !== newName;
       await fs.rename(parent, from, newParent, respells ? newName : to, options);
     },

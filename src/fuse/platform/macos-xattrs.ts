@@ -1,6 +1,6 @@
 // The Finder abandons a copy if one extended attribute is refused, yet an object's metadata holds about 2 KiB. So small
 // attributes go there, under `user.`, and for the others we answer ENOTSUP, on which the kernel of macOS keeps them in
-// the helper file `._NAME`. It would not list those, so an empty attribute stands in for each.
+// the AppleDouble file `._NAME`. It would not list those, so each gets an empty placeholder attribute.
 import type { FileSystem, NodeId } from '../../vfs/api.js';
 import { errnoOf, FsError } from '../../vfs/errors.js';
 import { isFact } from '../../vfs/attributes/object-facts.js';

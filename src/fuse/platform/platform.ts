@@ -1,4 +1,4 @@
-// All that differs between operating systems. The rest of the code asks here, and never which system it runs on.
+// Everything that differs between operating systems, so that other code need not check which one it runs on.
 import type { FileSystem } from '../../vfs/api.js';
 import type { MountRequest } from '../front-end.js';
 
@@ -21,20 +21,20 @@ export type CommandLine = [program: string, ...args: string[]];
 export interface Platform {
   /** Whether we can speak to the kernel with no libfuse between. */
   hasKernelFrontEnd: boolean;
-  /** Has an entry for each descriptor of the process that reads it. */
+  /** The directory that lists the calling process's open descriptors. */
   descriptorDirectory: string;
 
   /** Throws a `UserError` with the remedy unless this process can use FUSE. */
   requireFuse(): Promise<void>;
   /** Beside those that every system takes. Not yet escaped. */
   mountOptions(request: MountRequest): string[];
-  /** The first that matches a refusal to mount applies. */
+  /** The first entry whose pattern matches the mount error applies. */
   mountRemedies: [complaint: RegExp, remedy: string][];
   /** For when no binding of libfuse loads. */
   bindingRemedy: string;
   /** To be tried in order, until one succeeds. */
   unmountCommands(directory: string, options: { lazy: boolean }): Promise<CommandLine[]>;
-  /** Every mount, oldest first. It asks no mount itself, which may be dead or stuck. */
+  /** Every mount, oldest first. It accesses no mount itself, which may be dead or hung. */
   readMountTable(): Promise<Mount[]>;
   /** For a binding that does not report the end of its mount. Call before mounting, and call the result afterwards. */
   watchForDisconnection(directory: string): () => Promise<void>;
