@@ -1,5 +1,5 @@
 import type { Command } from './command.js';
-import { LAYER_COMMANDS } from './composite/index.js';
+import { COMPOSITE_COMMANDS } from './composite/index.js';
 import { doctorCommand } from './doctor/index.js';
 import { mountCommand } from './mount.js';
 import { OBJECT_COMMANDS } from './objects/index.js';
@@ -16,7 +16,7 @@ export const COMMANDS: Command[] = [
   ...OPERATION_COMMANDS,
   doctorCommand,
   ...OBJECT_COMMANDS,
-  ...LAYER_COMMANDS,
+  ...COMPOSITE_COMMANDS,
   ...TRASH_COMMANDS,
   completionCommand(() => COMMANDS),
 ];

@@ -24,12 +24,16 @@ const wordsOf = (command: Command) => command.name.split(' ');
 function unknownCommand([first = '', second = '']: string[], commands: Command[]): UserError {
   const group = commands.map(wordsOf).flatMap(([head, tail]) => (head === first && tail ? [tail] : []));
   if (group.length > 0) {
-    const guess = second && nearest(second, group);
-    return new UserError(`${first} takes one of ${group.join(', ')}${guess ? `: did you mean ${guess}?` : ''}`);
+    const suggestion = second && nearest(second, group);
+    return new UserError(
+      `${first} takes one of ${group.join(', ')}${suggestion ? `: did you mean ${suggestion}?` : ''}`,
+    );
   }
   const names = [...new Set(commands.flatMap((command) => wordsOf(command).slice(0, 1)))];
-  const guess = first === 'umount' ? 'unmount' : nearest(first, names);
-  const remedy = guess ? `did you mean ${guess}?` : `use ${names.join(', ')} or a source such as s3://${first}`;
+  const suggestion = first === 'umount' ? 'unmount' : nearest(first, names);
+  const remedy = suggestion
+    ? `did you mean ${suggestion}?`
+    : `use ${names.join(', ')} or a source such as s3://${first}`;
   return new UserError(`Unknown command ${first}: ${remedy}`);
 }
 

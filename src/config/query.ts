@@ -26,8 +26,8 @@ export function splitQuery(text: string, base?: string): { url: string; options:
   const known = Object.keys(QUERY_OPTIONS).map(nameOf);
   const assignments = [...new URLSearchParams(text.slice(at + 1))].map(([name, value]) => {
     if (known.includes(name)) return { name, text: value || undefined, prefix: "The source's query option ", base };
-    const guess = nearest(name, known);
-    const remedy = guess ? `: did you mean ${guess}?` : `. Use: ${known.join(', ')}`;
+    const suggestion = nearest(name, known);
+    const remedy = suggestion ? `: did you mean ${suggestion}?` : `. Use: ${known.join(', ')}`;
     throw new UserError(`Unknown option "${name}" in the source's query${remedy}`);
   });
   return { url: text.slice(0, at), options: readGiven(QUERY_OPTIONS, assignments) };

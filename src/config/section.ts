@@ -7,8 +7,8 @@ import type { ValueKind } from './values.js';
 import { expandReferences, hasReferences } from './variables.js';
 
 export function unknownName(what: string, name: string, known: string[], otherwise: string): UserError {
-  const guess = nearest(name, known);
-  return new UserError(`unknown ${what} ${name}: ${guess ? `did you mean ${guess}?` : otherwise}`);
+  const suggestion = nearest(name, known);
+  return new UserError(`unknown ${what} ${name}: ${suggestion ? `did you mean ${suggestion}?` : otherwise}`);
 }
 
 export function isTable(value: unknown): value is Record<string, unknown> {

@@ -25,7 +25,9 @@ export function nearest(typed: string, known: readonly string[]): string | undef
 
 /** For a name that the config file does not define. */
 export function notFound(what: string, name: string, known: string[], otherwise: string): UserError {
-  const guess = nearest(name, known);
+  const suggestion = nearest(name, known);
   const listed = known.length > 0 ? `, or one of ${known.join(', ')}` : '';
-  return new UserError(`"${name}" is not a ${what}${guess ? `: did you mean ${guess}?` : `. ${otherwise}${listed}`}`);
+  return new UserError(
+    `"${name}" is not a ${what}${suggestion ? `: did you mean ${suggestion}?` : `. ${otherwise}${listed}`}`,
+  );
 }

@@ -60,8 +60,8 @@ export function shownDefault(option: Option<unknown>): string | undefined {
 
 /** Never echoes the option's value, which may be a secret, as with `--secret-key`. */
 export function unknownOption(name: string, prefix: string, known: readonly string[]): UserError {
-  const guess = nearest(name, known);
-  const remedy = guess ? `did you mean ${prefix}${guess}?` : 'see bucketmount --help';
+  const suggestion = nearest(name, known);
+  const remedy = suggestion ? `did you mean ${prefix}${suggestion}?` : 'see bucketmount --help';
   return new UserError(`Unknown option ${prefix}${name}: ${remedy}`);
 }
 

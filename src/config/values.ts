@@ -64,8 +64,8 @@ export function choice<const T extends string>(...words: T[]): ValueKind<T> {
     placeholder: words.join('|'),
     read: (text) => words.find((word) => word === text.trim().toLowerCase()),
     advice(text) {
-      const guess = nearest(text, words);
-      return guess ? `did you mean ${guess}?` : `use one of ${words.join(', ')}`;
+      const suggestion = nearest(text, words);
+      return suggestion ? `did you mean ${suggestion}?` : `use one of ${words.join(', ')}`;
     },
   };
 }

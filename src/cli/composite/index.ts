@@ -7,7 +7,7 @@ const PATH = 'A file or a directory: NAME:path from the config file, or a path i
 const TIER_OPTIONS = { verbose: { kind: toggle, short: 'v', summary: 'Name each file' } };
 
 /** The commands of tiered stores and mirrors. */
-export const LAYER_COMMANDS: Command[] = [
+export const COMPOSITE_COMMANDS: Command[] = [
   define({
     name: 'tier sweep',
     summary: 'Move the files that have been hot for long enough to the cold store',

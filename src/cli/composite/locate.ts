@@ -7,8 +7,8 @@ import type { Session } from '../objects/session.js';
 
 const TYPE_NAMES = { sweeper: 'tiered store', mirror: 'mirror' };
 
-export interface Target<Layer> {
-  layer: Layer;
+export interface Target<Composite> {
+  composite: Composite;
   /** Relative to the store's root, like the composite's keys, even if a mount shows only part of the store. */
   key: string;
   show: Location['show'];
@@ -23,12 +23,12 @@ export async function locateComposite<Part extends keyof typeof TYPE_NAMES>(
   // An existing local file wins over a store of the same name, which must then be written `NAME:`.
   const isName = /^[\w.-]+$/.test(typed) && !existsSync(typed);
   const at = await (isName ? locator.locateStore(typed, intent) : locator.locate(typed, intent));
-  const { [part]: layer, prefix } = at.store;
-  if (!layer) {
+  const { [part]: composite, prefix } = at.store;
+  if (!composite) {
     const type = TYPE_NAMES[part];
     throw new UserError(
       `${typed} is not in a ${type}. Name one from the config file, even if it is a member of another`,
     );
   }
-  return { layer, key: prefix + at.key, show: (key) => at.show(key.slice(prefix.length)) };
+  return { composite, key: prefix + at.key, show: (key) => at.show(key.slice(prefix.length)) };
 }

@@ -27,7 +27,11 @@ export async function check(
   { name }: { name: string },
   { repair, force }: { repair?: boolean; force?: boolean },
 ): Promise<void> {
-  const { layer: mirror, key: path, show } = await locateComposite(session, name, 'mirror', repair ? 'write' : 'read');
+  const {
+    composite: mirror,
+    key: path,
+    show,
+  } = await locateComposite(session, name, 'mirror', repair ? 'write' : 'read');
   const differences: Finding[] = [];
   let [objects, filesOnBackup] = [0, 0];
   for await (const { key, verdict } of mirror.compare(path, session.call)) {

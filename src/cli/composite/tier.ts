@@ -17,7 +17,7 @@ const RELEASE: MoveOrder = { to: 'hot', keepUntil: 0, onlyIf: ({ details }) => i
 
 /** Moves files as `order` says, or sweeps expired files to the cold store if there is no order. */
 async function run(session: Session, typed: string, order: MoveOrder | undefined, { verbose }: Options): Promise<void> {
-  const { layer: sweeper, key, show } = await locateComposite(session, typed, 'sweeper', 'write');
+  const { composite: sweeper, key, show } = await locateComposite(session, typed, 'sweeper', 'write');
   const tier = order?.to ?? 'cold';
   const files = { moved: 0, kept: 0, left: 0, overtaken: 0, failed: 0 };
   let bytes = 0;

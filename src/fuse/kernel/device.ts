@@ -2,7 +2,7 @@
 import { closeSync, writevSync } from 'node:fs';
 import { constants } from 'node:os';
 import type { NodeId } from '../../vfs/api.js';
-import { noticeOut } from './encode.js';
+import { notificationOut } from './encode.js';
 import { readInto, setNonBlocking, watchReadable } from './libc.js';
 import { OUT_HEADER_SIZE, REQUEST_BUFFER_SIZE, writeU64 } from './protocol.js';
 import { Request } from './request.js';
@@ -76,7 +76,7 @@ export class Device {
    * hold, provided that a request on the node is unanswered.
    */
   invalidateAttributes(node: NodeId): void {
-    this.write([noticeOut({ kind: 'attributes', node })]);
+    this.write([notificationOut({ kind: 'attributes', node })]);
   }
 
   private write(parts: Uint8Array[]): boolean {

@@ -120,7 +120,7 @@ export function initOut(init: { flags: number; readAhead: number; maxBackground:
 }
 
 /** A whole message, header included. */
-export function noticeOut(notification: Invalidation): Buffer {
+export function notificationOut(notification: Invalidation): Buffer {
   const body = OUT_HEADER_SIZE;
   const out = zeroed(body + (notification.kind === 'entry' ? 16 + Buffer.byteLength(notification.name) + 1 : 24));
   out.writeUInt32LE(out.length, 0);

@@ -1,8 +1,8 @@
 // Pending invalidations, deduplicated, so that memory stays bounded by what the kernel has cached while the writer is
 // blocked.
 import type { Invalidation, NodeId } from '../../vfs/api.js';
-import { noticeOut } from './encode.js';
-import { MAX_NOTICE_BATCH } from './protocol.js';
+import { notificationOut } from './encode.js';
+import { MAX_INVALIDATION_BATCH } from './protocol.js';
 
 export class InvalidationSet {
   private readonly names = new Map<NodeId, Set<string>>();
@@ -23,8 +23,8 @@ export class InvalidationSet {
   *batches(): Generator<Buffer> {
     let [messages, length]: [Buffer[], number] = [[], 0];
     for (const notification of this.invalidations()) {
-      const message = noticeOut(notification);
-      if (length + message.length > MAX_NOTICE_BATCH) {
+      const message = notificationOut(notification);
+      if (length + message.length > MAX_INVALIDATION_BATCH) {
         yield Buffer.concat(messages, length);
         [messages, length] = [[], 0];
       }

@@ -4,12 +4,12 @@
 // the pool's single thread. A whole batch is queued at once, since awaiting each write costs two context switches.
 import { read, readSync, write, writeSync } from 'node:fs';
 import { constants } from 'node:os';
-import { MAX_NOTICE_BATCH, OUT_HEADER_SIZE, REQUEST_BUFFER_SIZE } from './protocol.js';
+import { MAX_INVALIDATION_BATCH, OUT_HEADER_SIZE, REQUEST_BUFFER_SIZE } from './protocol.js';
 
 const [INPUT, OUTPUT, DEVICE] = [0, 1, 3];
 const CHECK_INTERVAL = 50;
 const daemon = Number(process.argv[2]);
-const batch = Buffer.allocUnsafe(MAX_NOTICE_BATCH);
+const batch = Buffer.allocUnsafe(MAX_INVALIDATION_BATCH);
 
 /** Fails the requests that the daemon never read, since one of their callers may hold the lock that we wait for. */
 function refuseRequests(): void {

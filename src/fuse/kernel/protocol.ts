@@ -90,4 +90,4 @@ export function writeU64(buffer: Buffer, at: number, value: number): void {
 }
 
 /** The largest batch sent to the invalidation writer, in bytes: about two thousand notifications. */
-export const MAX_NOTICE_BATCH = 96 * 1024;
+export const MAX_INVALIDATION_BATCH = 96 * 1024;

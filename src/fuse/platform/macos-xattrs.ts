@@ -2,11 +2,11 @@
 // attributes go there, under `user.`, and for the others we answer ENOTSUP, on which the kernel of macOS keeps them in
 // the AppleDouble file `._NAME`. It would not list those, so each gets an empty placeholder attribute.
 import type { FileSystem, NodeId } from '../../vfs/api.js';
-import { errnoOf, FsError } from '../../vfs/errors.js';
 import { isFact } from '../../vfs/attributes/object-facts.js';
+import { errnoOf, FsError } from '../../vfs/errors.js';
 
 const NAMESPACE = 'user.';
-const STAND_IN = 'user.apple-double.';
+const PLACEHOLDER = 'user.apple-double.';
 /** Tags, quarantine and the Finder's flags fit, and no one value takes the room of the rest. */
 const LARGEST_VALUE = 256;
 /** It is written in pieces, so even a small first one must go to the helper file. */
@@ -15,7 +15,7 @@ const RESOURCE_FORK = 'com.apple.ResourceFork';
 type XattrCalls = Pick<FileSystem, 'getxattr' | 'listxattr' | 'setxattr' | 'removexattr'>;
 
 const storedName = (name: string) => (isFact(name) ? name : NAMESPACE + name);
-const shownName = (stored: string) => stored.slice((stored.startsWith(STAND_IN) ? STAND_IN : NAMESPACE).length);
+const shownName = (stored: string) => stored.slice((stored.startsWith(PLACEHOLDER) ? PLACEHOLDER : NAMESPACE).length);
 const useHelperFile = () => new FsError('ENOTSUP');
 
 export function appleXattrs(fs: FileSystem): XattrCalls {
@@ -37,27 +37,27 @@ export function appleXattrs(fs: FileSystem): XattrCalls {
     listxattr: async (node) => [...new Set((await fs.listxattr(node)).map(shownName))],
 
     async getxattr(node, name) {
-      if (await has(node, STAND_IN + name)) throw useHelperFile();
+      if (await has(node, PLACEHOLDER + name)) throw useHelperFile();
       return fs.getxattr(node, storedName(name));
     },
 
     async setxattr(node, name, value, only) {
       if (isFact(name)) return fs.setxattr(node, name, value, only);
-      if (await has(node, STAND_IN + name)) throw useHelperFile();
+      if (await has(node, PLACEHOLDER + name)) throw useHelperFile();
       if (await setInMetadata(node, name, value, only)) return;
 
       const exists = await has(node, storedName(name));
       if (only === 'create' && exists) throw new FsError('EEXIST');
       // The helper file has no such attribute to replace, so the kernel would fail after we had dropped ours.
       if (only === 'replace') throw new FsError(exists ? 'E2BIG' : 'ENODATA');
-      await fs.setxattr(node, STAND_IN + name, new Uint8Array());
+      await fs.setxattr(node, PLACEHOLDER + name, new Uint8Array());
       if (exists) await fs.removexattr(node, storedName(name));
       throw useHelperFile();
     },
 
     async removexattr(node, name) {
-      if (!(await has(node, STAND_IN + name))) return fs.removexattr(node, storedName(name));
-      await fs.removexattr(node, STAND_IN + name);
+      if (!(await has(node, PLACEHOLDER + name))) return fs.removexattr(node, storedName(name));
+      await fs.removexattr(node, PLACEHOLDER + name);
       throw useHelperFile();
     },
   };
