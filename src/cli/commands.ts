@@ -1,19 +1,21 @@
 import type { Command } from './command.js';
 import { COMPOSITE_COMMANDS } from './composite/index.js';
 import { doctorCommand } from './doctor/index.js';
+import { syncCommand, unmountCommand } from './drain.js';
 import { mountCommand } from './mount.js';
 import { OBJECT_COMMANDS } from './objects/index.js';
-import { OPERATION_COMMANDS } from './operations/index.js';
+import { refreshCommand, warmCommand } from './operations/cache.js';
+import { statusCommand } from './operations/status.js';
 import { completionCommand } from './shell/index.js';
-import { syncCommand } from './sync.js';
 import { TRASH_COMMANDS } from './trash/index.js';
-import { unmountCommand } from './unmount.js';
 
 export const COMMANDS: Command[] = [
   mountCommand,
   unmountCommand,
   syncCommand,
-  ...OPERATION_COMMANDS,
+  statusCommand,
+  refreshCommand,
+  warmCommand,
   doctorCommand,
   ...OBJECT_COMMANDS,
   ...COMPOSITE_COMMANDS,

@@ -1,17 +1,18 @@
 // The life cycle of one mount. Process-wide concerns (signals, working directory, exit) are in serve.ts.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { FuseSession } from '../fuse/front-end.js';
+import type { Store } from '../open/index.js';
 import type { Log } from '../support/log.js';
 import { deferred, ignore } from '../support/promises.js';
 import { UserError } from '../support/user-error.js';
-import type { Backlog, Problem, SyncReport, Volume, VolumeEvent, WarmProgress } from '../vfs/volume-api.js';
 import { openVolume } from '../vfs/index.js';
-import { settleBackups } from './backups.js';
-import { descriptorOf } from './paths.js';
-import type { PreparedMount } from './prepare.js';
+import type { Backlog, Problem, SyncReport, Volume, VolumeEvent, WarmProgress } from '../vfs/volume-api.js';
+import { failureOf } from './failure.js';
 import { programOf } from './monitoring/programs.js';
 import type { Conflict, MountStatus } from './monitoring/status.js';
 import { Traffic } from './monitoring/traffic.js';
+import { descriptorOf } from './paths.js';
+import type { PreparedMount } from './prepare.js';
 
 /** The kernel ends the connection at once, unless a bind mount, another namespace or a lazy unmount keeps it in use. */
 const RELEASE_PATIENCE = 10_000;
@@ -172,5 +173,21 @@ export class Mount {
       this.conflicts = [...this.conflicts, conflict].slice(-CONFLICTS_SHOWN);
     }
     for (const listener of this.listeners) listener(event);
+  }
+}
+
+/** Waits for replication. If that fails, returns the changes that the backups still lack. */
+async function settleBackups(store: Store, signal: AbortSignal): Promise<Problem[]> {
+  try {
+    await store.settle(signal);
+    return [];
+  } catch (error) {
+    const { changes, unsent } = store.backlog();
+    const problems = unsent.map(({ key, reason }) => ({ path: key, reason }));
+    const unnamed = changes - unsent.length;
+    if (unnamed > 0) {
+      problems.push({ path: '.', reason: `the backup lacks ${unnamed} more: ${failureOf(error).message}` });
+    }
+    return problems;
   }
 }

@@ -1,9 +1,9 @@
 // Carries the SDK's requests on our own client, so that a blob's bytes pass through none of the SDK's streams.
-import { Readable } from 'node:stream';
 import type { HttpHeaders, HttpOperationResponse, IHttpClient, WebResource } from '@azure/storage-blob';
+import { Readable } from 'node:stream';
+import type { Reply } from '../exchange.js';
 import { exchange, type HttpClient, type Request } from '../exchange.js';
-import { GatewayReply, isHtml } from '../gateway.js';
-import { isServicesOwn } from './provenance.js';
+import { GatewayReply, holdsPage, holdsXmlRefusal, isHtml, needsProvenance } from '../gateway.js';
 
 export type Transfer = Pick<Request, 'call' | 'body' | 'receive'>;
 
@@ -40,4 +40,16 @@ export function createTransport(client: HttpClient): IHttpClient {
     return { ...response, readableStreamBody };
   }
   return { sendRequest };
+}
+
+/** Whether Azure itself replied, rather than a gateway in front of it. */
+function isServicesOwn(url: URL, reply: Reply): boolean {
+  const { status, headers, body } = reply;
+  // The SDK would make an empty listing of any other document.
+  if (status < 300 && url.searchParams.get('comp') === 'list') return body.includes('</EnumerationResults>');
+  if ([...headers.keys()].some((name) => name.startsWith('x-ms-'))) return true;
+  if (status < 300) return !isHtml(reply) && !holdsPage(reply) && url.searchParams.get('restype') !== 'account';
+  // The service's web server refuses a malformed URL before the service sees it.
+  const isBadUrl = status === 400 && /Microsoft-HTTPAPI|Azurite/.test(headers.get('server') ?? '');
+  return isBadUrl || holdsXmlRefusal(reply) || !needsProvenance(status);
 }
