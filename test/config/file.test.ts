@@ -66,7 +66,7 @@ describe('a mistake names the file, the key and the remedy', () => {
     ['[stores.s]\ntype = "tiered"\nhot = "a"\ncold = "b"', 'the key hot-for is missing'],
     ['[stores.s]\ntype = "pool"\nstrategy = "roundrobin"', '"roundrobin": did you mean round-robin?'],
     ['[stores.s]\ntype = "pool"\nstrategy = "fastest"', '"fastest": use one of round-robin, weighted-random'],
-    ['[stores.s]\ntype = "pool"\nweights = [1, 0]', 'weights cannot be "0"'],
+    ['[stores.s]\ntype = "pool"\nweights = [1, -1]', 'weights cannot be "-1"'],
   ])('%j', (contents, message) => {
     for (const expected of [UserError, FILE, message]) expect(() => configOf(contents)).toThrow(expected);
   });

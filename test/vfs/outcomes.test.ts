@@ -59,3 +59,16 @@ test('a listener hears of each file that is stored, renamed, deleted or in confl
     { kind: 'stored', path: keptAs },
   ]);
 });
+
+test('a rename succeeds once, though another writer takes the old name before it is deleted', async () => {
+  const bucket = createMemoryDriver();
+  await putOutside(bucket, 'old', 'ours');
+  async function copy(...request) {
+    const copied = await bucket.copy(...request);
+    await putOutside(bucket, 'old', 'theirs');
+    return copied;
+  }
+  const client = await Client.open({ ...forwardTo(bucket), copy });
+  await client.rename('old', 'new');
+  expect([String(await bytesAt(bucket, 'new')), String(await bytesAt(bucket, 'old'))]).toEqual(['ours', 'theirs']);
+});

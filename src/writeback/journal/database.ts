@@ -1,4 +1,4 @@
-// The journal's SQLite file: its lock, its schema, and how it stays writable on a full disk. docs/journal.md gives the
+// The journal's SQLite file: its lock, its schema, and how it stays writable on a full disk. docs/formats.md gives the
 // format.
 import Database from 'better-sqlite3';
 import fs from 'node:fs';

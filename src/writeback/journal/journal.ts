@@ -1,4 +1,4 @@
-// The record of what the bucket has yet to get. It is the user's data, not a cache. docs/journal.md gives the format.
+// The record of what the bucket has yet to get. It is the user's data, not a cache. docs/formats.md gives the format.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { MultipartUpload } from '../../store/driver.js';
 import type { Log } from '../../support/log.js';
