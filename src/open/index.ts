@@ -1,15 +1,16 @@
 // From a source URL, or a store of the config file, to a store that is ready for use.
 import type { StoreSpec } from '../config/store-spec.js';
-import type { Driver } from '../store/driver.js';
-import { forwardTo } from '../store/wrappers/forward.js';
 import { trashBelow, withPolicy } from '../policy/index.js';
-import { withPrefix } from '../store/wrappers/prefix.js';
+import type { Driver } from '../store/driver.js';
 import { encodeKey } from '../store/links.js';
-import { cannotBecome, openPlain } from './plain.js';
 import type { StoreOptions } from '../store/provider.js';
+import { forwardTo } from '../store/wrappers/forward.js';
+import { withPrefix } from '../store/wrappers/prefix.js';
+import { cannotBecome, openPlain } from './plain.js';
 import type { Backend, Store, StoreContext } from './store.js';
 
-export type { MemberStatus, Store, StoreBacklog, StoreContext } from './store.js';
+export type { StoreBacklog } from '../composite/mirror/replicator.js';
+export type { MemberStatus, Store, StoreContext } from './store.js';
 
 async function openBackend(spec: StoreSpec, context: StoreContext): Promise<Backend> {
   if (spec.type === 'plain') return openPlain(spec, context);

@@ -1,15 +1,12 @@
 // An open store: a driver, and all else that lives as long as it does.
 import type { Mirror } from '../composite/mirror/index.js';
+import type { StoreBacklog } from '../composite/mirror/replicator.js';
 import type { Sweeper } from '../composite/tiers/sweeper.js';
 import type { StoreSpec } from '../config/store-spec.js';
 import type { Authorize, Policy } from '../policy/index.js';
 import type { Driver } from '../store/driver.js';
 import type { ProviderContext } from '../store/provider.js';
 import type { Meter } from '../store/wrappers/metrics.js';
-
-import type { StoreBacklog } from '../composite/mirror/replicator.js';
-
-export type { StoreBacklog };
 
 export interface StoreContext extends ProviderContext {
   /** How long, in milliseconds, a call may make no progress. */
