@@ -6,17 +6,17 @@ import type { ByteRange, Call, Driver, ObjectInfo, ObjectRef, WriteOptions } fro
 import { sliceChunks } from '../support/chunks.js';
 import type { Log } from '../support/log.js';
 import { ignore } from '../support/promises.js';
+import { piecesOf, type Span } from '../support/ranges.js';
 import { Semaphore } from '../support/semaphore.js';
 import { MiB } from '../support/units.js';
 import type { Scratch } from '../transfer/buffers.js';
-import type { Payload } from '../writeback/staging/content.js';
+import { transfer } from '../transfer/index.js';
 import type { TransferContext } from '../transfer/multipart.js';
 import { OpenUploads } from '../transfer/open-uploads.js';
-import { piecesOf, type Span } from '../support/ranges.js';
-import { transfer } from '../transfer/index.js';
-import { inParallel } from './parallel.js';
-import { readInto } from '../transfer/payloads.js';
+import type { Payload } from '../transfer/payloads.js';
+import { readInto, uncachedRead } from '../transfer/payloads.js';
 import { transferStream, type ByteStream } from '../transfer/stream-upload.js';
+import { inParallel } from './parallel.js';
 
 const PIECE_SIZE = 8 * MiB;
 const PARALLEL_PIECES = 16;
@@ -121,11 +121,7 @@ export class Transfers {
   private async withContext<T>(store: Driver, call: Call, work: (context: TransferContext) => Promise<T>): Promise<T> {
     // An upload that was cancelled must still be aborted, or its parts are billed.
     const uploads = new OpenUploads(store, undefined, {}, this.log);
-    const read = async (object: ObjectRef, offset: number, length: number) => {
-      const chunks = [Buffer.allocUnsafe(length)];
-      await readInto(store, object, { offset, length }, chunks, call);
-      return { chunks, release: ignore };
-    };
+    const read = uncachedRead(store, call);
     try {
       return await work({ store, call, uploads, buffers: { borrow: (size) => this.borrow(size), read } });
     } finally {

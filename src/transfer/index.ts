@@ -1,16 +1,17 @@
 // Puts content at a key by the cheapest means: a copy in the bucket, one PUT, or parts.
 import type { ObjectInfo, WriteOptions } from '../store/driver.js';
 import { isStoreError, StoreError } from '../store/errors.js';
-import type { Payload } from '../writeback/staging/content.js';
 import { Multipart, type TransferContext } from './multipart.js';
 import { basePartSize, planParts, type PlannedPart } from './part-plan.js';
+import type { Payload } from './payloads.js';
 
-async function putWhole(context: TransferContext, key: string, content: Payload, options: WriteOptions) {
-  const { store, buffers, call } = context;
+export async function putWhole(context: TransferContext, key: string, content: Payload, options: WriteOptions) {
+  const { store, buffers, call, beforeCommit } = context;
   const scratch = await buffers.borrow(content.size);
   try {
     await content.fill([0, content.size], scratch.chunks, buffers);
     if (context.cancel?.aborted) throw new StoreError('no-upload', `the upload of ${key} was given up`);
+    if (beforeCommit) await beforeCommit();
     const object = await store.put(key, scratch.chunks, options, call);
     scratch.keepAs(object);
     return object;
@@ -20,7 +21,7 @@ async function putWhole(context: TransferContext, key: string, content: Payload,
   }
 }
 
-async function putParts(
+export async function putParts(
   context: TransferContext,
   key: string,
   content: Payload,

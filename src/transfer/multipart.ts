@@ -2,12 +2,12 @@ import { setMaxListeners } from 'node:events';
 import type { Call, Driver, MultipartUpload, ObjectInfo, UploadedPart, WriteOptions } from '../store/driver.js';
 import { cancelled, StoreError } from '../store/errors.js';
 import { allFinished, ignore } from '../support/promises.js';
+import type { Span } from '../support/ranges.js';
 import { Semaphore } from '../support/semaphore.js';
 import type { Buffers } from './buffers.js';
-import type { Payload } from '../writeback/staging/content.js';
 import type { OpenUploads } from './open-uploads.js';
 import type { PlannedPart } from './part-plan.js';
-import type { Span } from '../support/ranges.js';
+import type { Payload } from './payloads.js';
 
 const PARALLEL_PARTS = 16;
 
@@ -18,6 +18,10 @@ export interface TransferContext {
   uploads: OpenUploads;
   /** The content is no longer wanted. */
   cancel?: AbortSignal;
+  /** How many parts of one upload are in flight at once. The default is 16. */
+  parallelParts?: number;
+  /** Runs just before the request that makes the object visible. If it throws, nothing is written. */
+  beforeCommit?: () => Promise<void>;
 }
 
 interface SentPart {
@@ -31,7 +35,7 @@ interface SentPart {
 export class Multipart {
   private readonly upload: Promise<MultipartUpload>;
   private readonly parts: SentPart[] = [];
-  private readonly turns = new Semaphore(PARALLEL_PARTS);
+  private readonly turns: Semaphore;
   /** The first failure, which spares the parts queued behind it a timeout each. */
   private failure: Error | undefined;
   private ended = false;
@@ -47,6 +51,7 @@ export class Multipart {
     readonly key: string,
     options: Promise<WriteOptions>,
   ) {
+    this.turns = new Semaphore(context.parallelParts ?? PARALLEL_PARTS);
     this.upload = options.then(async (resolved) => {
       const upload = await context.store.beginUpload(key, resolved, context.call);
       await context.uploads.opened(upload);
@@ -91,13 +96,14 @@ export class Multipart {
     options: WriteOptions,
     cancel?: AbortSignal,
   ): Promise<ObjectInfo> {
-    const { store, call, uploads } = this.context;
+    const { store, call, uploads, beforeCommit } = this.context;
     const upload = await this.upload;
     const abort = () => this.abort();
     if (cancel?.aborted) abort();
     cancel?.addEventListener('abort', abort);
     const parts = await this.sendMissing(content, plan).finally(() => cancel?.removeEventListener('abort', abort));
     if (this.ended) throw this.givenUp();
+    if (beforeCommit) await beforeCommit();
     const object = await store.completeUpload(upload, parts, options, call);
     this.ended = true;
     this.stop();

@@ -1,6 +1,13 @@
 import type { Call, Driver, MultipartUpload } from '../store/driver.js';
 import type { Log } from '../support/log.js';
-import type { Journal } from '../writeback/journal/journal.js';
+
+/** A durable record of open uploads, so that the next mount can abort those that a crash left behind. */
+export interface UploadJournal {
+  noteUpload(upload: MultipartUpload, open: boolean): void;
+  commit(): void;
+  sync(): Promise<void>;
+  syncSoon(): void;
+}
 
 /** Parts of an unfinished upload are billed until it is aborted, so each upload is in the journal while it is open. */
 export class OpenUploads {
@@ -9,9 +16,9 @@ export class OpenUploads {
 
   constructor(
     private readonly store: Driver,
-    private readonly journal: Journal | undefined,
+    private readonly journal: UploadJournal | undefined,
     private readonly call: Call,
-    private readonly log: Log,
+    private readonly log: Pick<Log, 'warn'>,
   ) {}
 
   async opened(upload: MultipartUpload): Promise<void> {

@@ -1,10 +1,10 @@
 import type { MultipartLimits } from '../store/driver.js';
-import { MiB } from '../support/units.js';
-import type { Payload } from '../writeback/staging/content.js';
 import { piecesOf, type Span } from '../support/ranges.js';
+import { MiB } from '../support/units.js';
+import type { Payload } from './payloads.js';
 
 /** Large enough that a request's delay is a small share of it, and small enough that many fit in memory. */
-const PART_SIZE = 8 * MiB;
+export const PART_SIZE = 8 * MiB;
 /** Copied parts use no memory of ours, but stay small enough to run side by side and to answer within a timeout. */
 const MAX_COPIED_PART = 256 * MiB;
 /** A file of unknown size doubles its part size this many times as it uses up the part numbers. */
@@ -16,8 +16,15 @@ export interface PlannedPart {
   copied: boolean;
 }
 
-export function basePartSize(limits: MultipartLimits): number {
-  return Math.min(Math.max(PART_SIZE, limits.minPartSize), limits.maxPartSize);
+export function basePartSize(limits: MultipartLimits, preferred = PART_SIZE): number {
+  return Math.min(Math.max(preferred, limits.minPartSize), limits.maxPartSize);
+}
+
+/** Parts of one size, which are either all copied server-side or all uploaded. */
+export function uniformParts(size: number, limits: MultipartLimits, copied: boolean): PlannedPart[] {
+  const usual = basePartSize(limits, copied ? MAX_COPIED_PART : PART_SIZE);
+  const partSize = Math.max(usual, Math.ceil(size / limits.maxParts));
+  return [...piecesOf([0, size], partSize)].map((span) => ({ span, copied }));
 }
 
 /** The parts of a file whose size is not known yet, as far as the store's part numbers go. */

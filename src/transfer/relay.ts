@@ -1,26 +1,21 @@
 // Copies an object of any size: inside a store where that can, and else through a little memory.
 import { createHash } from 'node:crypto';
-import { mapConcurrently } from '../support/concurrency.js';
-import { ignore } from '../support/promises.js';
-import { Semaphore } from '../support/semaphore.js';
-import { MiB } from '../support/units.js';
-import type {
-  ByteRange,
-  Call,
-  Driver,
-  MultipartUpload,
-  ObjectInfo,
-  ObjectRef,
-  UploadedPart,
-  WriteOptions,
-} from '../store/driver.js';
+import type { ByteRange, Call, Driver, ObjectInfo, ObjectRef, WriteOptions } from '../store/driver.js';
 import { ifFound, isStoreError } from '../store/errors.js';
 import { sourceChanged } from '../store/expectation.js';
 import { withGrace } from '../store/wrappers/doubt.js';
+import { forwardTo } from '../store/wrappers/forward.js';
+import { mapConcurrently } from '../support/concurrency.js';
+import { ignore } from '../support/promises.js';
+import { Semaphore } from '../support/semaphore.js';
+import type { Scratch } from './buffers.js';
+import { putParts, putWhole } from './index.js';
+import type { TransferContext } from './multipart.js';
+import { OpenUploads } from './open-uploads.js';
+import { PART_SIZE, uniformParts } from './part-plan.js';
+import { payloadOfOrigin, readInto, uncachedRead, type Payload } from './payloads.js';
 
-const PART_SIZE = 8 * MiB;
 const PARALLEL_PARTS = 4;
-const COPIED_PART_SIZE = 256 * MiB;
 const PARALLEL_COPIED_PARTS = 8;
 
 /** The MD5 of each range of an object, in order. */
@@ -31,103 +26,96 @@ export interface Copy {
   sent: Digests;
 }
 
-const md5Of = (bytes: Uint8Array) => createHash('md5').update(bytes).digest();
+const md5Of = (chunks: readonly Uint8Array[]) =>
+  chunks.reduce((hash, chunk) => hash.update(chunk), createHash('md5')).digest();
 
-function rangesFor(size: number, partSize: number, { capabilities: { multipart } }: Driver): ByteRange[] {
-  const usual = Math.min(Math.max(partSize, multipart.minPartSize), multipart.maxPartSize);
-  const step = Math.max(usual, Math.ceil(size / multipart.maxParts));
-  return Array.from({ length: Math.ceil(size / step) }, (_, index) => ({
-    offset: index * step,
-    length: Math.min(step, size - index * step),
-  }));
-}
-
-async function download(from: Driver, source: ObjectRef, range: ByteRange, call?: Call): Promise<Buffer> {
-  const bytes = Buffer.allocUnsafe(range.length);
-  let filled = 0;
-  const sink = (chunk: Uint8Array) => {
-    bytes.set(chunk, filled);
-    filled += chunk.length;
+/** Downloads `source`, and records the MD5 of each range in `sent`. Fails if the source has been replaced. */
+function digestingPayload(from: Driver, source: ObjectRef, sent: Digests, call: Call): Payload {
+  return {
+    size: source.size,
+    async fill([start, end], chunks) {
+      const range = { offset: start, length: end - start };
+      try {
+        if (range.length > 0) await readInto(from, source, range, chunks, call);
+        else if ((await ifFound(from.head(source.key, call)))?.version !== source.version) throw sourceChanged(source);
+      } catch (error) {
+        throw isStoreError(error, 'precondition', 'not-found') ? sourceChanged(source, error) : error;
+      }
+      sent.push({ range, md5: md5Of(chunks) });
+    },
   };
-  try {
-    if (range.length > 0) await from.read(source, range, sink, call);
-    else if ((await ifFound(from.head(source.key, call)))?.version !== source.version) throw sourceChanged(source);
-  } catch (error) {
-    throw isStoreError(error, 'precondition', 'not-found') ? sourceChanged(source, error) : error;
-  }
-  return bytes;
-}
-
-/** An upload is aborted however it fails. Its beginning outlives a cancellation, since only the reply names it. */
-async function inParts(
-  store: Driver,
-  key: string,
-  options: WriteOptions,
-  send: (upload: MultipartUpload) => Promise<UploadedPart[]>,
-  call?: Call,
-): Promise<ObjectInfo> {
-  const upload = await withGrace(call, (own) => store.beginUpload(key, options, own));
-  try {
-    return await store.completeUpload(upload, await send(upload), options, call);
-  } catch (error) {
-    await withGrace(call, (own) => store.abortUpload(upload, own)).catch(ignore);
-    throw error;
-  }
 }
 
 export class Copier {
-  /** A copy holds it only while it reads and writes one part, so none waits on another. */
+  /** Held for one part at a time, so concurrent copies cannot deadlock on it. */
   private readonly memory = new Semaphore(PARALLEL_PARTS * PART_SIZE);
 
-  /** Passes the bytes through this process, and notes their digests. `beforeCommit` runs before the last request. */
+  /** Downloads and uploads the object, recording its digests. `beforeCommit` runs before the final request. */
   async relay(
     from: Driver,
     source: ObjectRef,
     to: Driver,
     key: string,
     options: WriteOptions,
-    call?: Call,
+    call: Call = {},
     beforeCommit?: () => Promise<void>,
   ): Promise<Copy> {
     const sent: Digests = [];
-    const carry = <T>(range: ByteRange, index: number, send: (bytes: Buffer) => Promise<T>) =>
-      this.memory.run(async () => {
-        const bytes = await download(from, source, range, call);
-        sent[index] = { range, md5: md5Of(bytes) };
-        return send(bytes);
-      }, range.length);
-    const ranges = rangesFor(source.size, PART_SIZE, to);
-    const putWhole = async (bytes: Buffer) => {
-      await beforeCommit?.();
-      return to.put(key, [bytes], options, call);
-    };
-    const putParts = async (upload: MultipartUpload) => {
-      const parts = await mapConcurrently([...ranges.entries()], PARALLEL_PARTS, ([index, range]) =>
-        carry(range, index, (bytes) => to.putPart(upload, index + 1, [bytes], call)),
-      );
-      await beforeCommit?.();
-      return parts;
-    };
-    const whole = { offset: 0, length: source.size };
-    const object = await (ranges.length > 1 ? inParts(to, key, options, putParts, call) : carry(whole, 0, putWhole));
-    return { object, sent };
+    const payload = digestingPayload(from, source, sent, call);
+    const plan = uniformParts(source.size, to.capabilities.multipart, false);
+    const object = await this.withContext(to, call, { parallelParts: PARALLEL_PARTS, beforeCommit }, (context) =>
+      plan.length > 1 ? putParts(context, key, payload, plan, options) : putWhole(context, key, payload, options),
+    );
+    return { object, sent: sent.sort((a, b) => a.range.offset - b.range.offset) };
   }
 
-  /** By the store's own copy where it can make one, in parts if need be. */
+  /** Copies server-side, in parts above `maxCopySize`. Falls back to `relay` if the store cannot copy parts. */
   async within(store: Driver, source: ObjectRef, key: string, options: WriteOptions, call?: Call): Promise<ObjectInfo> {
     if (source.size <= store.capabilities.maxCopySize) return store.copy(source, key, options, call);
     const near = { ...options, near: source.version };
-    const copyParts = (upload: MultipartUpload) =>
-      mapConcurrently(
-        [...rangesFor(source.size, COPIED_PART_SIZE, store).entries()],
-        PARALLEL_COPIED_PARTS,
-        ([index, range]) => store.copyPart(upload, index + 1, source, range, call),
-      );
+    const plan = uniformParts(source.size, store.capabilities.multipart, true);
     try {
-      return await inParts(store, key, near, copyParts, call);
+      return await this.withContext(store, call ?? {}, { parallelParts: PARALLEL_COPIED_PARTS }, (context) =>
+        putParts(context, key, payloadOfOrigin(source), plan, near),
+      );
     } catch (error) {
       if (!isStoreError(error, 'unsupported')) throw error;
       return (await this.relay(store, source, store, key, near, call)).object;
+    }
+  }
+
+  private async borrow(size: number): Promise<Scratch> {
+    const release = () => this.memory.release(size);
+    await this.memory.acquire(size);
+    try {
+      return { chunks: [Buffer.allocUnsafe(size)], release, keepAs: release };
+    } catch (error) {
+      release();
+      throw error;
+    }
+  }
+
+  /**
+   * No journal records these uploads, so a failed one is aborted before this returns. For the same reason, begin and
+   * abort get a grace period after cancellation: only the reply to begin has the id that abort needs.
+   */
+  private async withContext<T>(
+    to: Driver,
+    call: Call,
+    settings: Pick<TransferContext, 'parallelParts' | 'beforeCommit'>,
+    work: (context: TransferContext) => Promise<T>,
+  ): Promise<T> {
+    const store: Driver = {
+      ...forwardTo(to),
+      beginUpload: (key, options) => withGrace(call, (own) => to.beginUpload(key, options, own)),
+      abortUpload: (upload) => withGrace(call, (own) => to.abortUpload(upload, own)),
+    };
+    const uploads = new OpenUploads(store, undefined, call, { warn: ignore });
+    const buffers = { borrow: (size: number) => this.borrow(size), read: uncachedRead(to, call) };
+    try {
+      return await work({ store, call, uploads, buffers, ...settings });
+    } finally {
+      await uploads.finishAborts();
     }
   }
 }
@@ -138,7 +126,7 @@ function vouchesFor({ object, sent }: Copy): boolean {
   const names =
     digests.length === 1
       ? digests.flatMap((md5) => [md5.toString('hex'), md5.toString('base64')])
-      : [`${md5Of(Buffer.concat(digests)).toString('hex')}-${digests.length}`];
+      : [`${md5Of(digests).toString('hex')}-${digests.length}`];
   return object.contentId?.split(' ').some((id) => names.includes(id)) ?? false;
 }
 

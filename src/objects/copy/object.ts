@@ -5,13 +5,12 @@ import type { Call, Driver, Expectation, ObjectDetails, ObjectInfo, WriteOptions
 import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
 import { requireExpected, sourceChanged } from '../../store/expectation.js';
 import { isDirectoryKey } from '../../store/tree.js';
-import { Content } from '../../writeback/staging/content.js';
+import { payloadOfObject, payloadOfOrigin } from '../../transfer/payloads.js';
+import type { ByteStream } from '../../transfer/stream-upload.js';
 import { detailsFor } from '../details.js';
 import type { Endpoint, Ends } from '../location.js';
-import { findCopy, isRefusedInDoubt } from './lost-reply.js';
-import { payloadOfObject } from '../../transfer/payloads.js';
-import type { ByteStream } from '../../transfer/stream-upload.js';
 import type { Transfers } from '../transfers.js';
+import { findCopy, isRefusedInDoubt } from './lost-reply.js';
 
 /** What a writer asks for. The headers and metadata are laid over those of the source. */
 export interface WriteSettings extends Partial<ObjectDetails> {
@@ -52,7 +51,7 @@ export async function copyToStore(
   const { from, object, to } = ends;
   const isInside = from.store === to.store;
   const options = { details, expect, storageClass: isInside ? object.storageClass : undefined };
-  const payload = isInside ? new Content(object, []) : payloadOfObject(from.store.driver, object, call, onBytes);
+  const payload = isInside ? payloadOfOrigin(object) : payloadOfObject(from.store.driver, object, call, onBytes);
   const written = await transfers
     .upload(to.store.driver, to.key, payload, options, call)
     .catch(async (error: unknown) => {

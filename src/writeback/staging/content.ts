@@ -4,23 +4,12 @@ import { copyChunks, sliceChunks } from '../../support/chunks.js';
 import { allFinished } from '../../support/promises.js';
 import type { Span } from '../../support/ranges.js';
 import type { Buffers } from '../../transfer/buffers.js';
+import type { Payload } from '../../transfer/payloads.js';
 import type { DirtySegment } from './dirty-segment.js';
 
 export interface Extent {
   span: Span;
   source: DirtySegment | 'origin' | 'hole';
-}
-
-/** What a transfer needs of the bytes that it sends. */
-export interface Payload {
-  readonly size: number;
-  /** An object of the same store, from which the bucket can copy. */
-  readonly origin?: ObjectRef;
-  /** The payload is its origin and nothing else. */
-  readonly isOrigin?: boolean;
-  matchesOrigin?(span: Span): boolean;
-  /** Reads the span into the chunks. */
-  fill(span: Span, chunks: readonly Uint8Array[], buffers: Pick<Buffers, 'read'>): Promise<void>;
 }
 
 /** A file's bytes: a stored object, if any, under a stack of segments. It keeps their files until it is disposed of. */
