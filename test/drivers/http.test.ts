@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { namesInIndex } from '../../src/drivers/http/index-page.js';
 import { available, createBucket } from '../support/buckets.js';
 import { readContract } from '../store/contract.js';
-import { ODD_NAMES } from './contract/read.js';
+import { ODD_NAMES } from '../../src/library/contract/read.js';
 import { contents, expectSameBytes, kindOf, listAll, noise, open, readRange } from '../store/helpers.js';
 import { connectTo, standIn } from './http-stand-in.js';
 
