@@ -26,7 +26,7 @@ export interface Ends {
 }
 
 /** Two starts of an address that were found to lead to one place. */
-export interface Respelling {
+export interface RootAlias {
   inSource: string;
   inDestination: string;
 }
@@ -43,12 +43,12 @@ export function diskOf({ store, files }: Endpoint): PlainFiles | undefined {
 }
 
 /** The keys by which `store` reaches the object that `other` has at `key`. Two stores may share a bucket. */
-export function aliasesIn(store: Store, other: Store, key: string, respellings: Respelling[] = []): string[] {
-  const respelled = (address: string) =>
-    respellings
+export function aliasesIn(store: Store, other: Store, key: string, rootAliases: RootAlias[] = []): string[] {
+  const translate = (address: string) =>
+    rootAliases
       .filter(({ inDestination }) => address.startsWith(inDestination))
       .map(({ inSource, inDestination }) => inSource + address.slice(inDestination.length));
-  const addresses = rootsOf(other).flatMap((root) => [root + key, ...respelled(root + key)]);
+  const addresses = rootsOf(other).flatMap((root) => [root + key, ...translate(root + key)]);
   return rootsOf(store).flatMap((root) =>
     addresses.filter((address) => address.startsWith(root)).map((at) => at.slice(root.length)),
   );

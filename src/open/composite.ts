@@ -18,7 +18,7 @@ type OpenMember = (spec: StoreSpec) => Promise<Store>;
 const PATIENCE = 3000;
 
 /** What one type of store adds to that which all of them do for their members. */
-interface Joint extends Pick<Backend, 'identity' | 'sweeper' | 'mirror'> {
+interface Composite extends Pick<Backend, 'identity' | 'sweeper' | 'mirror'> {
   driver: Driver;
   isDown?: (member: Store) => boolean;
   attach?: () => void;
@@ -55,7 +55,7 @@ function requireWritable(name: string, role: string, member: Store): void {
   throw new UserError(`The store ${name} cannot have ${member.name} as its ${role}, since that is read-only`);
 }
 
-async function joinMembers(spec: CompositeSpec, members: Store[], context: StoreContext): Promise<Joint> {
+async function createComposite(spec: CompositeSpec, members: Store[], context: StoreContext): Promise<Composite> {
   const { name } = spec;
   const { log, timeout } = context;
   const height = heightOf(spec);
@@ -118,11 +118,11 @@ async function joinMembers(spec: CompositeSpec, members: Store[], context: Store
   };
 }
 
-function relayTo(meters: readonly Meter[]): Meter {
+function fanOutTo(meters: readonly Meter[]): Meter {
   return {
-    began: (...news) => meters.forEach((meter) => meter.began(...news)),
-    moved: (...news) => meters.forEach((meter) => meter.moved(...news)),
-    ended: (...news) => meters.forEach((meter) => meter.ended(...news)),
+    began: (...args) => meters.forEach((meter) => meter.began(...args)),
+    moved: (...args) => meters.forEach((meter) => meter.moved(...args)),
+    ended: (...args) => meters.forEach((meter) => meter.ended(...args)),
   };
 }
 
@@ -151,9 +151,9 @@ async function check(spec: CompositeSpec, members: Store[], { log }: StoreContex
 export function openComposite(spec: CompositeSpec, context: StoreContext, open: OpenMember): Promise<Backend> {
   return withOpened(membersOf(spec), open, async (members) => {
     refuseOverlap(spec.name, members);
-    const joint = await joinMembers(spec, members, context);
+    const composite = await createComposite(spec, members, context);
     const meters: Meter[] = [];
-    for (const member of members) member.meters.push(relayTo(meters));
+    for (const member of members) member.meters.push(fanOutTo(meters));
     let isAttached = false;
 
     async function prepare(next: StoreSpec): Promise<() => void> {
@@ -169,48 +169,50 @@ export function openComposite(spec: CompositeSpec, context: StoreContext, open: 
       return () => {
         for (const commit of commits) commit();
         for (const member of added) {
-          member.meters.push(relayTo(meters));
+          member.meters.push(fanOutTo(meters));
           if (isAttached) member.attach();
         }
         members.push(...added);
-        joint.update?.(next, members);
+        composite.update?.(next, members);
       };
     }
 
     return {
-      driver: { ...joint.driver, guard: guardOfMembers(() => members.map(({ driver }) => driver)) },
+      driver: { ...composite.driver, guard: guardOfMembers(() => members.map(({ driver }) => driver)) },
       label: spec.name,
-      identity: joint.identity,
+      identity: composite.identity,
       get roots() {
         return members.flatMap(({ roots }) => roots);
       },
       meters,
-      sweeper: joint.sweeper,
-      mirror: joint.mirror,
+      sweeper: composite.sweeper,
+      mirror: composite.mirror,
       check: () => check(spec, members, context),
       members: () =>
         members.flatMap((member) =>
-          member.members().map((status) => (joint.isDown?.(member) ? { ...status, health: 'down' as const } : status)),
+          member
+            .members()
+            .map((status) => (composite.isDown?.(member) ? { ...status, health: 'down' as const } : status)),
         ),
       prepare,
 
       attach() {
         isAttached = true;
         for (const member of members) member.attach();
-        joint.attach?.();
+        composite.attach?.();
       },
       backlog() {
-        const backlogs = [joint.mirror, ...members].flatMap((part) => part?.backlog() ?? []);
+        const backlogs = [composite.mirror, ...members].flatMap((part) => part?.backlog() ?? []);
         const changes = backlogs.reduce((sum, backlog) => sum + backlog.changes, 0);
         return { changes, unsent: backlogs.flatMap(({ unsent }) => unsent) };
       },
       // What a mirror sends its backup may leave a mirror within that one in arrears.
       async settle(signal) {
-        await joint.mirror?.settle(signal);
+        await composite.mirror?.settle(signal);
         await allFinished(members.map((member) => member.settle(signal)));
       },
       async close() {
-        await joint.close();
+        await composite.close();
         await allFinished(members.map((member) => member.close()));
       },
     };

@@ -38,9 +38,9 @@ async function connectTo({ url, options }: PlainSpec, context: StoreContext, met
 
   async function check(): Promise<void> {
     const timeout = Math.min(context.timeout, CHECK_TIMEOUT);
-    const hasty = withWrappers(driver, { prefix, log: context.log, timeout, stallTimeout: timeout, maxAttempts: 4 });
+    const failFast = withWrappers(driver, { prefix, log: context.log, timeout, stallTimeout: timeout, maxAttempts: 4 });
     try {
-      await hasty.list({ prefix: '', limit: 1 });
+      await failFast.list({ prefix: '', limit: 1 });
     } catch (error) {
       if (!isStoreError(error)) throw error;
       const reason = error.message.replace(/\.$/, '');

@@ -28,14 +28,14 @@ interface SentPart {
   span: Span;
   result: Promise<UploadedPart>;
   /** Its bytes changed after it was queued. */
-  spoilt: boolean;
+  stale: boolean;
 }
 
 /** One multipart upload. Parts may be sent early and sent again; `finish` sends only what is missing. */
 export class Multipart {
   private readonly upload: Promise<MultipartUpload>;
   private readonly parts: SentPart[] = [];
-  private readonly turns: Semaphore;
+  private readonly slots: Semaphore;
   /** The first failure, which spares the parts queued behind it a timeout each. */
   private failure: Error | undefined;
   private ended = false;
@@ -51,7 +51,7 @@ export class Multipart {
     readonly key: string,
     options: Promise<WriteOptions>,
   ) {
-    this.turns = new Semaphore(context.parallelParts ?? PARALLEL_PARTS);
+    this.slots = new Semaphore(context.parallelParts ?? PARALLEL_PARTS);
     this.upload = options.then(async (resolved) => {
       const upload = await context.store.beginUpload(key, resolved, context.call);
       await context.uploads.opened(upload);
@@ -86,7 +86,7 @@ export class Multipart {
   spoil([start, end]: Span): void {
     // Nearly every write lies past all the parts.
     if (start >= (this.parts.at(-1)?.span[1] ?? 0)) return;
-    for (const part of this.parts) part.spoilt ||= part.span[0] < end && start < part.span[1];
+    for (const part of this.parts) part.stale ||= part.span[0] < end && start < part.span[1];
   }
 
   /** `cancel` gives the upload up, unless all its parts are sent already. */
@@ -102,7 +102,7 @@ export class Multipart {
     if (cancel?.aborted) abort();
     cancel?.addEventListener('abort', abort);
     const parts = await this.sendMissing(content, plan).finally(() => cancel?.removeEventListener('abort', abort));
-    if (this.ended) throw this.givenUp();
+    if (this.ended) throw this.abortedError();
     if (beforeCommit) await beforeCommit();
     const object = await store.completeUpload(upload, parts, options, call);
     this.ended = true;
@@ -115,11 +115,11 @@ export class Multipart {
     if (this.ended) return;
     this.ended = true;
     this.stop();
-    const quiet = Promise.allSettled(this.parts.map((part) => part.result));
-    this.context.uploads.abandon(quiet.then(() => this.upload).catch(ignore));
+    const settled = Promise.allSettled(this.parts.map((part) => part.result));
+    this.context.uploads.abandon(settled.then(() => this.upload).catch(ignore));
   }
 
-  private givenUp(): StoreError {
+  private abortedError(): StoreError {
     return new StoreError('no-upload', `the upload of ${this.key} was given up`);
   }
 
@@ -128,9 +128,9 @@ export class Multipart {
     const parts = await allFinished(
       plan.map(async (planned, index) => {
         const sent = this.parts[index];
-        // Even a spoilt part must end before its number is used again, or it could land last.
+        // Even a stale part must end before its number is used again, or it could land last.
         const result = await sent?.result.catch(ignore);
-        const reusable = result && !sent?.spoilt && sent?.span[1] === planned.span[1];
+        const reusable = result && !sent?.stale && sent?.span[1] === planned.span[1];
         return reusable ? result : this.send(index, planned, content);
       }),
     );
@@ -139,17 +139,17 @@ export class Multipart {
   }
 
   private send(index: number, planned: PlannedPart, content: Payload): Promise<UploadedPart> {
-    const result = this.turns.run(async () => {
+    const result = this.slots.run(async () => {
       if (this.failure) throw this.failure;
       try {
         return await this.transfer(index + 1, planned, content);
       } catch (error) {
-        const failure = this.ended ? this.givenUp() : (error as Error);
+        const failure = this.ended ? this.abortedError() : (error as Error);
         this.failure ??= failure;
         throw failure;
       }
     });
-    this.parts[index] = { span: planned.span, result, spoilt: false };
+    this.parts[index] = { span: planned.span, result, stale: false };
     return result;
   }
 
@@ -157,7 +157,7 @@ export class Multipart {
     const { store, buffers } = this.context;
     const call = { ...this.context.call, signal: this.stopping.signal };
     const upload = await this.upload;
-    if (this.ended) throw this.givenUp();
+    if (this.ended) throw this.abortedError();
     const range = { offset: span[0], length: span[1] - span[0] };
     if (copied && content.origin) return store.copyPart(upload, number, content.origin, range, call);
 

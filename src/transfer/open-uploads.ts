@@ -12,7 +12,7 @@ export interface UploadJournal {
 /** Parts of an unfinished upload are billed until it is aborted, so each upload is in the journal while it is open. */
 export class OpenUploads {
   private readonly aborting = new Set<Promise<void>>();
-  private readonly left = new Set<MultipartUpload>();
+  private readonly failedAborts = new Set<MultipartUpload>();
 
   constructor(
     private readonly store: Driver,
@@ -39,8 +39,8 @@ export class OpenUploads {
   }
 
   async finishAborts(): Promise<void> {
-    for (const upload of this.left) this.abandon(Promise.resolve(upload));
-    this.left.clear();
+    for (const upload of this.failedAborts) this.abandon(Promise.resolve(upload));
+    this.failedAborts.clear();
     await Promise.all(this.aborting);
   }
 
@@ -49,7 +49,7 @@ export class OpenUploads {
       await this.store.abortUpload(upload, this.call);
       this.closed(upload);
     } catch (error) {
-      this.left.add(upload);
+      this.failedAborts.add(upload);
       if (!this.call.signal?.aborted) this.log.warn(`${upload.key}: an unfinished upload is left: ${String(error)}`);
     }
   }

@@ -121,7 +121,7 @@ export class Copier {
 }
 
 /** Whether the store's own name for the bytes is an MD5 of what was sent, in one of the forms that stores use. */
-function vouchesFor({ object, sent }: Copy): boolean {
+function checksumMatches({ object, sent }: Copy): boolean {
   const digests = sent.map(({ md5 }) => md5);
   const names =
     digests.length === 1
@@ -138,7 +138,7 @@ async function digestOf(store: Driver, object: ObjectRef, range: ByteRange, call
 
 /** Whether the store holds the bytes that were sent. It reads them back unless the store's checksum shows it. */
 export async function isIntact(store: Driver, copy: Copy, call?: Call): Promise<boolean> {
-  if (vouchesFor(copy)) return true;
+  if (checksumMatches(copy)) return true;
   const matches = await mapConcurrently(copy.sent, PARALLEL_PARTS, async ({ range, md5 }) =>
     md5.equals(await digestOf(store, copy.object, range, call)),
   );

@@ -14,29 +14,29 @@ export type ByteStream = AsyncIterable<Uint8Array | string>;
 /** A piece is valid until the next is asked for. There is always a last one, which is empty only if the stream is. */
 async function* cutIntoParts(stream: ByteStream, limits: MultipartLimits) {
   const spans = growingParts(limits);
-  let [room, filled] = [Buffer.alloc(0), 0];
+  let [buffer, filled] = [Buffer.alloc(0), 0];
   for await (const item of stream) {
     const chunk = typeof item === 'string' ? Buffer.from(item) : item;
     if (!ArrayBuffer.isView(chunk)) throw new StoreError('invalid', 'a stream must give bytes or strings');
     for (let taken = 0; taken < chunk.length;) {
-      if (filled === room.length) {
-        if (filled > 0) yield { bytes: room, isLast: false };
+      if (filled === buffer.length) {
+        if (filled > 0) yield { bytes: buffer, isLast: false };
         const { value: span } = spans.next();
         if (!span) throw new StoreError('object-too-large', 'the stream has more parts than the store takes');
-        if (room.length !== span[1] - span[0]) room = Buffer.allocUnsafe(span[1] - span[0]);
+        if (buffer.length !== span[1] - span[0]) buffer = Buffer.allocUnsafe(span[1] - span[0]);
         filled = 0;
       }
-      const piece = chunk.subarray(taken, taken + room.length - filled);
-      room.set(piece, filled);
+      const piece = chunk.subarray(taken, taken + buffer.length - filled);
+      buffer.set(piece, filled);
       taken += piece.length;
       filled += piece.length;
     }
   }
-  yield { bytes: room.subarray(0, filled), isLast: true };
+  yield { bytes: buffer.subarray(0, filled), isLast: true };
 }
 
 /** Resolves once the upload has its own copy of the bytes, or to false if it has failed and takes no more. */
-function handOver(multipart: Multipart, plan: PlannedPart[], bytes: Uint8Array): Promise<boolean> {
+function enqueuePart(multipart: Multipart, plan: PlannedPart[], bytes: Uint8Array): Promise<boolean> {
   const start = plan.at(-1)?.span[1] ?? 0;
   const span = [start, start + bytes.length] as const;
   const taken = deferred<boolean>();
@@ -68,7 +68,7 @@ export async function transferStream(
 
     multipart = new Multipart(context, key, Promise.resolve(options));
     const plan: PlannedPart[] = [];
-    while (piece && (await handOver(multipart, plan, piece.bytes))) piece = await next();
+    while (piece && (await enqueuePart(multipart, plan, piece.bytes))) piece = await next();
     await multipart.confirmEarly();
     return await multipart.finish(payloadOfBytes(new Uint8Array()), plan, options);
   } finally {

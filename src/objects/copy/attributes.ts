@@ -29,7 +29,7 @@ export async function attributesOf(from: Endpoint, { metadata }: ObjectDetails):
   };
 }
 
-export function requireFitForDisk({ type }: Attributes): void {
+export function requireDiskType({ type }: Attributes): void {
   if (![S_IFREG, S_IFDIR, S_IFLNK].includes(type)) {
     throw new StoreError('unsupported', "it is a special file, which is left to the system's mv on a mount");
   }

@@ -13,7 +13,7 @@ import { ignore } from '../../support/promises.js';
 import { TOKEN_NAME } from '../../writeback/queue/change.js';
 import { S_IFLNK } from '../../store/formats/mode.js';
 import { inlineLinkTarget, nanosecondsOf } from '../../store/formats/posix-metadata.js';
-import { attributesOf, metadataFor, requireFitForDisk } from './attributes.js';
+import { attributesOf, metadataFor, requireDiskType } from './attributes.js';
 import { copyToStore, detailsOf, putMarker, requireEmptyMarker, type WriteSettings } from './object.js';
 import { detailsFor } from '../details.js';
 import { aliasesIn, diskOf, type Endpoint, type Ends } from '../location.js';
@@ -34,7 +34,7 @@ const PATH_MAX = 4096;
 
 export const sameObject = () => new StoreError('invalid', 'the source and the destination are the same');
 
-async function lookAt({ store, key }: Endpoint, call: Call): Promise<Replaced> {
+async function headDestination({ store, key }: Endpoint, call: Call): Promise<Replaced> {
   const presence = await presenceOf(store.driver, key, call);
   if (presence.kind === 'unknown' && isStoreError(presence.error, 'denied')) return undefined;
   return known(presence) ?? null;
@@ -59,7 +59,7 @@ async function requireMovable(ends: Ends, { expect }: WriteSettings, call: Call)
   const { from, object, to } = ends;
   if (aliasesIn(from.store, to.store, to.key).includes(from.key)) throw sameObject();
   from.store.driver.guard?.check('delete', from.key);
-  const replaced = await lookAt(to, call);
+  const replaced = await headDestination(to, call);
   if (replaced !== undefined && !isDirectoryKey(to.key)) requireExpected(to.key, expect, replaced?.version);
   if (replaced !== null) to.store.driver.guard?.check('delete', to.key);
   if (!replaced) return replaced;
@@ -118,7 +118,7 @@ export class Move {
     const { transfers, ends, call } = this;
     const { from, object, to } = ends;
     const attributes = await attributesOf(from, details);
-    requireFitForDisk(attributes);
+    requireDiskType(attributes);
     attributes.mtime ??= nanosecondsOf(object.modified);
     if (isDirectoryKey(object.key)) {
       const copy = await files.makeDirectory(to.key, attributes.permissions);
@@ -158,7 +158,7 @@ export class Move {
 
   /** A real directory comes into being with its first entry. */
   private async markerMadeMeanwhile(mark: WriteMark | undefined): Promise<ObjectInfo> {
-    const found = mark ? undefined : await lookAt(this.ends.to, this.call);
+    const found = mark ? undefined : await headDestination(this.ends.to, this.call);
     if (found) return found;
     throw new StoreError('invalid', 'the directory at its new name cannot be told apart from it');
   }

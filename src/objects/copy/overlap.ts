@@ -10,7 +10,7 @@ import type { Store } from '../../open/index.js';
 import { known, presenceOf } from '../../store/outcome.js';
 import { isDirectoryKey, parentOf } from '../../store/tree.js';
 import { ignore } from '../../support/promises.js';
-import { LOCAL, rootsOf, type Endpoint, type Respelling } from '../location.js';
+import { LOCAL, rootsOf, type Endpoint, type RootAlias } from '../location.js';
 
 /** The part of a root that comes before its bucket. */
 const SERVER = /^\w+:(?:\/\/)?(?:https?:\/\/)?[^/]*\//;
@@ -25,7 +25,7 @@ async function directoriesAbove(address: string): Promise<Map<string, string>> {
   return found;
 }
 
-async function sharedDirectories(source: string, destination: string): Promise<Respelling[]> {
+async function sharedDirectories(source: string, destination: string): Promise<RootAlias[]> {
   const [sources, destinations] = await Promise.all([directoriesAbove(source), directoriesAbove(destination)]);
   return [...destinations].flatMap(([inode, inDestination]) => {
     const inSource = sources.get(inode) ?? inDestination;
@@ -34,7 +34,7 @@ async function sharedDirectories(source: string, destination: string): Promise<R
 }
 
 /** Whether an empty object that is written to one store appears in the other. It is then removed. */
-async function showsThrough(writer: Endpoint, reader: Endpoint, call: Call): Promise<boolean> {
+async function isVisibleThrough(writer: Endpoint, reader: Endpoint, call: Call): Promise<boolean> {
   const { store, key } = writer;
   try {
     store.driver.guard?.check('delete', key);
@@ -65,18 +65,18 @@ async function sharedBucket(from: Endpoint, fromRoot: string, to: Endpoint, toRo
   const destination = { store: to.store, key: probe.slice(toPath.length) };
   // A mirror does not show what is written to its backup, though it deletes there.
   const isShared =
-    (await showsThrough(destination, source, call)) ||
-    (isComposite(from.store) && (await showsThrough(source, destination, call)));
+    (await isVisibleThrough(destination, source, call)) ||
+    (isComposite(from.store) && (await isVisibleThrough(source, destination, call)));
   return isShared ? [{ inSource, inDestination }] : [];
 }
 
 const isComposite = (store: Store) => store.roots.length > 1;
 
 /** Both keys are of files, or both of directories. */
-export async function findRespellings(from: Endpoint, to: Endpoint, call: Call): Promise<Respelling[]> {
+export async function findRootAliases(from: Endpoint, to: Endpoint, call: Call): Promise<RootAlias[]> {
   const isProofEnough = !isDirectoryKey(from.key) && !isComposite(from.store) && !isComposite(to.store);
   if (isProofEnough) return [];
-  const found: Respelling[] = [];
+  const found: RootAlias[] = [];
   for (const fromRoot of rootsOf(from.store)) {
     for (const toRoot of rootsOf(to.store)) {
       const onDisk = [fromRoot, toRoot].filter((root) => root.startsWith(LOCAL)).length;

@@ -8,9 +8,9 @@ import { mayHaveApplied } from '../../store/outcome.js';
 import { isDirectoryKey, parentOf } from '../../store/tree.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { copyObject, type WriteSettings } from './object.js';
-import { aliasesIn, type Location, type Respelling } from '../location.js';
+import { aliasesIn, type Location, type RootAlias } from '../location.js';
 import { Move, sameObject, type ProvenCopy } from './move.js';
-import { findRespellings } from './overlap.js';
+import { findRootAliases } from './overlap.js';
 import { inParallel } from '../parallel.js';
 import { deepestFirst, Remover } from '../removal.js';
 import { reportPassedOver, type Outcome, type Report } from '../report.js';
@@ -31,7 +31,7 @@ interface Route {
   selection: Selection;
   /** The key of a single object's copy, or the directory in which the selection's names start. */
   destination: string;
-  respellings: Respelling[];
+  rootAliases: RootAlias[];
   /** Deletes the sources of a move. */
   remover: Remover;
   moving: Map<string, Outcome>;
@@ -88,11 +88,11 @@ export class TreeCopy {
     const selection = await select(from.store.driver, from.key, this.settings.recursive, this.call);
     const destination = await this.destinationOf(from, selection, isOneOfMany);
     const source = { ...from, key: selection.object?.key ?? selection.base };
-    const respellings = this.settings.move
-      ? await findRespellings(source, { ...this.to, key: destination }, this.call)
+    const rootAliases = this.settings.move
+      ? await findRootAliases(source, { ...this.to, key: destination }, this.call)
       : [];
     const isInside = (key: string) => selection.kind === 'directory' && selection.covers(key);
-    if (aliasesIn(from.store, this.to.store, destination, respellings).some(isInside)) {
+    if (aliasesIn(from.store, this.to.store, destination, rootAliases).some(isInside)) {
       throw new StoreError('invalid', 'a directory cannot be copied or moved into itself');
     }
     if (typeof this.settings.expect === 'string' && selection.kind !== 'object') {
@@ -111,7 +111,7 @@ export class TreeCopy {
       from,
       selection,
       destination,
-      respellings,
+      rootAliases,
       moving,
       remover,
       directories: [],
@@ -149,7 +149,7 @@ export class TreeCopy {
       let bare: ObjectInfo | undefined;
       try {
         for await (const object of objectsOf(driver, selection, this.settings.recursive, this.call)) {
-          const isMoved = bare && this.settings.move && !staysBehind(route, bare.key);
+          const isMoved = bare && this.settings.move && !isSourceKept(route, bare.key);
           if (bare) yield { route, object: bare, implied: !isMoved && object.key.startsWith(bare.key) };
           bare = from.files && isDirectoryKey(object.key) ? object : undefined;
           if (!isDirectoryKey(object.key)) this.report.expect(object.size);
@@ -162,14 +162,14 @@ export class TreeCopy {
     }
   }
 
-  private keyFor({ route: { from, selection, destination, respellings }, object }: Job): string {
+  private keyFor({ route: { from, selection, destination, rootAliases }, object }: Job): string {
     const name = selection.kind === 'object' ? '' : object.key.slice(selection.base.length);
     if (hasPathTricks(name)) throw leavesDestination();
     const key = destination + name;
     if (isDirectoryKey(key)) return key;
 
     const isSource = (alias: string) => selection.kind !== 'object' && selection.covers(alias);
-    const aliases = aliasesIn(from.store, this.to.store, key, respellings);
+    const aliases = aliasesIn(from.store, this.to.store, key, rootAliases);
     if (this.settings.move && selection.kind === 'object' && aliases.includes(object.key)) throw sameObject();
     if (aliases.some(isSource)) {
       throw new StoreError('invalid', `its copy, ${this.to.show(key)}, would be among the sources`);
@@ -196,7 +196,7 @@ export class TreeCopy {
     try {
       const ends = { from: { ...from, key: object.key }, object, to: { ...this.to, key } };
       if (implied || key === '') return;
-      if (settings.move && !staysBehind(job.route, object.key)) {
+      if (settings.move && !isSourceKept(job.route, object.key)) {
         proven = await new Move(this.transfers, ends, settings, this.call, onBytes).copy();
       } else {
         await copyObject(this.transfers, ends, settings, this.call, onBytes);
@@ -237,7 +237,7 @@ export class TreeCopy {
 }
 
 /** To move a directory's contents leaves the directory. */
-function staysBehind({ from, selection }: Route, key: string): boolean {
+function isSourceKept({ from, selection }: Route, key: string): boolean {
   return key === selection.base && (from.name === '' || key === '');
 }
 
