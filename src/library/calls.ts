@@ -1,4 +1,4 @@
-// From the options of a library call to what the operations on objects take.
+// Converts the options of a library call to the arguments that objects/ takes.
 import { setMaxListeners } from 'node:events';
 import type { WriteSettings } from '../objects/copy/object.js';
 import type { Report } from '../objects/report.js';
@@ -8,7 +8,7 @@ import { ignore } from '../support/promises.js';
 import { PartialFailure } from './errors.js';
 import type { CallOptions, WriteOptions } from './types.js';
 
-/** The parts of one transfer would put more listeners on the caller's own signal than Node lets pass in silence. */
+/** Derives a private signal: a transfer adds one listener per part, which would trigger Node's leak warning. */
 export function callOf({ signal }: CallOptions = {}): Call {
   if (!signal) return {};
   const own = AbortSignal.any([signal]);
@@ -24,7 +24,7 @@ export function writeSettingsOf(options: WriteOptions): WriteSettings {
   return { expect: noClobber ? null : ifMatch, headers, metadata };
 }
 
-/** Lets the work go through all its keys, and then throws for those that failed. */
+/** Runs `work` over all its keys, then throws one `PartialFailure` for those that failed. */
 export async function forAllKeys(work: (report: Report) => Promise<void>): Promise<void> {
   const failed: { key: string; error: StoreError }[] = [];
   await work({

@@ -6,7 +6,7 @@ export interface Failure {
   reason: string;
 }
 
-/** Work on many keys that failed for these, and was done for the rest. */
+/** An operation on many keys failed for the keys in `failures`, and succeeded for the rest. */
 export class PartialFailure extends StoreError {
   constructor(
     kind: StoreErrorKind,
@@ -18,7 +18,7 @@ export class PartialFailure extends StoreError {
   }
 }
 
-/** What the command line would print is, for a program, one more kind of `StoreError`. */
+/** Converts a `UserError` to a `StoreError`, so that library callers handle one error type. */
 export function asStoreError(error: unknown): unknown {
   if (!(error instanceof UserError)) return error;
   return new StoreError(isStoreError(error.cause) ? error.cause.kind : 'invalid', error.message, { cause: error });

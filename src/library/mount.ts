@@ -1,14 +1,14 @@
-// The daemon is a process of its own, so even a synchronous call on the mount leaves someone to answer it.
+// Mounts from a program. The daemon runs in a separate process, so synchronous fs calls on the mount cannot deadlock.
 import { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { mountOverrides } from '../config/config.js';
 import { MOUNT_OPTIONS, type COMMON_OPTIONS } from '../config/options.js';
 import { ask, subscribe } from '../daemon/control/client.js';
 import { launchDaemon } from '../daemon/launch.js';
-import { planMount } from '../daemon/plan.js';
 import type { MountStatus } from '../daemon/monitoring/status.js';
-import { StoreError } from '../store/errors.js';
+import { planMount } from '../daemon/plan.js';
 import { isAdded } from '../drivers/index.js';
+import { StoreError } from '../store/errors.js';
 import type { SyncReport, VolumeEvent } from '../vfs/volume-api.js';
 import { PartialFailure, typed } from './errors.js';
 import { configure, type Settings } from './settings.js';
@@ -16,13 +16,13 @@ import { configure, type Settings } from './settings.js';
 export type { MountStatus };
 export type MountOptions = Omit<Settings<typeof MOUNT_OPTIONS & typeof COMMON_OPTIONS>, 'foreground'>;
 
-/** Paths are from the mount's root. Each event comes once the bucket has the change. */
+/** Paths are relative to the mount's root. Each event fires after the change is stored in the bucket. */
 export interface MountEvents {
   stored: [{ path: string }];
   deleted: [{ path: string }];
   renamed: [{ path: string; from: string }];
   conflict: [{ path: string; keptAs: string }];
-  /** The daemon has ended, whoever unmounted. There is an error if it died. */
+  /** The daemon has exited, for any reason. `error` is set if it died. */
   close: [error?: Error];
 }
 
@@ -65,7 +65,7 @@ export class MountHandle extends EventEmitter<MountEvents> implements AsyncDispo
     return handle;
   }
 
-  /** Waits until the bucket has every change. Fails with a `PartialFailure` that names those that it lacks. */
+  /** Waits until every change is uploaded. Fails with a `PartialFailure` that lists those that are not. */
   sync(): Promise<void> {
     return typed(async () => requireAllSent(await ask(await daemonOf(this.directory), 'sync')));
   }
@@ -88,7 +88,7 @@ export class MountHandle extends EventEmitter<MountEvents> implements AsyncDispo
     return this.unmount();
   }
 
-  /** Apart from the socket's reader, where a listener's exception would be taken for the daemon's end. */
+  /** Emits in a microtask: a listener that threw inside the socket reader would look like the daemon dying. */
   #announce({ kind, ...event }: VolumeEvent): void {
     queueMicrotask(() => (this as EventEmitter).emit(kind, event));
   }

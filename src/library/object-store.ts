@@ -4,23 +4,23 @@ import { extname, join } from 'node:path';
 import { Readable } from 'node:stream';
 import { parseDuration } from '../config/values.js';
 import { bucketExists, clearStore, createBucket, deleteBucket, listBuckets } from '../objects/buckets.js';
+import { Move } from '../objects/copy/move.js';
 import { copyObject } from '../objects/copy/object.js';
 import { detailsFor, statOf, type ObjectStat } from '../objects/details.js';
 import { plainLink, signedLink } from '../objects/links.js';
 import type { Location } from '../objects/location.js';
-import { Move } from '../objects/copy/move.js';
-import { payloadOfBytes } from '../transfer/payloads.js';
 import { rangeIn } from '../objects/ranges.js';
 import { removeKeys } from '../objects/remove-tree.js';
 import { asDirectory, pagesOf, selectDirectory, selectGlob, type Selection } from '../objects/selection.js';
 import type { Transfers } from '../objects/transfers.js';
 import { findVersion } from '../objects/versions.js';
+import type { Store } from '../open/index.js';
+import { trashBelow } from '../policy/index.js';
 import type { Driver } from '../store/driver.js';
 import { ifFound, StoreError } from '../store/errors.js';
-import { trashBelow } from '../policy/index.js';
-import { withPrefix } from '../store/wrappers/prefix.js';
-import type { Store } from '../open/index.js';
 import { isDirectoryKey } from '../store/tree.js';
+import { withPrefix } from '../store/wrappers/prefix.js';
+import { payloadOfBytes } from '../transfer/payloads.js';
 import { callOf, forAllKeys, writeSettingsOf } from './calls.js';
 import type {
   BucketCalls,
@@ -43,7 +43,7 @@ export class ObjectStore implements AsyncDisposable {
     this.#transfers = transfers;
   }
 
-  /** The primitives beneath these calls, with retries and conditions. The contract suite tests them. */
+  /** The low-level driver, with retries and conditions. This is the interface that the contract suite tests. */
   get driver(): Driver {
     return this.#store.driver;
   }
@@ -70,7 +70,7 @@ export class ObjectStore implements AsyncDisposable {
     return Buffer.concat(chunks);
   }
 
-  /** All its bytes are of one version. It fails with `precondition` if that is replaced meanwhile. */
+  /** Reads a single version of the object. Fails with `precondition` if that version is replaced meanwhile. */
   stream(key: string, options: ReadOptions = {}): Readable {
     return Readable.from(this.#read(key, options), { objectMode: false });
   }
@@ -103,7 +103,7 @@ export class ObjectStore implements AsyncDisposable {
     return this.#copy(from, to, options, true);
   }
 
-  /** A key that holds nothing counts as removed. */
+  /** A missing key is not an error. */
   remove(keys: string | Iterable<string>, options: RemoveOptions = {}): Promise<void> {
     const all = typeof keys === 'string' ? [keys] : [...keys];
     return forAllKeys((report) => removeKeys(this.driver, all, options, report, callOf(options)));
@@ -162,14 +162,14 @@ export class ObjectStore implements AsyncDisposable {
     return { path, dispose, [Symbol.asyncDispose]: dispose };
   }
 
-  /** An `S3Client`, a Google `Bucket` or an Azure `ContainerClient`. It knows nothing of the prefix or the policy. */
+  /** An `S3Client`, a Google `Bucket` or an Azure `ContainerClient`. It bypasses the prefix and the policy. */
   sdkClient(): unknown {
     if (!this.driver.sdkClient)
       throw new StoreError('unsupported', 'only a plain store on S3, GCS or Azure has an SDK');
     return this.driver.sdkClient();
   }
 
-  /** Waits until a mirror's backup has what was written, and lets go of the connections. */
+  /** Waits for a mirror's pending replication, then closes the connections. */
   async close(): Promise<void> {
     await this.#store.settle().finally(() => this.#store.close());
   }

@@ -1,12 +1,15 @@
+// library/ is the public API of `import 'bucketmount'`: `openStore`, `mount` and `registerDriver`. It validates
+// options, calls objects/, open/ or daemon/, and reports failures as `StoreError`. It may import any folder except cli/
+// and server/.
 import { COMMON_OPTIONS, STORE_OPTIONS } from '../config/options.js';
 import { POLICY_OPTIONS } from '../config/policy-options.js';
 import { ANY_STORE_KEYS } from '../config/store-keys.js';
 import { isFor } from '../config/table.js';
 import { contextFor, TRANSFER_OPTIONS } from '../objects/settings.js';
 import { Transfers } from '../objects/transfers.js';
-import { StoreError } from '../store/errors.js';
-import type { Authorize } from '../policy/index.js';
 import { openSpec } from '../open/index.js';
+import type { Authorize } from '../policy/index.js';
+import { StoreError } from '../store/errors.js';
 import type { Log } from '../support/log.js';
 import { ignore } from '../support/promises.js';
 import { typed } from './errors.js';
@@ -24,7 +27,7 @@ const OPTIONS = {
 const SILENT: Log = { debug: ignore, info: ignore, warn: ignore, error: ignore };
 
 export interface OpenOptions extends Settings<typeof OPTIONS> {
-  /** Asked about every call, beside the rules. One that it refuses fails as `denied`. */
+  /** Called for every operation, in addition to the access rules. A refusal fails the operation as `denied`. */
   authorize?: Authorize;
   /** A pino logger, or `console`. Nothing is logged without one. */
   log?: Log;

@@ -1,4 +1,4 @@
-// A program's options go through the same tables as the flags, so that both are checked alike.
+// Library options are parsed by the same option tables as command-line flags, so both are validated alike.
 import { loadConfig, type Config } from '../config/config.js';
 import { COMMON_OPTIONS } from '../config/options.js';
 import { isFor, nameOf, readGiven, type Assignment, type OptionTable } from '../config/table.js';
@@ -34,7 +34,7 @@ export function assignmentsOf(table: OptionTable, settings: object): Assignment[
   return assignments;
 }
 
-/** Loads the config file and the plugins that the settings name, and gives the rest as flags. */
+/** Loads the config file and plugins that the settings name, and returns the other settings as flags. */
 export async function configure(
   table: OptionTable,
   settings: object,

@@ -1,4 +1,4 @@
-// What the calls of a store take and give.
+// The option and result types of `ObjectStore`.
 import type { ObjectHeaders, SignedLink } from '../store/driver.js';
 
 export interface CallOptions {
@@ -7,9 +7,9 @@ export interface CallOptions {
 
 export interface WriteOptions extends CallOptions, ObjectHeaders {
   metadata?: Record<string, string>;
-  /** Write only over this `version`. */
+  /** Write only if the object's current `version` is this one. */
   ifMatch?: string;
-  /** Write only if the key holds nothing. */
+  /** Write only if the key does not exist. */
   noClobber?: boolean;
 }
 

@@ -23,7 +23,7 @@ export async function bucketExists(driver: Driver, call: Call): Promise<boolean>
   }
 }
 
-/** Removes every version of every object of the store, which may be less than its whole bucket, and then its trash and leases. */
+/** Removes every version of every object under the store's prefix, and then its trash and leases. */
 export async function clearStore(root: Location, report: Report, call: Call) {
   for (const driver of [root.store.driver, root.store.policy.trash.hidden]) {
     await removeTree({ ...root, store: { ...root.store, driver } }, { recursive: true, permanent: true }, report, call);

@@ -1,4 +1,4 @@
-// An object's headers and metadata: as a writer gives them, and as a reader is shown them.
+// An object's headers and metadata: the defaults for a write, and the public `ObjectStat` form.
 import { nameOf } from '../config/table.js';
 import { contentTypeOf } from '../store/content-type.js';
 import type { ObjectDetails, ObjectHeaders } from '../store/driver.js';
@@ -42,7 +42,7 @@ export function requireHeaderText(what: string, text: string | undefined): void 
     throw new StoreError('invalid', `${what} takes printable ASCII only`);
 }
 
-/** What the writer gives, over what the source has, over what the name suggests. */
+/** In order of precedence: the caller's settings, the source's details, and what the key's extension implies. */
 export function detailsFor(key: string, given: Partial<ObjectDetails>, source?: ObjectDetails): ObjectDetails {
   const headers = { ...source?.headers };
   for (const [name, text] of Object.entries(given.headers ?? {}) as [keyof ObjectHeaders, string | undefined][]) {

@@ -1,7 +1,7 @@
 import picomatch from 'picomatch';
 import { directoryOf } from '../store/keys.js';
 
-/** All that comes before the first wildcard. */
+/** The literal text before the first wildcard. */
 const LITERAL_START = /^(?:\\.|[^*?[{\\])*/s;
 
 export const isGlob = (key: string) => /[*?]|\[.+\]|\{.*,.*\}/s.test(key);
@@ -9,9 +9,9 @@ export const isGlob = (key: string) => /[*?]|\[.+\]|\{.*,.*\}/s.test(key);
 export class Glob {
   /** Every match starts with this. */
   readonly prefix: string;
-  /** The directory in which the first wildcard stands. */
+  /** The directory that contains the first wildcard. */
   readonly base: string;
-  /** Whether matches can lie below the base's own entries. */
+  /** Whether the pattern can match in subdirectories of `base`. */
   readonly descends: boolean;
   private readonly test: (name: string) => boolean;
   private readonly directoriesOnly: boolean;
@@ -23,7 +23,7 @@ export class Glob {
     this.directoriesOnly = pattern.endsWith('/');
     const rest = pattern.slice(directoryOf(literal).length).replace(/\/$/, '');
     this.descends = /\/|\*\*/.test(rest);
-    // The library would read these as parts of a regular expression.
+    // Escape the characters that the matcher would treat as regular-expression syntax.
     const escaped = rest.replace(/\\.|[()|"]/gs, (found) => (found.length > 1 ? found : `\\${found}`));
     const options = { dot: true, nonegate: true, noextglob: true, posix: true, windows: false, flags: 's' };
     const isLiteral = literal === pattern;

@@ -12,7 +12,7 @@ export interface LinkSettings {
   downloadName?: string;
 }
 
-/** RFC 6266: a name that is plain ASCII for old clients, then the exact one, in which no character is special. */
+/** RFC 6266: an ASCII fallback name for old clients, then the exact name, percent-encoded. */
 function attachment(name: string): string {
   const plain = name.replace(/[^ -~]|["\\%]/g, '_');
   const exact = plain === name ? '' : `; filename*=UTF-8''${encodeStrictly(Buffer.from(name).toString())}`;

@@ -1,31 +1,31 @@
-import type { ObjectInfo } from '../store/driver.js';
-import type { Store } from '../open/index.js';
 import { PlainFiles } from '../drivers/local/plain-files.js';
+import type { Store } from '../open/index.js';
+import type { ObjectInfo } from '../store/driver.js';
 
 /** An object, a directory or a glob in an open store. */
 export interface Location {
   store: Store;
   key: string;
-  /** What it is called in a directory that it is copied into. Empty if its contents are meant. */
+  /** The name that it gets when copied into a directory. Empty to copy only its contents. */
   name: string;
-  /** For a local path, which is read as a store but not written as one. */
+  /** Set for a local path, which is read through `store` but written as plain files. */
   files?: PlainFiles;
-  /** The names that listings have passed over so far, such as symbolic links, each with the reason. */
+  /** The keys that listings have skipped so far, such as symbolic links, each with the reason. */
   passedOver?: ReadonlyMap<string, string>;
-  /** Any key of the store, as the user would write it. */
+  /** Formats a key of this store as the user would type it. */
   show(key: string): string;
 }
 
 export type Endpoint = Pick<Location, 'store' | 'key' | 'files'>;
 
-/** The two ends of a copy. `object` is what `from` was seen to hold. */
+/** The source and destination of a copy. `object` is the source as it was listed or fetched by HEAD. */
 export interface Ends {
   from: Endpoint;
   object: ObjectInfo;
   to: Endpoint;
 }
 
-/** Two starts of an address that were found to lead to one place. */
+/** Two address prefixes that lead to the same bucket or directory, as with a second host name or a bind mount. */
 export interface RootAlias {
   inSource: string;
   inDestination: string;

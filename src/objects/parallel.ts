@@ -1,6 +1,8 @@
 import { allFinished } from '../support/promises.js';
 
-/** Takes an item only when there is room for it. A failure starts no more, and is thrown once the rest have ended. */
+/**
+ * Like `mapConcurrently`, but pulls items lazily. After a failure it starts no more, waits for the rest, and throws.
+ */
 export async function inParallel<T>(
   items: AsyncGenerator<T> | Generator<T>,
   limit: number,

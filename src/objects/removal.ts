@@ -1,9 +1,9 @@
-// Deletes many objects in batches, and says what became of each.
+// Deletes objects in batches, and reports the result for each key.
 import type { Call, Deletion, Driver } from '../store/driver.js';
 import { isStoreError, type StoreError } from '../store/errors.js';
 import { isDirectoryKey } from '../store/tree.js';
 
-/** A real directory can go only when it is empty. */
+/** Children before parents: on a store with real directories, only an empty one can be deleted. */
 export const deepestFirst = (a: Deletion, b: Deletion) => b.key.length - a.key.length;
 
 export type OnRemoved = (key: string, error?: StoreError) => void;

@@ -15,7 +15,7 @@ const PARALLEL_KEYS = 16;
 export interface RemoveSettings {
   recursive?: boolean;
   dryRun?: boolean;
-  /** Every version goes, and none of them to the trash. */
+  /** Deletes every version, and bypasses the trash. */
   permanent?: boolean;
   ifMatch?: string;
 }
@@ -69,7 +69,7 @@ export async function removeTree(at: Location, settings: RemoveSettings, report:
   reportPassedOver(at, selection, report);
 }
 
-/** Takes each key as it is. One that holds nothing counts as removed. */
+/** Removes exactly these keys, with no glob or directory expansion. A missing key is not an error. */
 export async function removeKeys(driver: Driver, keys: string[], settings: RemoveSettings, report: Report, call: Call) {
   const { ifMatch, permanent } = settings;
   const onRemoved = (key: string, error?: StoreError) => error && report.failed(key, error);

@@ -2,7 +2,7 @@ import { StoreError } from '../store/errors.js';
 import type { Location } from './location.js';
 import type { Selection } from './selection.js';
 
-/** What became of one object. Paths are as the user would write them. */
+/** The result for one object. Paths are as the user would type them. */
 export interface Outcome {
   action: 'copied' | 'moved' | 'skipped' | 'removed';
   path: string;
@@ -11,13 +11,13 @@ export interface Outcome {
   versionId?: string;
 }
 
-/** Hears of work on many objects as it goes on. One object's failure does not stop the others. */
+/** Receives the progress of an operation on many objects. One object's failure does not stop the others. */
 export interface Report {
   /** A file of this size has been found, and will be worked on. */
   expect(size: number): void;
   advance(bytes: number): void;
   done(outcome: Outcome): void;
-  /** Throws the error again if it is one that should end all the work. */
+  /** Rethrows the error if it should stop the whole operation. */
   failed(path: string, error: unknown): void;
 }
 

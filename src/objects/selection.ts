@@ -1,4 +1,4 @@
-// What a path stands for: one object, a directory, or the matches of a glob. A name that exists is never a glob.
+// Resolves a path to one object, a directory, or a glob's matches. A literal name that exists wins over a glob.
 import type { Call, DescribedObject, Driver, ListRequest, ObjectInfo } from '../store/driver.js';
 import { ifFound, StoreError } from '../store/errors.js';
 import { compareKeys, directoryOf } from '../store/keys.js';
@@ -8,15 +8,15 @@ import { Glob, isGlob } from './glob.js';
 
 export interface Selection {
   kind: 'object' | 'directory' | 'glob';
-  /** The directory from which its names count. */
+  /** The directory that the selected names are relative to. */
   base: string;
-  /** The listing that shows all of it. */
+  /** A listing request that covers the whole selection. */
   request: ListRequest;
   covers(key: string): boolean;
   object?: DescribedObject;
 }
 
-/** A directory that a listing folded has a key and nothing else. */
+/** A common prefix from a delimited listing has only a key. */
 export type Entry = ObjectInfo | { key: string };
 
 export const isObject = (entry: Entry): entry is ObjectInfo => 'version' in entry;
@@ -33,7 +33,7 @@ export function selectDirectory(prefix: string, recursive: boolean): Selection {
   return { kind: 'directory', base: prefix, request: { prefix, recursive }, covers: (key) => key.startsWith(prefix) };
 }
 
-/** With `recursive`, a directory that matches brings all that is in it. */
+/** With `recursive`, a matching directory selects everything below it. */
 export function selectGlob(pattern: string, recursive: boolean): Selection {
   const glob = new Glob(pattern);
   const request = { prefix: glob.prefix, recursive: recursive || glob.descends };
@@ -63,7 +63,7 @@ export async function select(driver: Driver, key: string, recursive: boolean, ca
   throw notFound();
 }
 
-/** The entries a page at a time, in the order of their keys. A page has the cursor that leads to the next. */
+/** Yields entries a page at a time, in key order. Each page has the cursor of the next. */
 export async function* pagesOf(
   driver: Driver,
   selection: Selection,
@@ -85,7 +85,7 @@ export async function* pagesOf(
   } while (cursor !== undefined && limit > 0);
 }
 
-/** The objects that a command acts on. Markers are among them only if it is `recursive`. */
+/** The objects that a command acts on. Directory markers are included only with `recursive`. */
 export async function* objectsOf(driver: Driver, selection: Selection, recursive: boolean, call?: Call) {
   if (selection.kind === 'directory' && !recursive) throw needsRecursion();
   let [found, mayLackKeys] = [false, false];

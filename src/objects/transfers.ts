@@ -1,4 +1,6 @@
-// Moves the bytes of objects, many at a time, within one memory budget.
+// objects/ implements the operations that need no mount (copy, move, remove, list, links) for the commands and the
+// library. It works on an open `Store`, and must not import fuse/, vfs/ or the folders that call it. This file runs
+// their uploads and downloads, concurrently and within one memory budget.
 import { setMaxListeners } from 'node:events';
 import type { FileHandle } from 'node:fs/promises';
 import { BufferPool } from '../cache/memory.js';
@@ -13,14 +15,13 @@ import type { Scratch } from '../transfer/buffers.js';
 import { transfer } from '../transfer/index.js';
 import type { TransferContext } from '../transfer/multipart.js';
 import { OpenUploads } from '../transfer/open-uploads.js';
-import type { Payload } from '../transfer/payloads.js';
-import { readInto, uncachedRead } from '../transfer/payloads.js';
+import { readInto, uncachedRead, type Payload } from '../transfer/payloads.js';
 import { transferStream, type ByteStream } from '../transfer/stream-upload.js';
 import { inParallel } from './parallel.js';
 
 const PIECE_SIZE = 8 * MiB;
 const PARALLEL_PIECES = 16;
-/** A stream's pieces are left to the garbage collector, and its reader waits for the whole of the first. */
+/** Smaller, because a stream's buffers are not pooled, and its first byte waits for the whole first piece. */
 const STREAM_PIECE_SIZE = 2 * MiB;
 
 export const wholeOf = ({ size }: ObjectRef): ByteRange => ({ offset: 0, length: size });
@@ -40,7 +41,7 @@ export class Transfers {
   private readonly pool = new BufferPool();
   private readonly budget: Semaphore;
 
-  /** Buffers get half of `memory`. The rest is for the runtime, the SDKs and what awaits collection. */
+  /** Buffers get half of `memory`. The rest is for the runtime, the SDKs and uncollected garbage. */
   constructor(
     memory: number,
     private readonly log: Log,
@@ -63,7 +64,7 @@ export class Transfers {
     });
   }
 
-  /** Fetches pieces side by side, and writes each at its place. */
+  /** Downloads ranges in parallel, and writes each at its offset in the file. */
   download(driver: Driver, object: ObjectRef, file: FileHandle, call: Call, onWritten?: (bytes: number) => void) {
     const parallel = Math.min(PARALLEL_PIECES, Math.ceil(object.size / PIECE_SIZE));
     return inParallel(rangesOf(wholeOf(object), PIECE_SIZE), parallel, async (range) => {
@@ -78,7 +79,7 @@ export class Transfers {
     });
   }
 
-  /** The bytes in order, in buffers that are the reader's to keep. It reads further ahead the longer it is read. */
+  /** Yields the range in order, in buffers that the caller owns. The read-ahead window grows as it is consumed. */
   async *stream(driver: Driver, object: ObjectRef, range: ByteRange, { signal }: Call): AsyncGenerator<Buffer> {
     const widest = Math.max(1, Math.min(PARALLEL_PIECES, this.budget.capacity / STREAM_PIECE_SIZE / 4));
     const ended = new AbortController();
@@ -119,7 +120,7 @@ export class Transfers {
   }
 
   private async withContext<T>(store: Driver, call: Call, work: (context: TransferContext) => Promise<T>): Promise<T> {
-    // An upload that was cancelled must still be aborted, or its parts are billed.
+    // Aborts run without the caller's signal: a cancelled upload must still be aborted, or its parts are billed.
     const uploads = new OpenUploads(store, undefined, {}, this.log);
     const read = uncachedRead(store, call);
     try {

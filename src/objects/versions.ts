@@ -1,4 +1,4 @@
-// The versions that a store keeps of its objects.
+// Lists, finds and deletes object versions in a versioned bucket.
 import type { Call, Driver, KeptVersion, ObjectInfo } from '../store/driver.js';
 import { ifFound, isStoreError, StoreError } from '../store/errors.js';
 import { isDirectoryKey } from '../store/tree.js';
@@ -10,7 +10,7 @@ import { asDirectory, notFound, selectDirectory, selectGlob, selectKey, type Sel
 
 const PARALLEL_VERSIONS = 32;
 
-/** Stays a page ahead, since a cursor names a version, which must not be deleted before the cursor is used. */
+/** Lists one page ahead of the consumer: the cursor names a version, which must still exist when it is used. */
 export async function* versionsOf(driver: Driver, selection: Selection, call?: Call): AsyncGenerator<KeptVersion> {
   if (!driver.listVersions) throw new StoreError('unsupported', 'the store keeps no versions');
   const { prefix } = selection.request;
@@ -20,7 +20,7 @@ export async function* versionsOf(driver: Driver, selection: Selection, call?: C
     const page = await driver.listVersions({ prefix, cursor }, call);
     yield* held;
     held = page.versions.filter(({ key }) => selection.covers(key));
-    // A key sorts before all the others that start with it.
+    // A key sorts before all longer keys with that prefix, so the first other key ends the listing.
     const isPast = selection.kind === 'object' && held.length < page.versions.length;
     cursor = isPast ? undefined : page.cursor;
   } while (cursor !== undefined);
@@ -45,7 +45,7 @@ export async function removeVersions(
     }
     onRemoved(version, refusal);
   };
-  // The current ones go last, or an interruption would leave older bytes in their place.
+  // Delete current versions last, or an interruption would make an older version current.
   const current: KeptVersion[] = [];
   await inParallel(versions, PARALLEL_VERSIONS, async (version) => {
     if (version.current) current.push(version);
@@ -61,7 +61,7 @@ export async function removeVersions(
   );
 }
 
-/** A file that was deleted before shows in no listing, yet its versions are still there. */
+/** Like `select`, but from the version listing, so that it finds deleted files that still have versions. */
 export async function selectVersions(driver: Driver, key: string, recursive: boolean, call: Call): Promise<Selection> {
   if (key === '') return selectDirectory('', true);
   const candidates = [selectKey(key)];
@@ -71,7 +71,7 @@ export async function selectVersions(driver: Driver, key: string, recursive: boo
   throw notFound();
 }
 
-/** `id` is that of a kept version, or the `version` of one. */
+/** `id` may be a provider's `versionId` or the driver's `version`. */
 export async function findVersion(driver: Driver, key: string, id: string, call: Call): Promise<ObjectInfo> {
   const current = await ifFound(driver.head(key, call));
   if (current?.version === id) return current;

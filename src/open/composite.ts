@@ -1,4 +1,4 @@
-// Opens a store that is made of others: its members first, and then the layer that joins them.
+// Opens a tiered store, a mirror or a pool: first its members, then the composite over them.
 import { join } from 'node:path';
 import type { CompositeSettings, NamedDriver } from '../composite/members/settings.js';
 import { digestOf, rootDirectories } from '../config/directories.js';
@@ -14,10 +14,10 @@ import type { Backend, Store, StoreContext } from './store.js';
 type CompositeSpec = TieredSpec | MirrorSpec | PoolSpec;
 type OpenMember = (spec: StoreSpec) => Promise<Store>;
 
-/** How long a member may make no progress before another is asked, in milliseconds, for each layer down to it. */
+/** Milliseconds without progress before a composite fails over to another member, per level of nesting. */
 const PATIENCE = 3000;
 
-/** What one type of store adds to that which all of them do for their members. */
+/** The parts that differ between tiers, mirror and pool. `openComposite` adds what they share. */
 interface Composite extends Pick<Backend, 'identity' | 'sweeper' | 'mirror'> {
   driver: Driver;
   isDown?: (member: Store) => boolean;
@@ -38,7 +38,7 @@ function heightOf(spec: StoreSpec): number {
 
 const named = ({ name, driver }: Store): NamedDriver => ({ name, driver });
 
-/** Two members on one prefix would take each other's files for copies, and delete them. */
+/** Overlapping members would mistake each other's objects for redundant copies, and delete them. */
 function refuseOverlap(name: string, members: Store[]): void {
   const overlap = (a: Store, b: Store) => a.roots.some((root) => b.roots.some((other) => root.startsWith(other)));
   for (const [index, a] of members.entries()) {
@@ -110,7 +110,7 @@ async function createComposite(spec: CompositeSpec, members: Store[], context: S
   const pool = createPool(entriesOf(spec, members), { ...settings, strategy: spec.strategy });
   return {
     driver: pool.driver,
-    // A mount finds its journal by this, so it must stay the same as members are added.
+    // This names the mount's journal, so it must not change when members are added.
     identity: `pool(${first.identity},${name})/`,
     isDown: (member) => pool.isDown(idOf(member)),
     update: (next, stores) => next.type === 'pool' && pool.update(entriesOf(next, stores), next.strategy),
@@ -137,7 +137,7 @@ async function withOpened<T>(specs: StoreSpec[], open: OpenMember, use: (stores:
   }
 }
 
-/** A mirror is of use while either member answers. */
+/** A mirror needs only one reachable member. The other composites need all of theirs. */
 async function check(spec: CompositeSpec, members: Store[], { log }: StoreContext): Promise<void> {
   const results = await Promise.allSettled(members.map((member) => member.check()));
   const failures = results.flatMap((result) => (result.status === 'rejected' ? [result.reason as Error] : []));
@@ -206,7 +206,7 @@ export function openComposite(spec: CompositeSpec, context: StoreContext, open: 
         const changes = backlogs.reduce((sum, backlog) => sum + backlog.changes, 0);
         return { changes, unsent: backlogs.flatMap(({ unsent }) => unsent) };
       },
-      // What a mirror sends its backup may leave a mirror within that one in arrears.
+      // This mirror first: replicating to its backup can add to the backlog of a mirror nested in it.
       async settle(signal) {
         await composite.mirror?.settle(signal);
         await allFinished(members.map((member) => member.settle(signal)));

@@ -1,4 +1,6 @@
-// From a source URL, or a store of the config file, to a store that is ready for use.
+// open/ turns a source URL or a configured store into a `Store`: a driver or a composite, then the policy and prefix
+// wrappers. It is the only folder that assembles that stack. It may import composite/, policy/, drivers/, store/,
+// config/ and support/.
 import type { StoreSpec } from '../config/store-spec.js';
 import { trashBelow, withPolicy } from '../policy/index.js';
 import type { Driver } from '../store/driver.js';

@@ -1,4 +1,4 @@
-// A store that is one bucket, reached by its URL.
+// Opens a store that is a single bucket, from its URL.
 import type { PlainSpec } from '../config/store-spec.js';
 import { loadProvider } from '../drivers/index.js';
 import { isStoreError, type StoreError } from '../store/errors.js';
@@ -10,7 +10,7 @@ import { Tally } from '../store/wrappers/tally.js';
 import { UserError } from '../support/user-error.js';
 import type { Backend, StoreContext } from './store.js';
 
-/** Someone is waiting at a prompt, yet a distant store needs time for a name lookup, a handshake and credentials. */
+/** In milliseconds. Short enough for an interactive command, long enough for DNS, TLS and fetching credentials. */
 const CHECK_TIMEOUT = 5000;
 
 function remedyFor(error: StoreError, credentialsHelp = 'Check the credentials'): string {
@@ -56,7 +56,7 @@ async function connectTo({ url, options }: PlainSpec, context: StoreContext, met
   };
 }
 
-/** Takes a failure of `check`, and throws it unless the store merely did not answer. */
+/** Rethrows an error from `check`, unless it only means that the store is unreachable or throttling. */
 export function unlessDown(error: unknown): void {
   if (!(error instanceof UserError && isStoreError(error.cause, 'timeout', 'unavailable', 'throttled'))) throw error;
 }
@@ -70,7 +70,7 @@ export async function openPlain(spec: PlainSpec, context: StoreContext): Promise
   const meters: Meter[] = [tally];
   let current = await connectTo(spec, context, meters);
   const { label, identity } = current;
-  // Calls that began before a reload end on the connection that they began on, so none is closed early.
+  // Calls in flight during a reload still use the old driver, so every driver stays open until `close`.
   const drivers = [current.driver];
 
   return {
@@ -87,12 +87,12 @@ export async function openPlain(spec: PlainSpec, context: StoreContext): Promise
 
     async prepare(next) {
       if (next.type !== 'plain') throw cannotBecome(label);
-      // To connect to memory again would give a new, empty store.
+      // Reconnecting to mem:// would create a new, empty store.
       if (identity.startsWith('mem://') && next.url === spec.url) return () => undefined;
       const fresh = await connectTo(next, context, meters);
       drivers.push(fresh.driver);
       if (fresh.identity !== identity) throw cannotBecome(label);
-      // A store that is merely down must not hold up a change of limits, or of another member.
+      // An outage must not block a reload, which may only be changing limits or another member.
       await fresh.check().catch(unlessDown);
       return () => void (current = fresh);
     },

@@ -1,4 +1,4 @@
-// An open store: a driver, and all else that lives as long as it does.
+// An open store: its driver, its policy and its background work.
 import type { Mirror } from '../composite/mirror/index.js';
 import type { StoreBacklog } from '../composite/mirror/replicator.js';
 import type { Sweeper } from '../composite/tiers/sweeper.js';
@@ -11,60 +11,60 @@ import type { Meter } from '../store/wrappers/metrics.js';
 export interface StoreContext extends ProviderContext {
   /** How long, in milliseconds, a call may make no progress. */
   timeout: number;
-  /** Where a mirror records what its backup lacks. The default is the user's state directory. */
+  /** Where a mirror keeps its replication log. The default is the user's state directory. */
   stateDir?: string;
-  /** Asked about each call, after the rules. */
+  /** Called for each operation that the access rules allow. */
   authorize?: Authorize;
 }
 
-/** One bucket, as it is at this moment. */
+/** The current status of one bucket. */
 export interface MemberStatus {
-  /** That of its table in the config file, or else its label. */
+  /** Its name in the config file, or else its label. */
   name: string;
   label: string;
   health: 'up' | 'down';
   requests: number;
   /** Requests that failed. An answer such as "not found" is no failure. */
   errors: number;
-  /** The same array for the member's whole life. A meter that is added to it sees every request from then on. */
+  /** The same array for the member's lifetime. Push a meter to observe all later requests. */
   meters: Meter[];
 }
 
 export interface Store {
-  /** Rooted at the source's prefix. It retries, and every condition holds. */
+  /** Keys are relative to the source's prefix. Calls are retried, and all preconditions are supported. */
   driver: Driver;
   /** The source's URL without its secrets, or its name. */
   label: string;
-  /** That of its table in the config file, or else its label. */
+  /** Its name in the config file, or else its label. */
   name: string;
-  /** The same for every spelling of one endpoint, bucket and prefix, and different for any other. */
+  /** Canonical form of the endpoint, bucket and prefix: equal for equivalent URLs, different otherwise. */
   identity: string;
-  /** The identities of the plain stores that it is made of. One of them followed by a key names an object. */
+  /** The identities of its plain stores. A root followed by a key is an object's full address. */
   readonly roots: string[];
-  /** Whoever wants to see the requests of all its members adds a meter. */
+  /** Push a meter to observe the requests of all members. */
   meters: Meter[];
   policy: Policy;
   /** The path that was opened within a store of the config file: empty, or ending in `/`. */
   prefix: string;
-  /** Of a tiered store, and of a mirror. Their keys start with `prefix`. */
+  /** Set for a tiered store and a mirror respectively. The keys that they use include `prefix`. */
   sweeper?: Sweeper;
   mirror?: Mirror;
   /** Lists one key inside the prefix, and fails within seconds with a `UserError` if the store cannot be used. */
   check(): Promise<void>;
   /** The plain stores that it is made of. A plain store is its own only member. */
   members(): MemberStatus[];
-  /** Starts the background work of a writable mount: sweeps, the trash's expiry, and what a backup was left lacking. */
+  /** Starts the background work of a writable mount: tier sweeps, trash expiry and pending replication. */
   attach(): void;
   backlog(): StoreBacklog;
-  /** Waits until backups have all that was written so far. Throws a `StoreError` if one refuses or does not answer. */
+  /** Waits until all writes so far are replicated. Throws a `StoreError` if a backup refuses or is unreachable. */
   settle(signal?: AbortSignal): Promise<void>;
-  /** Takes on new credentials, policy and pool members. After a `UserError`, nothing has changed. */
+  /** Applies new credentials, policy and pool members. If it throws a `UserError`, nothing has changed. */
   reload(spec: StoreSpec): Promise<void>;
-  /** The first half of `reload`, which may fail. It gives the second, which cannot. */
+  /** The validation phase of `reload`, which may fail. Returns the commit phase, which cannot. */
   prepare(spec: StoreSpec): Promise<() => void>;
-  /** Ends background work and lets go of connections. It does not wait for backups. */
+  /** Stops background work and closes connections. It does not wait for replication. */
   close(): Promise<void>;
 }
 
-/** What one type of store provides. Policy and a path are laid over it. */
+/** A plain store or a composite, before the policy and prefix wrappers are added. */
 export type Backend = Omit<Store, 'name' | 'prefix' | 'reload' | 'policy'>;

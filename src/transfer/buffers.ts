@@ -1,18 +1,20 @@
-// What uploads need of the memory budget and the block cache, which lie above them.
+// The memory that uploads use. On a mount the block cache implements this; other callers bring their own budget.
 import type { ObjectRef } from '../store/driver.js';
 
+/** Borrowed memory, valid until `release`. */
 export interface Lent {
   chunks: Uint8Array[];
   release(): void;
 }
 
+/** A borrowed buffer for the caller to fill. */
 export interface Scratch extends Lent {
-  /** In place of `release`: the chunks are the whole of this object, and may serve its readers. */
+  /** Call instead of `release` when the chunks hold all of `object`, so that they can be cached for reads. */
   keepAs(object: ObjectRef): void;
 }
 
 export interface Buffers {
-  /** Waits until the budget has room. */
+  /** Waits until `size` bytes are free in the memory budget. */
   borrow(size: number): Promise<Scratch>;
   read(object: ObjectRef, offset: number, length: number): Promise<Lent>;
 }

@@ -1,4 +1,6 @@
-// Puts content at a key by the cheapest means: a copy in the bucket, one PUT, or parts.
+// transfer/ writes content of any size to a key, and verifies a copy before its source is deleted. The mount, the
+// commands, the composites and the trash all use it. It imports only store/ and support/. `transfer` picks the cheapest
+// method: a server-side copy, a single PUT, or a multipart upload.
 import type { ObjectInfo, WriteOptions } from '../store/driver.js';
 import { isStoreError, StoreError } from '../store/errors.js';
 import { Multipart, type TransferContext } from './multipart.js';

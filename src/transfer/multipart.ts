@@ -16,7 +16,7 @@ export interface TransferContext {
   buffers: Buffers;
   call: Call;
   uploads: OpenUploads;
-  /** The content is no longer wanted. */
+  /** Fires when the content is obsolete. Unlike `call.signal`, it never interrupts the final request. */
   cancel?: AbortSignal;
   /** How many parts of one upload are in flight at once. The default is 16. */
   parallelParts?: number;
@@ -27,7 +27,7 @@ export interface TransferContext {
 interface SentPart {
   span: Span;
   result: Promise<UploadedPart>;
-  /** Its bytes changed after it was queued. */
+  /** The part's range was written to after it was queued, so it must be sent again. */
   stale: boolean;
 }
 
@@ -36,10 +36,10 @@ export class Multipart {
   private readonly upload: Promise<MultipartUpload>;
   private readonly parts: SentPart[] = [];
   private readonly slots: Semaphore;
-  /** The first failure, which spares the parts queued behind it a timeout each. */
+  /** The first failure. Queued parts fail with it at once, instead of each waiting for its own timeout. */
   private failure: Error | undefined;
   private ended = false;
-  /** Stops the parts. The completion is never cut off, since that would leave its outcome unknown. */
+  /** Cancels part requests only. `abort` never interrupts the completion, whose outcome would be unknown. */
   private readonly stopping = new AbortController();
   private readonly stop = () => {
     this.context.call.signal?.removeEventListener('abort', this.stop);
@@ -63,7 +63,7 @@ export class Multipart {
     context.call.signal?.addEventListener('abort', this.stop);
   }
 
-  /** Whether the store took the request to begin. */
+  /** Whether `beginUpload` succeeded and the upload is still open. */
   begun(): Promise<boolean> {
     return this.upload.then(
       () => !this.ended,
@@ -71,25 +71,26 @@ export class Multipart {
     );
   }
 
-  /** Takes over the content, and disposes of it once the part is sent. */
+  /** Uploads a part before the final size is known. Takes ownership of `content`, and disposes of it afterwards. */
   sendEarly(index: number, span: Span, content: Payload & Disposable): void {
     this.send(index, { span, copied: false }, content)
       .finally(() => content[Symbol.dispose]())
       .catch(ignore);
   }
 
-  /** Waits for the parts that were sent early, and throws the first failure: for bytes that cannot be read again. */
+  /** Waits for the early parts and throws the first failure. For streams, whose parts cannot be sent again. */
   async confirmEarly(): Promise<void> {
     await allFinished(this.parts.map((part) => part.result));
   }
 
+  /** Marks the early parts that overlap a newly written span as stale. */
   spoil([start, end]: Span): void {
-    // Nearly every write lies past all the parts.
+    // Fast path: a sequential write lands beyond every part sent so far.
     if (start >= (this.parts.at(-1)?.span[1] ?? 0)) return;
     for (const part of this.parts) part.stale ||= part.span[0] < end && start < part.span[1];
   }
 
-  /** `cancel` gives the upload up, unless all its parts are sent already. */
+  /** Sends the missing and stale parts, then completes. `cancel` aborts the upload until the last part is sent. */
   async finish(
     content: Payload,
     plan: readonly PlannedPart[],
@@ -128,7 +129,7 @@ export class Multipart {
     const parts = await allFinished(
       plan.map(async (planned, index) => {
         const sent = this.parts[index];
-        // Even a stale part must end before its number is used again, or it could land last.
+        // Wait even for a stale part: if it were still in flight, it could overwrite its replacement.
         const result = await sent?.result.catch(ignore);
         const reusable = result && !sent?.stale && sent?.span[1] === planned.span[1];
         return reusable ? result : this.send(index, planned, content);

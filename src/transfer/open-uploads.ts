@@ -9,7 +9,7 @@ export interface UploadJournal {
   syncSoon(): void;
 }
 
-/** Parts of an unfinished upload are billed until it is aborted, so each upload is in the journal while it is open. */
+/** Tracks open multipart uploads, in the journal if there is one: their parts are billed until they are aborted. */
 export class OpenUploads {
   private readonly aborting = new Set<Promise<void>>();
   private readonly failedAborts = new Set<MultipartUpload>();
@@ -32,7 +32,7 @@ export class OpenUploads {
     this.journal?.syncSoon();
   }
 
-  /** Aborts an upload in the background. If that fails, the next sync or the next mount tries again. */
+  /** Aborts an upload in the background. If that fails, `finishAborts` or the next mount tries again. */
   abandon(pending: Promise<MultipartUpload | undefined>): void {
     const abort = pending.then((upload) => upload && this.abort(upload)).finally(() => this.aborting.delete(abort));
     this.aborting.add(abort);

@@ -3,16 +3,16 @@ import { piecesOf, type Span } from '../support/ranges.js';
 import { MiB } from '../support/units.js';
 import type { Payload } from './payloads.js';
 
-/** Large enough that a request's delay is a small share of it, and small enough that many fit in memory. */
+/** Large enough to amortise request latency, and small enough that many parts fit in memory. */
 export const PART_SIZE = 8 * MiB;
-/** Copied parts use no memory of ours, but stay small enough to run side by side and to answer within a timeout. */
+/** Server-side copies need no buffer. The limit keeps them parallel, and each within the request timeout. */
 const MAX_COPIED_PART = 256 * MiB;
-/** A file of unknown size doubles its part size this many times as it uses up the part numbers. */
+/** When the final size is unknown, the part numbers are split into this many runs, each with twice the part size. */
 const GROWTH_STEPS = 10;
 
 export interface PlannedPart {
   span: Span;
-  /** The bucket can copy it from the origin. */
+  /** The part is copied server-side from the payload's origin, and not uploaded. */
   copied: boolean;
 }
 
@@ -27,7 +27,7 @@ export function uniformParts(size: number, limits: MultipartLimits, copied: bool
   return [...piecesOf([0, size], partSize)].map((span) => ({ span, copied }));
 }
 
-/** The parts of a file whose size is not known yet, as far as the store's part numbers go. */
+/** Part boundaries for a file whose final size is unknown, up to the store's `maxParts`. */
 export function* growingParts(limits: MultipartLimits): Generator<Span, void> {
   const partsPerStep = limits.equalParts ? Infinity : Math.ceil(limits.maxParts / GROWTH_STEPS);
   for (let index = 0, at = 0; index < limits.maxParts; index++) {
@@ -36,7 +36,7 @@ export function* growingParts(limits: MultipartLimits): Generator<Span, void> {
   }
 }
 
-/** Those parts cut to a size, or undefined if the file has outgrown them. */
+/** `growingParts` truncated to `size`, or undefined if they cannot cover it. */
 export function streamedParts(size: number, limits: MultipartLimits): PlannedPart[] | undefined {
   const parts: PlannedPart[] = [];
   for (const [start, end] of growingParts(limits)) {
@@ -48,7 +48,7 @@ export function streamedParts(size: number, limits: MultipartLimits): PlannedPar
 
 /** The parts of a finished file, with as much as possible copied from the origin. */
 export function planParts(content: Payload, limits: MultipartLimits): PlannedPart[] {
-  // One part number is kept back for an origin that is copied whole.
+  // Reserve one part number for an origin that is copied as a single part.
   const partSize = Math.max(basePartSize(limits), Math.ceil(content.size / (limits.maxParts - 1)));
   const untouched = (span: Span) => content.matchesOrigin?.(span) ?? false;
   const parts: PlannedPart[] = [];

@@ -1,11 +1,11 @@
-// The one test that a copy must pass before its source is deleted, for rename, `mv`, the trash, tiers and mirrors.
+// The check that a copy must pass before its source is deleted. Rename, `mv`, the trash, tiers and mirrors all use it.
 import type { Call, Driver, ObjectInfo, ObjectRef } from '../store/driver.js';
 import { StoreError } from '../store/errors.js';
 import { untagged } from '../store/member-tags.js';
 import { presenceOf, type Unknown } from '../store/outcome.js';
 import { shareContentId } from '../store/versions.js';
 
-/** A metadata entry that only one write carried. */
+/** A metadata entry with a unique value, which identifies the write that set it. */
 export interface WriteMark {
   name: string;
   value: string;
@@ -15,13 +15,13 @@ export interface CopyClaim {
   /** The store that holds the source. */
   store: Driver;
   source: ObjectRef & Pick<ObjectInfo, 'contentId'>;
-  /** From the store's reply to the write, or from a later look. Undefined if the look found nothing. */
+  /** From the reply to the write, or from a later HEAD. Undefined if that found nothing. */
   copy: ObjectInfo | undefined;
-  /** What the copy should measure, if it was edited on the way. */
+  /** The expected size of the copy, if it differs from the source's. */
   size?: number;
   /**
-   * What ties the copy to the source: it is the `reply` to our own write, it carries the write's `mark`, or the
-   * store gives the two one `content` id.
+   * The evidence that `copy` came from `source`: it is the `reply` to our own write, it carries that write's `mark`,
+   * or the two have the same `content` id.
    */
   origin: 'reply' | 'mark' | 'content';
   mark?: WriteMark;
@@ -36,7 +36,7 @@ export type Proof =
   | { kind: 'same-object' }
   | Unknown;
 
-/** Two spellings of one object show one version, whatever composite each is reached through. */
+/** True if `version` is unknown or equals the source's, ignoring the member tags that composites add. */
 export function mayBeSameObject(source: ObjectRef, version: string | null | undefined): boolean {
   return version === undefined || (version !== null && untagged(version) === untagged(source.version));
 }
@@ -53,8 +53,8 @@ function flawOf({ source, copy, size = source.size, origin, mark }: CopyClaim): 
 }
 
 /**
- * Proof is a finished object of the right size and origin, which is not the source itself. It costs a request only if
- * the copy replaced something that looked like the source: the source is then searched for the copy's mark.
+ * A copy is proven if it has the right size and origin, and is not the source itself. This needs a request only if
+ * the copy replaced an object that may have been the source: a HEAD then checks the source for the copy's mark.
  */
 export async function proveCopy(claim: CopyClaim, call?: Call): Promise<Proof> {
   const { store, source, mark, replaced } = claim;

@@ -1,4 +1,4 @@
-// Copies an object of any size: inside a store where that can, and else through a little memory.
+// Copies an object of any size for the composites and the trash: server-side, or through a bounded buffer.
 import { createHash } from 'node:crypto';
 import type { ByteRange, Call, Driver, ObjectInfo, ObjectRef, WriteOptions } from '../store/driver.js';
 import { ifFound, isStoreError } from '../store/errors.js';
@@ -120,7 +120,7 @@ export class Copier {
   }
 }
 
-/** Whether the store's own name for the bytes is an MD5 of what was sent, in one of the forms that stores use. */
+/** Whether `contentId` is the MD5 of what was sent: in hex, in base64, or as an S3 multipart ETag. */
 function checksumMatches({ object, sent }: Copy): boolean {
   const digests = sent.map(({ md5 }) => md5);
   const names =

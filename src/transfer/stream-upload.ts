@@ -1,17 +1,17 @@
-// Uploads bytes that can be read only once, and whose number is known only at their end.
+// Uploads a stream, which can be read only once and whose size is unknown until it ends.
 import { unlessAborted } from '../store/abort.js';
 import type { MultipartLimits, ObjectInfo, WriteOptions } from '../store/driver.js';
 import { StoreError } from '../store/errors.js';
 import { copyChunks } from '../support/chunks.js';
 import { deferred, ignore } from '../support/promises.js';
+import { transfer } from './index.js';
 import { Multipart, type TransferContext } from './multipart.js';
 import { growingParts, type PlannedPart } from './part-plan.js';
-import { transfer } from './index.js';
 import { payloadOfBytes } from './payloads.js';
 
 export type ByteStream = AsyncIterable<Uint8Array | string>;
 
-/** A piece is valid until the next is asked for. There is always a last one, which is empty only if the stream is. */
+/** Each piece is valid until the next is requested. The last is empty only if the whole stream is. */
 async function* cutIntoParts(stream: ByteStream, limits: MultipartLimits) {
   const spans = growingParts(limits);
   let [buffer, filled] = [Buffer.alloc(0), 0];
@@ -73,7 +73,7 @@ export async function transferStream(
     return await multipart.finish(payloadOfBytes(new Uint8Array()), plan, options);
   } finally {
     multipart?.abort();
-    // A stream that has stalled would never let this return.
+    // Not awaited: on a stalled stream, this never settles.
     pieces.return().catch(ignore);
   }
 }

@@ -1,10 +1,10 @@
-// A move deletes the only record of a file's type, mode, owner, times and extended attributes, so its copy gets them.
+// A move preserves type, mode, owner, times and extended attributes, since it deletes the only record of them.
+import type { FileAttributes } from '../../drivers/local/file-attributes.js';
 import type { ObjectDetails } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
-import type { FileAttributes } from '../../drivers/local/file-attributes.js';
-import { isDirectoryKey } from '../../store/tree.js';
 import { S_IFDIR, S_IFLNK, S_IFREG } from '../../store/formats/mode.js';
 import { decodeAttributes, decodeXattrs, encodeXattrs, formatTime } from '../../store/formats/posix-metadata.js';
+import { isDirectoryKey } from '../../store/tree.js';
 import { diskOf, type Endpoint } from '../location.js';
 
 export interface Attributes extends FileAttributes {
@@ -13,7 +13,7 @@ export interface Attributes extends FileAttributes {
 
 const SETUID_OR_SETGID = 0o6000;
 
-/** What the metadata says, over what the file itself has if it lies on a disk. */
+/** Attributes from the object's metadata, falling back to those of the file itself if it is local. */
 export async function attributesOf(from: Endpoint, { metadata }: ObjectDetails): Promise<Attributes> {
   const isDirectory = isDirectoryKey(from.key);
   const own = await diskOf(from)?.attributesOf(from.key);
@@ -35,7 +35,7 @@ export function requireDiskType({ type }: Attributes): void {
   }
 }
 
-/** As on a mount, the user's own files name no owner, and so belong to whoever mounts or fetches them. */
+/** As on a mount, the current user's uid and gid are omitted (unless setuid or setgid), so the reader owns the file. */
 export function metadataFor({ type, permissions, uid, gid, mtime, xattrs = new Map() }: Attributes) {
   const namesOwner = ((permissions ?? 0) & SETUID_OR_SETGID) !== 0;
   const metadata: Record<string, string> = {};

@@ -1,4 +1,4 @@
-// A copy whose reply was lost is sent again, and may then be refused because of its own first try.
+// A copy that is retried after a lost reply can fail its precondition because the first attempt succeeded.
 import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Call, Driver, ObjectDetails, ObjectInfo } from '../../store/driver.js';
@@ -9,12 +9,12 @@ import { shareContentId } from '../../store/versions.js';
 import type { Ends } from '../location.js';
 import { wholeOf, type Transfers } from '../transfers.js';
 
-/** Whether the store has answered, and yet the write may have taken effect. */
+/** Whether the store refused the write, although an earlier attempt may have been applied. */
 export function isRefusedInDoubt(error: unknown): boolean {
   return isStoreError(error, 'precondition', 'no-upload', 'source-changed') && mayHaveApplied(error);
 }
 
-/** The object at the destination, if it has the source's bytes and these details. It may have to read both. */
+/** The destination object, if it has the source's bytes and this metadata. May download both to compare them. */
 export async function findCopy(
   transfers: Transfers,
   { from, object, to }: Ends,

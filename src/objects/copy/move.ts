@@ -1,32 +1,32 @@
-// The copy that a move makes. It is proven whole, and another object than its source, before the source may go.
+// The copy phase of a move. It verifies that the copy is complete and is not the source itself; the caller deletes.
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs/promises';
 import { basename } from 'node:path';
+import type { PlainFiles } from '../../drivers/local/plain-files.js';
 import type { Call, DescribedObject, ObjectDetails, ObjectInfo } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { requireExpected } from '../../store/expectation.js';
-import { known, presenceOf } from '../../store/outcome.js';
-import type { PlainFiles } from '../../drivers/local/plain-files.js';
-import { mayBeSameObject, requireProof, type WriteMark } from '../../transfer/proof.js';
-import { isDirectoryKey } from '../../store/tree.js';
-import { ignore } from '../../support/promises.js';
-import { TOKEN_NAME } from '../../writeback/queue/change.js';
 import { S_IFLNK } from '../../store/formats/mode.js';
 import { inlineLinkTarget, nanosecondsOf } from '../../store/formats/posix-metadata.js';
-import { attributesOf, metadataFor, requireDiskType } from './attributes.js';
-import { copyToStore, detailsOf, putMarker, requireEmptyMarker, type WriteSettings } from './object.js';
+import { known, presenceOf } from '../../store/outcome.js';
+import { isDirectoryKey } from '../../store/tree.js';
+import { ignore } from '../../support/promises.js';
+import { readInto } from '../../transfer/payloads.js';
+import { mayBeSameObject, requireProof, type WriteMark } from '../../transfer/proof.js';
+import { TOKEN_NAME } from '../../writeback/queue/change.js';
 import { detailsFor } from '../details.js';
 import { aliasesIn, diskOf, type Endpoint, type Ends } from '../location.js';
-import { readInto } from '../../transfer/payloads.js';
 import type { Transfers } from '../transfers.js';
+import { attributesOf, metadataFor, requireDiskType } from './attributes.js';
+import { copyToStore, detailsOf, putMarker, requireEmptyMarker, type WriteSettings } from './object.js';
 
 export interface ProvenCopy {
   copy: ObjectInfo;
-  /** For a directory on a disk. It must succeed, once the entries are in place, before the source is deleted. */
+  /** Applies a local directory's attributes. Call it after its entries are moved, and before deleting the source. */
   finish?: () => Promise<void>;
 }
 
-/** What the destination held: null for nothing, undefined if we may not look. */
+/** The object at the destination before the move: null if there is none, undefined if HEAD is denied. */
 type Replaced = DescribedObject | null | undefined;
 
 const FUSE_SUPER_MAGIC = 0x65735546;
@@ -40,7 +40,9 @@ async function headDestination({ store, key }: Endpoint, call: Call): Promise<Re
   return known(presence) ?? null;
 }
 
-/** A mount that we cannot ask for its source shows a bucket's objects under other versions, and without marks. */
+/**
+ * Whether a local end may be a FUSE mount of the other end. Versions and write marks cannot be compared through one.
+ */
 async function mayBeThroughMount({ from, object, to }: Ends, replaced: DescribedObject, call: Call): Promise<boolean> {
   if (replaced.size !== object.size || basename(from.key) !== basename(to.key)) return false;
   const paths = [from, to].flatMap((end) => diskOf(end)?.pathOf(end.key) ?? []);
@@ -49,12 +51,12 @@ async function mayBeThroughMount({ from, object, to }: Ends, replaced: Described
   const [one, other] = await Promise.all(paths.map((path) => fs.stat(path).catch(ignore)));
   if (one?.dev === other?.dev) return false;
   if (!isDirectoryKey(from.key)) return true;
-  // A directory with entries is judged by them, since it stays if one does.
+  // A non-empty directory is safe: each entry is checked, and the directory is kept if one is refused.
   const { objects, prefixes, cursor } = await from.store.driver.list({ prefix: from.key, limit: 2 }, call);
   return cursor === undefined && objects.length + prefixes.length < 2;
 }
 
-/** A move that may not end must be refused before it has made a copy. */
+/** Refuses an impossible or forbidden move before anything is written. */
 async function requireMovable(ends: Ends, { expect }: WriteSettings, call: Call): Promise<Replaced> {
   const { from, object, to } = ends;
   if (aliasesIn(from.store, to.store, to.key).includes(from.key)) throw sameObject();
@@ -64,7 +66,7 @@ async function requireMovable(ends: Ends, { expect }: WriteSettings, call: Call)
   if (replaced !== null) to.store.driver.guard?.check('delete', to.key);
   if (!replaced) return replaced;
 
-  // On a disk, a version names an inode.
+  // A local file's version includes its inode, so equal versions mean the same file.
   if ((diskOf(from) ?? diskOf(to)) && mayBeSameObject(object, replaced.version)) throw sameObject();
   if (await mayBeThroughMount(ends, replaced, call)) {
     throw new StoreError('invalid', 'the destination may be the same file, seen through a mount, so both are left');
@@ -145,18 +147,18 @@ export class Move {
 
     if (!isDirectoryKey(object.key)) {
       const details = marked(detailsFor(to.key, settings, { ...source, metadata }));
-      // If the destination is the source, these old bytes must not go over a write that has come since.
+      // The destination may be the source itself, so do not overwrite a newer write with these bytes.
       const expect = mark && replaced ? replaced.version : settings.expect;
       return copyToStore(transfers, ends, { details, expect }, call, this.onBytes);
     }
-    // A directory that is there already keeps its own attributes.
+    // An existing directory keeps its own attributes.
     if (replaced && !mark) return replaced;
     if (replaced) return to.store.driver.put(to.key, [], { details: marked(replaced.details), preserved: true }, call);
     const written = await putMarker(to, marked(detailsFor(to.key, {}, { ...source, metadata })), call);
     return written ?? this.markerMadeMeanwhile(mark);
   }
 
-  /** A real directory comes into being with its first entry. */
+  /** On a store with real directories, copying an entry may have created the directory concurrently. */
   private async markerMadeMeanwhile(mark: WriteMark | undefined): Promise<ObjectInfo> {
     const found = mark ? undefined : await headDestination(this.ends.to, this.call);
     if (found) return found;

@@ -12,12 +12,12 @@ import type { Endpoint, Ends } from '../location.js';
 import type { Transfers } from '../transfers.js';
 import { findCopy, isRefusedInDoubt } from './lost-reply.js';
 
-/** What a writer asks for. The headers and metadata are laid over those of the source. */
+/** The headers and metadata given here override those of the source. */
 export interface WriteSettings extends Partial<ObjectDetails> {
   expect?: Expectation;
 }
 
-/** The store checks again at the end of the write. This spares sending bytes that it would then refuse. */
+/** Fails early, to avoid uploading bytes that would be refused. The write itself checks the condition again. */
 async function checkTarget({ store, key }: Endpoint, expect: Expectation, call: Call): Promise<void> {
   if (expect !== undefined) requireExpected(key, expect, (await ifFound(store.driver.head(key, call)))?.version);
 }
@@ -33,7 +33,7 @@ export function requireEmptyMarker({ key, size }: ObjectInfo): void {
   if (isDirectoryKey(key) && size > 0) throw new StoreError('invalid', 'it is named as a directory, yet holds bytes');
 }
 
-/** A directory that is there already keeps its own attributes, and there is then no result. */
+/** Creates a directory marker. An existing marker keeps its attributes, and the result is then undefined. */
 export function putMarker({ store, key }: Endpoint, details: ObjectDetails, call: Call) {
   return store.driver.put(key, [], { details, expect: null }, call).catch((error: unknown) => {
     if (!isStoreError(error, 'precondition')) throw error;
@@ -65,7 +65,7 @@ export async function copyToStore(
   return { ...written, details };
 }
 
-/** Resolves once the copy is whole. A directory that was there already has no result. */
+/** Resolves when the copy is complete. The result is undefined for a directory that already existed. */
 export async function copyObject(
   transfers: Transfers,
   ends: Ends,

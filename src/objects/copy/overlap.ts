@@ -1,12 +1,12 @@
-// Finds out, before a move writes anything, whether its two ends lie in one bucket or directory under two spellings.
-// The proof of each copy finds an object that is moved onto itself. This finds what one copy cannot show: a directory
-// that is moved into itself, and a store that would delete the copy along with the source.
+// Detects, before a move writes anything, that its source and destination are one bucket or directory under two
+// addresses. `proveCopy` catches a single object moved onto itself. This catches a directory moved into itself, and a
+// composite that would delete the copy along with the source.
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs/promises';
+import type { Store } from '../../open/index.js';
 import type { Call } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
 import { directoryOf } from '../../store/keys.js';
-import type { Store } from '../../open/index.js';
 import { known, presenceOf } from '../../store/outcome.js';
 import { isDirectoryKey, parentOf } from '../../store/tree.js';
 import { ignore } from '../../support/promises.js';
@@ -15,7 +15,7 @@ import { LOCAL, rootsOf, type Endpoint, type RootAlias } from '../location.js';
 /** The part of a root that comes before its bucket. */
 const SERVER = /^\w+:(?:\/\/)?(?:https?:\/\/)?[^/]*\//;
 
-/** Each directory on the way to an address, by its device and inode, which a bind mount leaves the same. */
+/** The ancestors of a local address, keyed by device and inode, which are the same through a bind mount. */
 async function directoriesAbove(address: string): Promise<Map<string, string>> {
   const found = new Map<string, string>();
   for (let path = directoryOf(address.slice(LOCAL.length)); path !== ''; path = parentOf(path)) {
@@ -33,7 +33,7 @@ async function sharedDirectories(source: string, destination: string): Promise<R
   });
 }
 
-/** Whether an empty object that is written to one store appears in the other. It is then removed. */
+/** Writes an empty probe object through `writer`, checks whether `reader` sees it, and deletes it. */
 async function isVisibleThrough(writer: Endpoint, reader: Endpoint, call: Call): Promise<boolean> {
   const { store, key } = writer;
   try {
@@ -46,13 +46,13 @@ async function isVisibleThrough(writer: Endpoint, reader: Endpoint, call: Call):
       await store.driver.delete([{ key, permanent: true }]);
     }
   } catch (error) {
-    // Each copy must still be proven.
+    // The probe is not permitted. `proveCopy` still checks each object.
     if (isStoreError(error, 'denied', 'read-only')) return false;
     throw error;
   }
 }
 
-/** Buckets of one name on two servers are tested, if the move would overlap itself were they one. */
+/** Probes whether same-named buckets on two endpoints are one, but only if the move would then overlap itself. */
 async function sharedBucket(from: Endpoint, fromRoot: string, to: Endpoint, toRoot: string, call: Call) {
   const [inSource, inDestination] = [SERVER.exec(fromRoot)?.[0], SERVER.exec(toRoot)?.[0]];
   if (inSource === undefined || inDestination === undefined || inSource === inDestination) return [];
@@ -63,7 +63,7 @@ async function sharedBucket(from: Endpoint, fromRoot: string, to: Endpoint, toRo
   const probe = `${directoryOf(inner)}.bucketmount-probe-${randomBytes(8).toString('hex')}`;
   const source = { store: from.store, key: probe.slice(fromPath.length) };
   const destination = { store: to.store, key: probe.slice(toPath.length) };
-  // A mirror does not show what is written to its backup, though it deletes there.
+  // Probe both ways for a composite: a mirror does not read from its backup, but does delete from it.
   const isShared =
     (await isVisibleThrough(destination, source, call)) ||
     (isComposite(from.store) && (await isVisibleThrough(source, destination, call)));
@@ -72,7 +72,7 @@ async function sharedBucket(from: Endpoint, fromRoot: string, to: Endpoint, toRo
 
 const isComposite = (store: Store) => store.roots.length > 1;
 
-/** Both keys are of files, or both of directories. */
+/** `from` and `to` must both be files, or both directories. */
 export async function findRootAliases(from: Endpoint, to: Endpoint, call: Call): Promise<RootAlias[]> {
   const isProofEnough = !isDirectoryKey(from.key) && !isComposite(from.store) && !isComposite(to.store);
   if (isProofEnough) return [];

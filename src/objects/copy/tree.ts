@@ -1,4 +1,4 @@
-// `cp` and `mv` of any number of files, directories and globs: which object goes to which key.
+// `cp` and `mv` of files, directories and globs: maps each source object to its destination key, and copies it.
 import type { Call, ObjectInfo } from '../../store/driver.js';
 import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
 import type { Lease } from '../../store/guard.js';
@@ -7,21 +7,21 @@ import { hasEntries } from '../../store/listing.js';
 import { mayHaveApplied } from '../../store/outcome.js';
 import { isDirectoryKey, parentOf } from '../../store/tree.js';
 import { mapConcurrently } from '../../support/concurrency.js';
-import { copyObject, type WriteSettings } from './object.js';
 import { aliasesIn, type Location, type RootAlias } from '../location.js';
-import { Move, sameObject, type ProvenCopy } from './move.js';
-import { findRootAliases } from './overlap.js';
 import { inParallel } from '../parallel.js';
 import { deepestFirst, Remover } from '../removal.js';
 import { reportPassedOver, type Outcome, type Report } from '../report.js';
 import { asDirectory, objectsOf, select, type Selection } from '../selection.js';
 import type { Transfers } from '../transfers.js';
+import { Move, sameObject, type ProvenCopy } from './move.js';
+import { copyObject, type WriteSettings } from './object.js';
+import { findRootAliases } from './overlap.js';
 
 export interface TreeSettings extends WriteSettings {
   /** Each source is deleted once its copy is proven. */
   move?: boolean;
   recursive: boolean;
-  /** How many files are under way at once. */
+  /** How many files are copied concurrently. */
   parallel: number;
 }
 
@@ -29,7 +29,7 @@ export interface TreeSettings extends WriteSettings {
 interface Route {
   from: Location;
   selection: Selection;
-  /** The key of a single object's copy, or the directory in which the selection's names start. */
+  /** The destination key for a single object, or the directory that the selection's relative names go under. */
   destination: string;
   rootAliases: RootAlias[];
   /** Deletes the sources of a move. */
@@ -37,19 +37,19 @@ interface Route {
   moving: Map<string, Outcome>;
   /** The directories of a move, which are finished and deleted after their entries. */
   directories: (Pick<ObjectInfo, 'key' | 'version'> & Pick<ProvenCopy, 'finish'>)[];
-  /** The directories above a source that stays. */
+  /** Source directories that must be kept, because something below them was not moved. */
   occupied: Set<string>;
 }
 
 interface Job {
   route: Route;
   object: ObjectInfo;
-  /** A real directory that its entries will imply. A move needs a marker all the same, for the attributes. */
+  /** A local directory that needs no marker, since its entries imply it. A move writes one for the attributes. */
   implied?: boolean;
 }
 
 export class TreeCopy {
-  /** With one source, no two objects can have one destination. */
+  /** Destination keys used so far. Undefined with one source, where keys cannot collide. */
   private claimed: Set<string> | undefined;
 
   constructor(
@@ -129,7 +129,7 @@ export class TreeCopy {
     const { key, store } = this.to;
     const directory = asDirectory(key);
     if (kind === 'glob' || (kind === 'directory' && name === '')) return directory;
-    // A key that may only be written is no directory as far as we can tell.
+    // With write-only access the listing is denied, so treat the key as a file.
     const exists = () => hasEntries(store.driver, directory, this.call).catch(falseIfDenied);
     const isInto = isOneOfMany || isDirectoryKey(key) || (await exists());
     if (isInto && hasPathTricks(name)) throw leavesDestination();
@@ -203,7 +203,7 @@ export class TreeCopy {
       }
     } catch (error) {
       if (settings.expect !== null || !isStoreError(error, 'precondition')) throw error;
-      // The source may be what changed, and then nothing is in the way.
+      // The precondition may have failed on the source. It is a skip only if the destination exists.
       if (!(await ifFound(this.to.store.driver.head(key, this.call)))) throw error;
       keepDirectoriesAbove(route, object.key);
       report.done({ action: 'skipped', ...paths });
@@ -236,12 +236,12 @@ export class TreeCopy {
   }
 }
 
-/** To move a directory's contents leaves the directory. */
+/** Moving only the contents of a directory leaves the directory itself. */
 function isSourceKept({ from, selection }: Route, key: string): boolean {
   return key === selection.base && (from.name === '' || key === '');
 }
 
-/** A marker holds its directory's attributes, and tells a mount to fetch those of the entries. */
+/** Keeps the ancestors' markers: they hold the directories' attributes, and tell a mount to fetch their entries'. */
 function keepDirectoriesAbove({ occupied }: Route, key: string): void {
   for (let above = parentOf(key); !occupied.has(above); above = parentOf(above)) occupied.add(above);
 }
