@@ -1,16 +1,20 @@
 // Copies one object, or a stream, to a key of any store or to a local file.
+import { createHash } from 'node:crypto';
 import { writeFile, type FileHandle } from 'node:fs/promises';
+import { isDeepStrictEqual } from 'node:util';
 import { unlessAborted } from '../../store/abort.js';
 import type { Call, Driver, Expectation, ObjectDetails, ObjectInfo, WriteOptions } from '../../store/driver.js';
 import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
 import { requireExpected, sourceChanged } from '../../store/expectation.js';
+import { comparable } from '../../store/formats/details.js';
+import { known, mayHaveApplied, presenceOf } from '../../store/outcome.js';
 import { isDirectoryKey } from '../../store/tree.js';
+import { shareContentId } from '../../store/versions.js';
 import { payloadOfObject, payloadOfOrigin } from '../../transfer/payloads.js';
 import type { ByteStream } from '../../transfer/stream-upload.js';
 import { detailsFor } from '../details.js';
 import type { Endpoint, Ends } from '../location.js';
-import type { Transfers } from '../transfers.js';
-import { findCopy, isRefusedInDoubt } from './lost-reply.js';
+import { wholeOf, type Transfers } from '../transfers.js';
 
 /** The headers and metadata given here override those of the source. */
 export interface WriteSettings extends Partial<ObjectDetails> {
@@ -39,6 +43,32 @@ export function putMarker({ store, key }: Endpoint, details: ObjectDetails, call
     if (!isStoreError(error, 'precondition')) throw error;
     return undefined;
   });
+}
+
+/** A copy that is retried after a lost reply can be refused because its own first attempt succeeded. */
+function isRefusedInDoubt(error: unknown): boolean {
+  return isStoreError(error, 'precondition', 'no-upload', 'source-changed') && mayHaveApplied(error);
+}
+
+/** The destination object, if it has the source's bytes and this metadata. May download both to compare them. */
+async function findCopy(
+  transfers: Transfers,
+  { from, object, to }: Ends,
+  { metadata }: ObjectDetails,
+  call: Call,
+): Promise<ObjectInfo | undefined> {
+  const found = known(await presenceOf(to.store.driver, to.key, call));
+  if (found?.size !== object.size) return undefined;
+  if (!isDeepStrictEqual(comparable(found.details.metadata), comparable(metadata))) return undefined;
+  if (shareContentId(object.contentId, found.contentId)) return found;
+
+  async function digestOf(driver: Driver, read: ObjectInfo): Promise<string> {
+    const hash = createHash('sha256');
+    for await (const chunk of transfers.stream(driver, read, wholeOf(read), call)) hash.update(chunk);
+    return hash.digest('hex');
+  }
+  const [ours, theirs] = await Promise.all([digestOf(from.store.driver, object), digestOf(to.store.driver, found)]);
+  return ours === theirs ? found : undefined;
 }
 
 export async function copyToStore(
