@@ -5,13 +5,14 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { ObjectInfo } from '../../store/driver.js';
-import { isCorruption } from '../../support/sqlite.js';
+import { dropBallast, keepBallast } from '../../support/ballast.js';
+import { isCorruption, isOutOfSpace } from '../../support/sqlite.js';
 import { UserError } from '../../support/user-error.js';
-import { keepReserve, mayBeFull, spendReserve } from './reserve.js';
 import { becomeWriter, hasDied, type Writer } from './writers.js';
 
 const FORMAT_VERSION = 1;
 const FILE_NAME = 'arrears.db';
+const BALLAST_NAME = 'reserve';
 
 const SCHEMA = `
   CREATE TABLE arrears (id INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT NOT NULL, writer TEXT, outcome TEXT);
@@ -80,7 +81,7 @@ export class ReplicationLog {
       this.existing();
     } catch (error) {
       // Reads need no record, and each write tries again.
-      if (!mayBeFull(error)) throw error;
+      if (!isOutOfSpace(error)) throw error;
     }
   }
 
@@ -88,7 +89,7 @@ export class ReplicationLog {
   reserve(): void {
     this.open();
     this.writer ??= becomeWriter(this.directory);
-    keepReserve(this.directory);
+    keepBallast(path.join(this.directory, BALLAST_NAME));
   }
 
   /** Resolves once the keys are on the disk. Those that are noted in one turn share a flush. */
@@ -223,8 +224,8 @@ export class ReplicationLog {
     try {
       return work();
     } catch (error) {
-      if (!mayBeFull(error)) throw error;
-      spendReserve(this.directory);
+      if (!isOutOfSpace(error)) throw error;
+      dropBallast(path.join(this.directory, BALLAST_NAME));
       this.db?.pragma('wal_checkpoint(RESTART)');
       return work();
     }

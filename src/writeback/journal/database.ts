@@ -3,9 +3,9 @@
 import Database from 'better-sqlite3';
 import fs from 'node:fs';
 import path from 'node:path';
+import { BALLAST_SIZE, dropBallast, keepBallast } from '../../support/ballast.js';
 import { leavesReserve, syncPath } from '../../support/disk.js';
-import { sqliteCode } from '../../support/sqlite.js';
-import { KiB } from '../../support/units.js';
+import { isOutOfSpace } from '../../support/sqlite.js';
 import { UserError } from '../../support/user-error.js';
 
 /** What each format adds to the one before. */
@@ -17,14 +17,6 @@ const MIGRATIONS = [
    CREATE TABLE failures (id TEXT PRIMARY KEY, record TEXT NOT NULL) WITHOUT ROWID;
    CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;`,
 ];
-
-/** The size of a file that is deleted when the disk fills up, so that the journal can still record what is sent. */
-const BALLAST_SIZE = 512 * KiB;
-
-/** A quota, or a write-ahead log that cannot grow, shows as an I/O error. */
-function isOutOfSpace(error: unknown): boolean {
-  return /^SQLITE_(FULL|IOERR|CANTOPEN)/.test(sqliteCode(error) ?? '');
-}
 
 export class JournalFile {
   private readonly db: Database.Database;
@@ -81,7 +73,7 @@ export class JournalFile {
       this.tryTransaction(work);
     } catch (error) {
       if (!isOutOfSpace(error)) throw error;
-      fs.rmSync(this.ballast, { force: true });
+      dropBallast(this.ballast);
       this.hasBallast = false;
       // After a checkpoint the log starts again from its top, in blocks that it already has.
       this.db.pragma('wal_checkpoint(RESTART)');
@@ -134,7 +126,7 @@ export class JournalFile {
     try {
       if (!leavesReserve(this.directory, 2 * BALLAST_SIZE, { bytes: BALLAST_SIZE, share: 1 })) return;
       this.hasBallast = true;
-      if (!fs.existsSync(this.ballast)) fs.writeFileSync(this.ballast, Buffer.alloc(BALLAST_SIZE), { mode: 0o600 });
+      keepBallast(this.ballast);
     } catch {
       // The transaction has succeeded, and the journal works without it.
     }
