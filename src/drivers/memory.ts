@@ -1,8 +1,6 @@
 // An in-memory store: `mem://`, and the fake bucket of the tests. It enforces every limit that it declares, so that a
 // test can configure it to behave like any real store.
 import { createHash, randomUUID } from 'node:crypto';
-import { GiB, MiB } from '../support/units.js';
-import { sizeOf } from '../store/body.js';
 import type {
   Body,
   Call,
@@ -19,10 +17,11 @@ import type {
   UploadedPart,
   WriteOptions,
 } from '../store/driver.js';
-import { cancelled, StoreError } from '../store/errors.js';
-import { requireExpected, sourceChanged, unmet } from '../store/expectation.js';
+import { sizeOf } from '../store/driver.js';
+import { cancelled, requireExpected, sourceChanged, StoreError, unmet } from '../store/errors.js';
 import { compareKeys } from '../store/keys.js';
 import type { Provider } from '../store/provider.js';
+import { GiB, MiB } from '../support/units.js';
 
 export interface MemoryOverrides extends Partial<Omit<Capabilities, 'conditions' | 'multipart'>> {
   /** A condition that is switched off is ignored, as a real store would ignore it. */

@@ -18,7 +18,7 @@ import type { Store } from '../open/index.js';
 import { trashBelow } from '../policy/index.js';
 import type { Driver } from '../store/driver.js';
 import { ifFound, StoreError } from '../store/errors.js';
-import { isDirectoryKey } from '../store/tree.js';
+import { isDirectoryKey } from '../store/keys.js';
 import { withPrefix } from '../store/wrappers/prefix.js';
 import { payloadOfBytes } from '../transfer/payloads.js';
 import { callOf, forAllKeys, writeSettingsOf } from './calls.js';

@@ -3,7 +3,7 @@ import { nameOf } from '../config/table.js';
 import { contentTypeOf } from '../store/content-type.js';
 import type { ObjectDetails, ObjectHeaders } from '../store/driver.js';
 import { StoreError } from '../store/errors.js';
-import { isDirectoryKey } from '../store/tree.js';
+import { isDirectoryKey } from '../store/keys.js';
 import { isObject, type Entry } from './selection.js';
 
 /** Listings have the headers and the metadata only on some stores. */

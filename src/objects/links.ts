@@ -1,8 +1,7 @@
 import type { Call, Driver, SignedLink } from '../store/driver.js';
 import { StoreError } from '../store/errors.js';
-import { hasPathTricks } from '../store/keys.js';
+import { hasPathTricks, isDirectoryKey } from '../store/keys.js';
 import { cannotSign, encodeStrictly } from '../store/links.js';
-import { isDirectoryKey } from '../store/tree.js';
 import { requireHeaderText } from './details.js';
 
 export interface LinkSettings {

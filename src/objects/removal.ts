@@ -1,7 +1,7 @@
 // Deletes objects in batches, and reports the result for each key.
 import type { Call, Deletion, Driver } from '../store/driver.js';
 import { isStoreError, type StoreError } from '../store/errors.js';
-import { isDirectoryKey } from '../store/tree.js';
+import { isDirectoryKey } from '../store/keys.js';
 
 /** Children before parents: on a store with real directories, only an empty one can be deleted. */
 export const deepestFirst = (a: Deletion, b: Deletion) => b.key.length - a.key.length;

@@ -1,8 +1,7 @@
 // `rm` of one file, directory or glob.
 import type { Call, Driver, KeptVersion } from '../store/driver.js';
-import { ifFound, StoreError } from '../store/errors.js';
-import { requireExpected } from '../store/expectation.js';
-import { isDirectoryKey } from '../store/tree.js';
+import { ifFound, requireExpected, StoreError } from '../store/errors.js';
+import { isDirectoryKey } from '../store/keys.js';
 import { mapConcurrently } from '../support/concurrency.js';
 import type { Location } from './location.js';
 import { Remover } from './removal.js';

@@ -1,9 +1,8 @@
 // Resolves a path to one object, a directory, or a glob's matches. A literal name that exists wins over a glob.
 import type { Call, DescribedObject, Driver, ListRequest, ObjectInfo } from '../store/driver.js';
 import { ifFound, StoreError } from '../store/errors.js';
-import { compareKeys, directoryOf } from '../store/keys.js';
+import { compareKeys, directoryOf, isDirectoryKey } from '../store/keys.js';
 import { hasEntries } from '../store/listing.js';
-import { isDirectoryKey } from '../store/tree.js';
 import { Glob, isGlob } from './glob.js';
 
 export interface Selection {

@@ -1,7 +1,7 @@
 // Lists, finds and deletes object versions in a versioned bucket.
 import type { Call, Driver, KeptVersion, ObjectInfo } from '../store/driver.js';
 import { ifFound, isStoreError, StoreError } from '../store/errors.js';
-import { isDirectoryKey } from '../store/tree.js';
+import { isDirectoryKey } from '../store/keys.js';
 import { mapConcurrently } from '../support/concurrency.js';
 import { isGlob } from './glob.js';
 import { inParallel } from './parallel.js';

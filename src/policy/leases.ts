@@ -7,8 +7,8 @@ import type { Driver, ObjectInfo } from '../store/driver.js';
 import { isStoreError } from '../store/errors.js';
 import { LOCKS_PREFIX } from '../store/formats/reserved.js';
 import { TreeLocked, type Lease, type LeaseHolder } from '../store/guard.js';
+import { isDirectoryKey } from '../store/keys.js';
 import { pagesBelow } from '../store/listing.js';
-import { isDirectoryKey } from '../store/tree.js';
 import type { Log } from '../support/log.js';
 import { pagesInRoots } from './reserved.js';
 

@@ -1,10 +1,10 @@
 // Requests a second, bytes a second and the size of a file. A call waits here before the retry layer starts its clock.
 import type { PolicyOptions } from '../config/policy-options.js';
-import { KiB } from '../support/units.js';
-import { sizeOf } from '../store/body.js';
 import type { Call, Driver } from '../store/driver.js';
+import { sizeOf } from '../store/driver.js';
 import { StoreError } from '../store/errors.js';
 import { forwardTo } from '../store/wrappers/forward.js';
+import { KiB } from '../support/units.js';
 import { Rate } from './rate.js';
 
 /** A read is cut into slices of a second's worth, so that its bytes flow and others get a turn, but none smaller. */
@@ -21,6 +21,10 @@ export class Limits {
     this.download.set(maxBandwidth);
     this.upload.set(maxBandwidth);
     this.maxFileSize = maxFileSize;
+  }
+
+  get hasRates(): boolean {
+    return [this.requests, this.download, this.upload].some(({ perSecond }) => perSecond !== Infinity);
   }
 
   checkSize(key: string, size: number): void {

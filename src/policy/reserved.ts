@@ -2,8 +2,8 @@
 import type { Call, Driver, ObjectInfo } from '../store/driver.js';
 import { isStoreError, StoreError } from '../store/errors.js';
 import { isReserved, RESERVED_PREFIX } from '../store/formats/reserved.js';
+import { ancestorsOf } from '../store/keys.js';
 import { pagesBelow } from '../store/listing.js';
-import { ancestorsOf } from '../store/tree.js';
 import { withAccessFilter } from './access-filter.js';
 
 function refuseReserved(key: string): void {

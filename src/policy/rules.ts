@@ -5,8 +5,7 @@ import type { Action, PolicyOptions, Rule } from '../config/policy-options.js';
 import type { Driver } from '../store/driver.js';
 import { StoreError } from '../store/errors.js';
 import { isReserved } from '../store/formats/reserved.js';
-import { directoryOf, hasPathTricks } from '../store/keys.js';
-import { parentOf } from '../store/tree.js';
+import { directoryOf, hasPathTricks, parentOf } from '../store/keys.js';
 import type { Log } from '../support/log.js';
 import { withAccessFilter } from './access-filter.js';
 

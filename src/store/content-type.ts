@@ -1,5 +1,5 @@
 import { lookup } from 'mime-types';
-import { isDirectoryKey } from './tree.js';
+import { isDirectoryKey } from './keys.js';
 
 /** The content type that a key's name suggests. */
 export function contentTypeOf(key: string): string {

@@ -267,3 +267,7 @@ export interface Driver extends DriverExtras {
   /** Lets go of connections. */
   close(): void;
 }
+
+export function sizeOf(chunks: Body): number {
+  return chunks.reduce((size, chunk) => size + chunk.length, 0);
+}

@@ -1,3 +1,6 @@
+// The one error type of a driver, and the errors for failed conditions and cancelled calls.
+import type { Expectation, ObjectRef } from './driver.js';
+
 export type StoreErrorKind =
   /** No object has this key. */
   | 'not-found'
@@ -69,4 +72,33 @@ export async function ifFound<T>(call: Promise<T>): Promise<T | undefined> {
 /** What a call fails with when its signal is aborted. */
 export function cancelled(): StoreError {
   return new StoreError('aborted', 'the call was cancelled');
+}
+
+/** The error that a write to `key` earns when the key holds `version`, if it earns one. */
+export function unmet(key: string, expect: Expectation, version: string | undefined): StoreError | undefined {
+  if (expect === undefined || expect === (version ?? null)) return undefined;
+  const reason = expect === null ? 'already exists' : `was ${version ? 'changed' : 'deleted'} by another writer`;
+  return new StoreError('precondition', `"${key}" ${reason}`);
+}
+
+export function requireExpected(key: string, expect: Expectation, version: string | undefined): void {
+  const error = unmet(key, expect, version);
+  if (error) throw error;
+}
+
+export function sourceChanged(source: ObjectRef, cause?: unknown): StoreError {
+  return new StoreError('source-changed', `"${source.key}" was changed or deleted before it was copied`, { cause });
+}
+
+/** Stops waiting for the work when the signal is aborted. The work itself goes on, unless it watches the signal too. */
+export function unlessAborted<T>(work: () => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (!signal) return work();
+  if (signal.aborted) return Promise.reject(cancelled());
+  return new Promise((resolve, reject) => {
+    const abort = () => reject(cancelled());
+    signal.addEventListener('abort', abort);
+    void work()
+      .then(resolve, reject)
+      .then(() => signal.removeEventListener('abort', abort));
+  });
 }

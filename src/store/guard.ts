@@ -1,7 +1,7 @@
 // What a store's policy will say, for a caller that must know before it begins: a mount, or a move of a whole tree.
 import type { Action } from '../config/policy-options.js';
 import { UserError } from '../support/user-error.js';
-import { isDirectoryKey } from './tree.js';
+import { isDirectoryKey } from './keys.js';
 
 export interface Lease {
   /** Never fails: a lease that cannot be removed expires. */

@@ -2,8 +2,8 @@
 import { createHash } from 'node:crypto';
 import type { ByteRange, Call, Driver, ObjectInfo, ObjectRef, WriteOptions } from '../store/driver.js';
 import { ifFound, isStoreError } from '../store/errors.js';
-import { sourceChanged } from '../store/expectation.js';
-import { withGrace } from '../store/wrappers/doubt.js';
+import { sourceChanged } from '../store/errors.js';
+import { withGrace } from '../store/outcome.js';
 import { forwardTo } from '../store/wrappers/forward.js';
 import { mapConcurrently } from '../support/concurrency.js';
 import { ignore } from '../support/promises.js';

@@ -5,7 +5,7 @@ import type { MemoryShares } from '../cache/memory.js';
 import type { MetadataCache } from '../cache/metadata/metadata-cache.js';
 import { warm, type WarmProgress } from '../cache/prefetch/warm.js';
 import type { Driver } from '../store/driver.js';
-import { isDirectoryKey, nameOf, parentOf } from '../store/tree.js';
+import { isDirectoryKey, nameOf, parentOf } from '../store/keys.js';
 import { mapConcurrently } from '../support/concurrency.js';
 import { ignore } from '../support/promises.js';
 import { UserError } from '../support/user-error.js';

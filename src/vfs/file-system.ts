@@ -3,7 +3,7 @@ import type { ReadAhead } from '../cache/prefetch/read-ahead.js';
 import type { Action } from '../config/policy-options.js';
 import { PERMISSIONS, S_IFDIR, S_IFLNK, S_IFMT, S_IFREG } from '../store/formats/mode.js';
 import { inlineLinkTarget } from '../store/formats/posix-metadata.js';
-import { MAX_NAME_BYTES, parentOf } from '../store/tree.js';
+import { MAX_NAME_BYTES, parentOf } from '../store/keys.js';
 import { KiB } from '../support/units.js';
 import { ticketOf } from '../writeback/api.js';
 import type * as api from './api.js';

@@ -5,7 +5,7 @@ import { shareMemory } from '../cache/memory.js';
 import { InodeNumbers } from '../cache/metadata/inode-numbers.js';
 import { ReadAhead } from '../cache/prefetch/read-ahead.js';
 import type { Driver } from '../store/driver.js';
-import { isDirectoryKey, nameOf, parentOf } from '../store/tree.js';
+import { isDirectoryKey, nameOf, parentOf } from '../store/keys.js';
 import { Locks } from '../support/locks.js';
 import type { Log } from '../support/log.js';
 import type { FileState } from '../writeback/file-state.js';

@@ -3,7 +3,7 @@
 // The two write modes differ only in how long `acknowledge` waits.
 import { setMaxListeners } from 'node:events';
 import type { Driver, ObjectInfo } from '../store/driver.js';
-import { isDirectoryKey } from '../store/tree.js';
+import { isDirectoryKey } from '../store/keys.js';
 import { landingTime } from '../store/wrappers/retry.js';
 import type { Log } from '../support/log.js';
 import type { Buffers } from '../transfer/buffers.js';

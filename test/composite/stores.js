@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
-import { unlessAborted } from '../../src/store/abort.js';
+import { unlessAborted } from '../../src/store/errors.js';
 import { createMemoryDriver } from '../../src/drivers/memory.js';
 import { StoreError } from '../../src/store/errors.js';
 import { forwardTo } from '../../src/store/wrappers/forward.js';

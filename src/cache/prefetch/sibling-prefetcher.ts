@@ -2,7 +2,7 @@
 // none.
 import { LRUCache } from 'lru-cache';
 import type { ObjectRef } from '../../store/driver.js';
-import { nameOf, parentOf } from '../../store/tree.js';
+import { nameOf, parentOf } from '../../store/keys.js';
 import { ignore } from '../../support/promises.js';
 import { MiB } from '../../support/units.js';
 import { blockCount, type BlockCache } from '../blocks/block-cache.js';

@@ -1,5 +1,5 @@
 import type { Finding, Verdict } from '../../composite/mirror/comparison.js';
-import { isDirectoryKey } from '../../store/tree.js';
+import { isDirectoryKey } from '../../store/keys.js';
 import { UserError } from '../../support/user-error.js';
 import type { Session } from '../objects/session.js';
 import { count } from '../output.js';

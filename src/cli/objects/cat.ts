@@ -3,9 +3,8 @@ import type { Location } from '../../objects/location.js';
 import { rangeIn, type RangeRequest } from '../../objects/ranges.js';
 import { objectsOf, select } from '../../objects/selection.js';
 import { findVersion } from '../../objects/versions.js';
-import { unlessAborted } from '../../store/abort.js';
 import type { ObjectInfo } from '../../store/driver.js';
-import { cancelled, StoreError } from '../../store/errors.js';
+import { cancelled, StoreError, unlessAborted } from '../../store/errors.js';
 import type { CAT_OPTIONS } from './options.js';
 import type { Session } from './session.js';
 

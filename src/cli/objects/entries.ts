@@ -2,7 +2,7 @@
 import { statOf } from '../../objects/details.js';
 import type { Location } from '../../objects/location.js';
 import { isObject, type Entry } from '../../objects/selection.js';
-import { isDirectoryKey } from '../../store/tree.js';
+import { isDirectoryKey } from '../../store/keys.js';
 
 const SIZE_WIDTH = 13;
 const TIME_WIDTH = 20;

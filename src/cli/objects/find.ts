@@ -5,7 +5,7 @@ import { isObject, matchesNothing, pagesOf, select } from '../../objects/selecti
 import { contentTypeOf } from '../../store/content-type.js';
 import type { ObjectInfo } from '../../store/driver.js';
 import { ifFound } from '../../store/errors.js';
-import { isDirectoryKey, nameOf } from '../../store/tree.js';
+import { isDirectoryKey, nameOf } from '../../store/keys.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { longLine, recordOf } from './entries.js';
 import type { FIND_OPTIONS } from './options.js';

@@ -1,7 +1,7 @@
 // A member checks only its own limits, so a name that suits the one that takes the write may not suit the others.
 import type { Call, Driver } from '../../store/driver.js';
+import { isDirectoryKey } from '../../store/keys.js';
 import { known, presenceOf } from '../../store/outcome.js';
-import { isDirectoryKey } from '../../store/tree.js';
 import { forwardTo } from '../../store/wrappers/forward.js';
 import { canHold } from './member.js';
 

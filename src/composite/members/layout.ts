@@ -1,8 +1,8 @@
 // Where the files of a store are, when each may be on any of several members. Tiers and pools differ only in this.
 import { isDeepStrictEqual } from 'node:util';
-import { allFinished, ignore } from '../../support/promises.js';
 import type { Call, Capabilities, DescribedObject, Driver, ObjectDetails, ObjectInfo } from '../../store/driver.js';
-import { isDirectoryKey } from '../../store/tree.js';
+import { isDirectoryKey } from '../../store/keys.js';
+import { allFinished, ignore } from '../../support/promises.js';
 import type { Distinctness } from './distinctness.js';
 import { headIfAny, type Member } from './member.js';
 import type { Provenance } from './provenance.js';

@@ -1,11 +1,10 @@
 // Deletes every copy of a key. The winner goes last, so that no failure or crash can uncover an older one.
 import type { Call, Deletion, DescribedObject, Driver, ObjectInfo } from '../../store/driver.js';
-import { StoreError } from '../../store/errors.js';
-import { unmet } from '../../store/expectation.js';
+import { StoreError, unmet } from '../../store/errors.js';
 import { LOCKS_PREFIX } from '../../store/formats/reserved.js';
-import { isDirectoryKey } from '../../store/tree.js';
+import { isDirectoryKey } from '../../store/keys.js';
+import { inDoubt } from '../../store/outcome.js';
 import { sameBytes } from '../../store/versions.js';
-import { inDoubt } from '../../store/wrappers/doubt.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { allFinished } from '../../support/promises.js';
 import { locate, type Holding, type Layout } from './layout.js';

@@ -1,18 +1,24 @@
 // Several members as one driver. The members alone say where a file is: nothing here outlives a call but hints.
 import { LRUCache } from 'lru-cache';
-import type { Log } from '../../support/log.js';
-import type { Call, CopyOptions, Driver, MultipartUpload, ObjectDetails, ObjectInfo, ObjectRef } from '../../store/driver.js';
-import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
-import { requireExpected, sourceChanged } from '../../store/expectation.js';
+import type {
+  Call,
+  CopyOptions,
+  Driver,
+  MultipartUpload,
+  ObjectDetails,
+  ObjectInfo,
+  ObjectRef,
+} from '../../store/driver.js';
+import { ifFound, isStoreError, requireExpected, sourceChanged, StoreError } from '../../store/errors.js';
+import { isDirectoryKey } from '../../store/keys.js';
 import { cannotSign } from '../../store/links.js';
-import { mayHaveApplied } from '../../store/outcome.js';
-import { isDirectoryKey } from '../../store/tree.js';
+import { inDoubt, mayHaveApplied } from '../../store/outcome.js';
 import { sameBytes } from '../../store/versions.js';
-import { inDoubt } from '../../store/wrappers/doubt.js';
-import { Aliases } from './aliases.js';
+import type { Log } from '../../support/log.js';
 import { Copier } from '../../transfer/relay.js';
+import { Aliases } from './aliases.js';
 import { Forwardings, ResumableRead } from './following.js';
-import { type Arrival, byRank, firstWins, type Layout, locate, memberFor } from './layout.js';
+import { byRank, firstWins, locate, memberFor, type Arrival, type Layout } from './layout.js';
 import { headIfAny, type Member } from './member.js';
 import { MergedListing, pageOf } from './merged-listing.js';
 import { removeEverywhere } from './removal.js';

@@ -2,7 +2,7 @@
 import type { Call, DescribedObject, Driver } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
 import { LOCKS_PREFIX } from '../../store/formats/reserved.js';
-import { isDirectoryKey } from '../../store/tree.js';
+import { isDirectoryKey } from '../../store/keys.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { haveEqualBytes } from '../../transfer/relay.js';
 import { MergedListing } from '../members/merged-listing.js';

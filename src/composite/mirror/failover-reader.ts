@@ -10,10 +10,9 @@ import type {
   ObjectRef,
 } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
-import { compareKeys } from '../../store/keys.js';
+import { compareKeys, isDirectoryKey } from '../../store/keys.js';
 import { firstEntry } from '../../store/listing.js';
 import { tagFor } from '../../store/member-tags.js';
-import { isDirectoryKey } from '../../store/tree.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { Forwardings, type ResumableRead } from '../members/following.js';
 import type { ListingSource } from '../members/listing-window.js';

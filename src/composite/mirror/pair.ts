@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Call, DescribedObject, Driver, ObjectDetails, ObjectInfo } from '../../store/driver.js';
 import { comparable, keepingTime, withoutEntry } from '../../store/formats/details.js';
-import { isDirectoryKey } from '../../store/tree.js';
+import { isDirectoryKey } from '../../store/keys.js';
 import { sameBytes } from '../../store/versions.js';
 import { requireProof } from '../../transfer/proof.js';
 import { Copier } from '../../transfer/relay.js';

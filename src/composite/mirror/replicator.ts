@@ -2,11 +2,9 @@
 // harmless, and the order matters only between the two names of a renamed file.
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { unlessAborted } from '../../store/abort.js';
 import type { Call, Deletion, DescribedObject } from '../../store/driver.js';
-import { cancelled, isStoreError, StoreError } from '../../store/errors.js';
-import { compareKeys } from '../../store/keys.js';
-import { ancestorsOf, isDirectoryKey } from '../../store/tree.js';
+import { cancelled, isStoreError, StoreError, unlessAborted } from '../../store/errors.js';
+import { ancestorsOf, compareKeys, isDirectoryKey } from '../../store/keys.js';
 import { landingTime } from '../../store/wrappers/retry.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { deferred } from '../../support/promises.js';

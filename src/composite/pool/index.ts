@@ -2,7 +2,7 @@
 import type { PoolStrategy } from '../../config/store-spec.js';
 import type { Driver } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
-import { isDirectoryKey } from '../../store/tree.js';
+import { isDirectoryKey } from '../../store/keys.js';
 import { withNewNamesChecked } from '../members/admission.js';
 import { commonCapabilities } from '../members/capabilities.js';
 import { Distinctness } from '../members/distinctness.js';

@@ -1,8 +1,7 @@
 // What one member held when it last answered, by directory. It is used only while the member is down.
 import { LRUCache } from 'lru-cache';
 import type { ListPage, ListRequest, ObjectInfo } from '../../store/driver.js';
-import { directoryOf } from '../../store/keys.js';
-import { isDirectoryKey, parentOf } from '../../store/tree.js';
+import { directoryOf, isDirectoryKey, parentOf } from '../../store/keys.js';
 
 /** Some 30 MB at most. */
 const MAX_ENTRIES = 100_000;

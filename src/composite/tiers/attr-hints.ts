@@ -3,7 +3,8 @@
 import { LRUCache } from 'lru-cache';
 import type { Call, Driver } from '../../store/driver.js';
 import { ifFound, isStoreError } from '../../store/errors.js';
-import { withEntry } from '../../store/formats/details.js';
+import { hasMarkEntry, markEntry } from '../../store/formats/directory-mark.js';
+import { nanosecondsOf } from '../../store/formats/posix-metadata.js';
 import { isReserved } from '../../store/formats/reserved.js';
 import { directoryOf } from '../../store/keys.js';
 import { SharedCalls } from '../../support/promises.js';
@@ -30,9 +31,10 @@ export class DirectoryAttrHints {
 
   private async mark(key: string, call?: Call): Promise<void> {
     const marker = await ifFound(this.store.head(key, call));
-    if (marker?.details.metadata.ctime === undefined) {
+    if (!hasMarkEntry(marker?.details.metadata)) {
       const before = marker?.details ?? { headers: { contentType: 'application/x-directory' }, metadata: {} };
-      const details = withEntry(before, 'ctime', String(Math.floor(Date.now() / 1000)));
+      const thisSecond = nanosecondsOf(Math.floor(Date.now() / 1000) * 1000);
+      const details = { headers: before.headers, metadata: { ...before.metadata, ...markEntry(thisSecond) } };
       try {
         await this.store.put(key, [], { details, expect: marker?.version ?? null }, call);
       } catch (error) {

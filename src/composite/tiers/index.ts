@@ -1,8 +1,8 @@
 // A hot store for what is new and a cold one for the rest. Where both hold a key, the hot copy counts.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Driver } from '../../store/driver.js';
+import { isDirectoryKey } from '../../store/keys.js';
 import { tagFor } from '../../store/member-tags.js';
-import { isDirectoryKey } from '../../store/tree.js';
 import { commonCapabilities } from '../members/capabilities.js';
 import { Distinctness } from '../members/distinctness.js';
 import type { Arrival, Layout } from '../members/layout.js';

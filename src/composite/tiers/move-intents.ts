@@ -1,9 +1,8 @@
 // A move's copy may land after the file was deleted, and the mover may die before it can withdraw it. So a mover posts a
 // notice and then checks its source, and a deletion removes the file and then reads the notices: one sees the other.
 import { createHash } from 'node:crypto';
-import { unlessAborted } from '../../store/abort.js';
 import type { Call, Driver, ObjectInfo } from '../../store/driver.js';
-import { isStoreError } from '../../store/errors.js';
+import { isStoreError, unlessAborted } from '../../store/errors.js';
 import { LOCKS_PREFIX } from '../../store/formats/reserved.js';
 import { pagesBelow } from '../../store/listing.js';
 import { outcomeOf } from '../../store/outcome.js';

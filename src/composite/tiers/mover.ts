@@ -1,12 +1,9 @@
 // Moves one file between the tiers: copy, verify, wait, and delete only the version that was copied. After a crash at
 // any step the file is on one member or on both, so a move needs no journal.
-import { unlessAborted } from '../../store/abort.js';
 import type { Call, DescribedObject, Driver, ObjectDetails, WriteOptions } from '../../store/driver.js';
-import { isStoreError, StoreError } from '../../store/errors.js';
-import { sourceChanged } from '../../store/expectation.js';
+import { isStoreError, sourceChanged, StoreError, unlessAborted } from '../../store/errors.js';
 import { keepingTime } from '../../store/formats/details.js';
-import { mayHaveApplied } from '../../store/outcome.js';
-import { withGrace } from '../../store/wrappers/doubt.js';
+import { mayHaveApplied, withGrace } from '../../store/outcome.js';
 import { landingTime } from '../../store/wrappers/retry.js';
 import { ignore } from '../../support/promises.js';
 import { Semaphore } from '../../support/semaphore.js';

@@ -3,7 +3,7 @@ import { setMaxListeners } from 'node:events';
 import type { Call, Driver, ObjectInfo } from '../../store/driver.js';
 import { ifFound, isStoreError, type StoreError } from '../../store/errors.js';
 import { LOCKS_PREFIX } from '../../store/formats/reserved.js';
-import { isDirectoryKey } from '../../store/tree.js';
+import { isDirectoryKey } from '../../store/keys.js';
 import type { Log } from '../../support/log.js';
 import { allFinished } from '../../support/promises.js';
 import { isOutageError } from '../members/health.js';

@@ -1,7 +1,6 @@
 // Single-blob calls, by stored blob name, with the store's tier and encryption settings applied.
-import { isDeepStrictEqual } from 'node:util';
 import type { CpkInfo } from '@azure/storage-blob';
-import { sizeOf } from '../../store/body.js';
+import { isDeepStrictEqual } from 'node:util';
 import type {
   Body,
   ByteRange,
@@ -14,8 +13,8 @@ import type {
   Sink,
   WriteOptions,
 } from '../../store/driver.js';
-import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
-import { requireExpected, sourceChanged } from '../../store/expectation.js';
+import { sizeOf } from '../../store/driver.js';
+import { ifFound, isStoreError, requireExpected, sourceChanged, StoreError } from '../../store/errors.js';
 import { readRange } from '../exchange.js';
 import { contentIdOfBlocks } from './blocks.js';
 import type { Container } from './container.js';

@@ -1,8 +1,7 @@
 // Deleting blobs, in one batch where the account takes batches.
-import type { Log } from '../../support/log.js';
 import type { Call, Deletion } from '../../store/driver.js';
-import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
-import { requireExpected } from '../../store/expectation.js';
+import { ifFound, isStoreError, requireExpected, StoreError } from '../../store/errors.js';
+import type { Log } from '../../support/log.js';
 import { failsEveryKey, fanOut } from '../exchange.js';
 import { blocksRequest } from '../gateway.js';
 import type { Blobs } from './blobs.js';

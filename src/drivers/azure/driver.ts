@@ -1,7 +1,4 @@
 // Azure Blob Storage. A version is an ETag, which changes with the details too.
-import type { Log } from '../../support/log.js';
-import { MiB } from '../../support/units.js';
-import { sizeOf } from '../../store/body.js';
 import type {
   Body,
   ByteRange,
@@ -24,12 +21,14 @@ import type {
   VersionRequest,
   WriteOptions,
 } from '../../store/driver.js';
-import { ifFound, StoreError } from '../../store/errors.js';
-import { sourceChanged } from '../../store/expectation.js';
+import { sizeOf } from '../../store/driver.js';
+import { ifFound, sourceChanged, StoreError } from '../../store/errors.js';
 import { encodeKey } from '../../store/links.js';
 import { hasEntries } from '../../store/listing.js';
+import type { Log } from '../../support/log.js';
+import { MiB } from '../../support/units.js';
 import { listContainers, listVersions, sign } from './account.js';
-import { type AzureSettings, Blobs } from './blobs.js';
+import { Blobs, type AzureSettings } from './blobs.js';
 import { newBlockId, newUploadId } from './blocks.js';
 import type { Container } from './container.js';
 import { Deleter } from './deletion.js';

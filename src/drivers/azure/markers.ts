@@ -1,8 +1,7 @@
 // A directory marker is stored either as the blob `dir/`, or as the folder blob `dir` with hdi_isfolder=true, which
 // blobfuse and Hadoop write and hierarchical accounts show for every directory. The driver presents both as `dir/`.
 import type { Call, DescribedObject, ObjectDetails, ObjectInfo, WriteOptions } from '../../store/driver.js';
-import { isStoreError, StoreError } from '../../store/errors.js';
-import { requireExpected } from '../../store/expectation.js';
+import { isStoreError, requireExpected, StoreError } from '../../store/errors.js';
 import type { Blobs } from './blobs.js';
 
 const FOLDER_FLAG = 'hdi_isfolder';

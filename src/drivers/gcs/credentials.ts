@@ -1,12 +1,11 @@
 // Google credentials, which the SDK finds and refreshes. Unlike the SDK, we never fall back to anonymous access.
-import { globalAgent } from 'node:http';
 import { Storage } from '@google-cloud/storage';
-import { UserError } from '../../support/user-error.js';
-import { unlessAborted } from '../../store/abort.js';
+import { globalAgent } from 'node:http';
 import type { Call } from '../../store/driver.js';
-import { cancelled, StoreError } from '../../store/errors.js';
-import { createAgent } from '../network/proxy.js';
+import { cancelled, StoreError, unlessAborted } from '../../store/errors.js';
 import type { StoreOptions } from '../../store/provider.js';
+import { UserError } from '../../support/user-error.js';
+import { createAgent } from '../network/proxy.js';
 
 const DEFAULT_PLACES =
   'GOOGLE_APPLICATION_CREDENTIALS, the file that `gcloud auth application-default login` writes, and the metadata server';

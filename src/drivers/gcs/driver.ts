@@ -1,6 +1,4 @@
 // Google Cloud Storage. A version is a generation, which a change of details leaves as it is.
-import type { Log } from '../../support/log.js';
-import { GiB, MiB } from '../../support/units.js';
 import type {
   Body,
   ByteRange,
@@ -23,9 +21,10 @@ import type {
   VersionRequest,
   WriteOptions,
 } from '../../store/driver.js';
-import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
-import { sourceChanged } from '../../store/expectation.js';
+import { ifFound, isStoreError, sourceChanged, StoreError } from '../../store/errors.js';
 import { encodeKey } from '../../store/links.js';
+import type { Log } from '../../support/log.js';
+import { GiB, MiB } from '../../support/units.js';
 import { FAN_OUT } from '../exchange.js';
 import type { Encryption } from '../settings.js';
 import { createBucket, deleteBucket, listBuckets, listVersions, sign } from './bucket.js';

@@ -1,10 +1,18 @@
 // The JSON API's calls on objects, each with the store's encryption settings.
-import { createHash, randomUUID } from 'node:crypto';
 import type { File, FileMetadata, GetFilesOptions } from '@google-cloud/storage';
-import { sizeOf } from '../../store/body.js';
-import type { Body, ByteRange, Call, Deletion, Expectation, ObjectDetails, ObjectRef, Sink } from '../../store/driver.js';
-import { isStoreError, StoreError } from '../../store/errors.js';
-import { requireExpected, sourceChanged } from '../../store/expectation.js';
+import { createHash, randomUUID } from 'node:crypto';
+import type {
+  Body,
+  ByteRange,
+  Call,
+  Deletion,
+  Expectation,
+  ObjectDetails,
+  ObjectRef,
+  Sink,
+} from '../../store/driver.js';
+import { sizeOf } from '../../store/driver.js';
+import { isStoreError, requireExpected, sourceChanged, StoreError } from '../../store/errors.js';
 import { failsEveryKey, fanOut, rangeHeader, readRange } from '../exchange.js';
 import { GatewayReply } from '../gateway.js';
 import type { Encryption } from '../settings.js';

@@ -2,8 +2,6 @@
 import { randomUUID } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import fs from 'node:fs/promises';
-import { GiB, KiB, MiB } from '../../support/units.js';
-import { sizeOf } from '../../store/body.js';
 import type {
   ByteRange,
   Call,
@@ -16,10 +14,11 @@ import type {
   ObjectRef,
   UploadedPart,
 } from '../../store/driver.js';
-import { cancelled, isStoreError, StoreError } from '../../store/errors.js';
-import { sourceChanged } from '../../store/expectation.js';
+import { sizeOf } from '../../store/driver.js';
+import { cancelled, isStoreError, sourceChanged, StoreError } from '../../store/errors.js';
 import type { ProviderContext } from '../../store/provider.js';
-import { type Chunks, Objects } from './objects.js';
+import { GiB, KiB, MiB } from '../../support/units.js';
+import { Objects, type Chunks } from './objects.js';
 import { faultIn, ifMissing, isMarker, PRIVATE_DIRECTORY, toStoreError, Tree } from './tree.js';
 
 const UPLOADS = `${PRIVATE_DIRECTORY}uploads/`;

@@ -3,9 +3,8 @@
 // An object's details are in a sidecar file named after the key, size and mtime. The sidecar is written first, so data
 // and details change together, and it no longer matches once another program rewrites the file.
 import { createHash, randomUUID } from 'node:crypto';
-import { type BigIntStats, constants, lstatSync, renameSync, unlinkSync } from 'node:fs';
+import { constants, lstatSync, renameSync, unlinkSync, type BigIntStats } from 'node:fs';
 import fs, { type FileHandle } from 'node:fs/promises';
-import { MiB } from '../../support/units.js';
 import type {
   ByteRange,
   Call,
@@ -16,9 +15,9 @@ import type {
   ObjectRef,
   WriteOptions,
 } from '../../store/driver.js';
-import { cancelled, StoreError } from '../../store/errors.js';
-import { requireExpected } from '../../store/expectation.js';
+import { cancelled, requireExpected, StoreError } from '../../store/errors.js';
 import { directoryOf } from '../../store/keys.js';
+import { MiB } from '../../support/units.js';
 import { errnoOf, ifMissing, isMarker, PRIVATE_DIRECTORY, type Tree } from './tree.js';
 
 /** A chunk is valid only until the next is asked for. */

@@ -1,10 +1,10 @@
 // A small HTTP/1.1 client. `node:http` allocates a buffer for every read, which triples the cost of a download; this
 // one hands bytes from one reused buffer straight to the caller, and sends a body from the caller's own chunks.
 import tls from 'node:tls';
-import { sizeOf } from '../../store/body.js';
 import type { Body, Call, Sink } from '../../store/driver.js';
+import { sizeOf } from '../../store/driver.js';
 import { cancelled, StoreError } from '../../store/errors.js';
-import { type Connection, ConnectionError, type Message } from './connection.js';
+import { ConnectionError, type Connection, type Message } from './connection.js';
 import type { ReplyHead } from './reply-parser.js';
 import { Route } from './route.js';
 

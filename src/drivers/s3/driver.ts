@@ -1,10 +1,9 @@
 // The Driver for Amazon S3 and the stores that speak its protocol.
-import type { Log } from '../../support/log.js';
-import { sizeOf } from '../../store/body.js';
-import type { Body, Call, Driver, Expectation, MultipartUpload, ObjectRef, CopyOptions } from '../../store/driver.js';
-import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
-import { sourceChanged, unmet } from '../../store/expectation.js';
+import type { Body, Call, CopyOptions, Driver, Expectation, MultipartUpload, ObjectRef } from '../../store/driver.js';
+import { sizeOf } from '../../store/driver.js';
+import { ifFound, isStoreError, sourceChanged, StoreError, unmet } from '../../store/errors.js';
 import { cannotSign, encodeKey, requireWithinWeek } from '../../store/links.js';
+import type { Log } from '../../support/log.js';
 import { bucketCalls } from './bucket.js';
 import { Deleter } from './deleter.js';
 import type { DirectRequest } from './direct.js';
@@ -12,7 +11,7 @@ import type { Encryption } from './encryption.js';
 import { Refusal, sendAgain } from './failures.js';
 import { detailsToHeaders, etagOfParts, formatRange, malformed, objectInfo, parseTime, versionOf } from './objects.js';
 import { Preconditions } from './preconditions.js';
-import { AMAZON, capabilitiesOf, isDirectoryBucket, type Preset, validateDetails, validateKey } from './presets.js';
+import { AMAZON, capabilitiesOf, isDirectoryBucket, validateDetails, validateKey, type Preset } from './presets.js';
 import { Reader } from './reader.js';
 import { sdk } from './sdk.js';
 import type { Session } from './session.js';

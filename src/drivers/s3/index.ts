@@ -2,16 +2,15 @@
 import { createHash } from 'node:crypto';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { UserError } from '../../support/user-error.js';
-import { unlessAborted } from '../../store/abort.js';
-import { isStoreError } from '../../store/errors.js';
-import { trustedAuthorities } from '../network/proxy.js';
+import { isStoreError, unlessAborted } from '../../store/errors.js';
 import type { Provider, ProviderContext, StoreOptions } from '../../store/provider.js';
 import { splitLocation } from '../../store/source.js';
+import { UserError } from '../../support/user-error.js';
+import { HttpClient } from '../network/client.js';
+import { trustedAuthorities } from '../network/proxy.js';
 import { resolveAddress } from './address.js';
 import { createS3Driver } from './driver.js';
 import { encryptionFor } from './encryption.js';
-import { HttpClient } from '../network/client.js';
 import { isRegionName, Session } from './session.js';
 
 /** Enough for a credential_process or a token service. A longer wait means that the source is unreachable. */

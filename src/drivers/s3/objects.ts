@@ -11,8 +11,7 @@ import type {
   UploadedPart,
   VersionPage,
 } from '../../store/driver.js';
-import { StoreError } from '../../store/errors.js';
-import { requireExpected } from '../../store/expectation.js';
+import { requireExpected, StoreError } from '../../store/errors.js';
 import type { ReplyHead } from '../network/reply-parser.js';
 import { Xml } from './xml.js';
 

@@ -1,14 +1,13 @@
 // Sends commands through the SDK, and handles changes of credentials and region during a mount.
 import type { S3Client, S3ClientConfig } from '@aws-sdk/client-s3';
-import type { Log } from '../../support/log.js';
-import { unlessAborted } from '../../store/abort.js';
 import type { LinkRequest, SignedLink } from '../../store/driver.js';
-import { StoreError } from '../../store/errors.js';
+import { StoreError, unlessAborted } from '../../store/errors.js';
 import { cannotSign } from '../../store/links.js';
+import type { Log } from '../../support/log.js';
 import { GatewayReply } from '../gateway.js';
-import { type DirectRequest, sendDirectly } from './direct.js';
-import { Refusal, sendAgain } from './failures.js';
 import type { HttpClient, Reply } from '../network/client.js';
+import { sendDirectly, type DirectRequest } from './direct.js';
+import { Refusal, sendAgain } from './failures.js';
 import { plainUrl, presign } from './links.js';
 import { isStoresOwn } from './provenance.js';
 import { sdk } from './sdk.js';

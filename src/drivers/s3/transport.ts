@@ -1,11 +1,11 @@
 // Connects the SDK to our HTTP client. The SDK builds, addresses and signs each request, but bodies bypass it.
-import { createHash } from 'node:crypto';
 import type { S3Client } from '@aws-sdk/client-s3';
-import type { HttpRequest as SdkRequest, QueryParameterBag } from '@smithy/types';
-import { KiB } from '../../support/units.js';
-import { sizeOf } from '../../store/body.js';
+import type { QueryParameterBag, HttpRequest as SdkRequest } from '@smithy/types';
+import { createHash } from 'node:crypto';
 import type { Body, Call } from '../../store/driver.js';
+import { sizeOf } from '../../store/driver.js';
 import { encodeStrictly } from '../../store/links.js';
+import { KiB } from '../../support/units.js';
 import type { HttpClient, HttpRequest, Reply } from '../network/client.js';
 
 /** What a command needs beyond the SDK's own input. */

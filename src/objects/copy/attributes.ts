@@ -4,7 +4,7 @@ import type { ObjectDetails } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
 import { S_IFDIR, S_IFLNK, S_IFREG } from '../../store/formats/mode.js';
 import { decodeAttributes, decodeXattrs, encodeXattrs, formatTime } from '../../store/formats/posix-metadata.js';
-import { isDirectoryKey } from '../../store/tree.js';
+import { isDirectoryKey } from '../../store/keys.js';
 import { diskOf, type Endpoint } from '../location.js';
 
 export interface Attributes extends FileAttributes {

@@ -5,7 +5,7 @@ import type { Lease } from '../../store/guard.js';
 import { hasPathTricks } from '../../store/keys.js';
 import { hasEntries } from '../../store/listing.js';
 import { mayHaveApplied } from '../../store/outcome.js';
-import { isDirectoryKey, parentOf } from '../../store/tree.js';
+import { isDirectoryKey, parentOf } from '../../store/keys.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { aliasesIn, type Location, type RootAlias } from '../location.js';
 import { inParallel } from '../parallel.js';

@@ -2,9 +2,8 @@
 import type { Call, DescribedObject, Driver } from '../../store/driver.js';
 import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
 import { isReserved, TRASH_PREFIX } from '../../store/formats/reserved.js';
-import { compareKeys } from '../../store/keys.js';
+import { ancestorsOf, compareKeys, isDirectoryKey, parentOf } from '../../store/keys.js';
 import { hasEntries } from '../../store/listing.js';
-import { ancestorsOf, isDirectoryKey, parentOf } from '../../store/tree.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { SharedCalls } from '../../support/promises.js';
 import { requireProof } from '../../transfer/proof.js';

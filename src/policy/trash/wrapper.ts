@@ -1,12 +1,11 @@
 // Copies a file to the trash before it is deleted or replaced. The copy comes first and is never taken back, so a crash
 // or a lost reply can leave one too many, and never one too few.
 import type { Call, CopyOptions, Deletion, DescribedObject, Driver } from '../../store/driver.js';
-import { isStoreError, StoreError } from '../../store/errors.js';
-import { unmet } from '../../store/expectation.js';
+import { isStoreError, StoreError, unmet } from '../../store/errors.js';
 import { keepingTime } from '../../store/formats/details.js';
 import { isReserved } from '../../store/formats/reserved.js';
+import { isDirectoryKey } from '../../store/keys.js';
 import { known, presenceOf } from '../../store/outcome.js';
-import { isDirectoryKey } from '../../store/tree.js';
 import { shareContentId } from '../../store/versions.js';
 import { forwardTo } from '../../store/wrappers/forward.js';
 import { Semaphore } from '../../support/semaphore.js';

@@ -103,11 +103,6 @@ export function hasOwnAttributes(metadata: Metadata | undefined): boolean {
   return ['mode', 'uid', 'gid', 'xattr'].some((name) => metadata?.[name] !== undefined);
 }
 
-/** Whether a directory with this marker has entries whose metadata must be fetched. */
-export function isMark(metadata: Metadata | undefined): boolean {
-  return hasOwnAttributes(metadata) || metadata?.ctime !== undefined || metadata?.mtime !== undefined;
-}
-
 /** s3fs's form: a JSON object of base64 values, percent-encoded. */
 export function encodeXattrs(xattrs: ReadonlyMap<string, Uint8Array>): Edits {
   const entries = [...xattrs].map(([name, value]) => [name, Buffer.from(value).toString('base64')]);

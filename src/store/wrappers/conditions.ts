@@ -1,8 +1,7 @@
 // Makes every condition hold on a store that ignores some, by looking just before the call. Another writer can still
 // slip in between the look and the call, so the condition goes to the store as well.
 import type { Call, Deletion, Driver, Expectation, ObjectRef } from '../driver.js';
-import { isStoreError, type StoreError } from '../errors.js';
-import { requireExpected, sourceChanged, unmet } from '../expectation.js';
+import { isStoreError, requireExpected, sourceChanged, unmet, type StoreError } from '../errors.js';
 import { forwardTo } from './forward.js';
 import { createVersionLookup } from './version-lookup.js';
 

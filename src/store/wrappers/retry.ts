@@ -5,11 +5,9 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Log } from '../../support/log.js';
 import { ignore } from '../../support/promises.js';
 import { MiB } from '../../support/units.js';
-import { unlessAborted } from '../abort.js';
 import type { Call, CopyOptions, Driver, ObjectInfo } from '../driver.js';
-import { cancelled, isStoreError, StoreError } from '../errors.js';
-import { mayHaveApplied } from '../outcome.js';
-import { inDoubt } from './doubt.js';
+import { cancelled, isStoreError, StoreError, unlessAborted } from '../errors.js';
+import { inDoubt, mayHaveApplied } from '../outcome.js';
 import { forwardTo } from './forward.js';
 
 /** Times are in milliseconds. */

@@ -1,7 +1,6 @@
 // Finds out which version a key holds now. Questions about one directory that arrive together share a listing.
-import { unlessAborted } from '../abort.js';
 import type { Driver } from '../driver.js';
-import { ifFound } from '../errors.js';
+import { ifFound, unlessAborted } from '../errors.js';
 import { compareKeys, directoryOf } from '../keys.js';
 
 /** The version, or undefined if there is no such key. The store is always asked after the question was. */

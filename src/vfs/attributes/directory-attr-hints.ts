@@ -3,7 +3,7 @@
 import type { Stamp } from '../../cache/metadata/clock.js';
 import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { Driver } from '../../store/driver.js';
-import { formatTime, isMark } from '../../store/formats/posix-metadata.js';
+import { isMark, markEntry } from '../../store/formats/directory-mark.js';
 import { type Ticket, type Writeback } from '../../writeback/api.js';
 import { FileState } from '../../writeback/file-state.js';
 import type { Node } from '../node.js';
@@ -80,7 +80,7 @@ export class DirectoryAttrHints {
     this.update(directory);
     if (isMark(directory.file.metadata)) return;
     // Mark it with ctime, the only attribute that no user can have set.
-    directory.file.edit({ ctime: formatTime(this.stats.of(directory).ctime) });
+    directory.file.edit(markEntry(this.stats.of(directory).ctime));
     this.deps.writeback.store(directory.file, 'trailing');
   }
 

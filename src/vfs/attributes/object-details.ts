@@ -1,7 +1,7 @@
 import { contentTypeOf } from '../../store/content-type.js';
 import type { ObjectHeaders } from '../../store/driver.js';
 import { ABOUT_OLD_BYTES, formatTime, mtimeOf, nanosecondsOf } from '../../store/formats/posix-metadata.js';
-import { isDirectoryKey } from '../../store/tree.js';
+import { isDirectoryKey } from '../../store/keys.js';
 import { applyEdits, type Edits } from '../../writeback/file-state.js';
 import type { ComposeDetails } from '../../writeback/queue/sender.js';
 

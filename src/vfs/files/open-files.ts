@@ -1,7 +1,7 @@
 // File handles: open, flush, fsync and release, and which of those send the file to the bucket.
 import type { ReadAhead, Reader } from '../../cache/prefetch/read-ahead.js';
-import { sizeOf } from '../../store/body.js';
 import type { Driver } from '../../store/driver.js';
+import { sizeOf } from '../../store/driver.js';
 import type { Locks } from '../../support/locks.js';
 import type { Writeback } from '../../writeback/api.js';
 import type { FileState } from '../../writeback/file-state.js';

@@ -4,7 +4,7 @@ import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { SiblingPrefetcher } from '../../cache/prefetch/sibling-prefetcher.js';
 import type { ObjectInfo } from '../../store/driver.js';
 import { S_IFDIR } from '../../store/formats/mode.js';
-import { MAX_NAME_BYTES, nameOf } from '../../store/tree.js';
+import { MAX_NAME_BYTES, nameOf } from '../../store/keys.js';
 import { sameBytes } from '../../store/versions.js';
 import type { Writeback } from '../../writeback/api.js';
 import { FileState } from '../../writeback/file-state.js';

@@ -4,8 +4,7 @@ import { FOLDER_SUFFIX, hasFolderSuffix } from '../../cache/metadata/markers.js'
 import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { Driver, ObjectInfo } from '../../store/driver.js';
 import { checkMove } from '../../store/guard.js';
-import { directoryOf } from '../../store/keys.js';
-import { isDirectoryKey, parentOf } from '../../store/tree.js';
+import { directoryOf, isDirectoryKey, parentOf } from '../../store/keys.js';
 import { sameBytes } from '../../store/versions.js';
 import { type Ticket, type Writeback } from '../../writeback/api.js';
 import { FileState } from '../../writeback/file-state.js';

@@ -5,7 +5,7 @@
 // Nothing else waits. Rule 1 alone could form a cycle, which `wouldFormCycle` lets a rename avoid.
 import assert from 'node:assert';
 import type { ObjectInfo } from '../../store/driver.js';
-import { isDirectoryKey, parentOf } from '../../store/tree.js';
+import { isDirectoryKey, parentOf } from '../../store/keys.js';
 import type { FileState } from '../file-state.js';
 import type { Journal } from '../journal/journal.js';
 import { Change, type Intent } from './change.js';

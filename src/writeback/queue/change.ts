@@ -1,5 +1,5 @@
 import type { ObjectInfo } from '../../store/driver.js';
-import { isDirectoryKey } from '../../store/tree.js';
+import { isDirectoryKey } from '../../store/keys.js';
 import { deferred, type Deferred } from '../../support/promises.js';
 import type { FileState, FileStateRecord, Milestone } from '../file-state.js';
 

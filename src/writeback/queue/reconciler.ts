@@ -2,7 +2,7 @@
 import { hostname } from 'node:os';
 import type { ObjectInfo } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
-import { isDirectoryKey, MAX_NAME_BYTES, nameOf, parentOf } from '../../store/tree.js';
+import { isDirectoryKey, MAX_NAME_BYTES, nameOf, parentOf } from '../../store/keys.js';
 import { sameBytes } from '../../store/versions.js';
 import type { Failure } from '../failures.js';
 import type { FileState } from '../file-state.js';
