@@ -1,8 +1,12 @@
-// Limits, rules, trash and folder locks, for any store. Each layer reads the policy at every call, so a reload takes
-// effect at once. They are there with no policy too, since the trash that another client keeps must stay hidden.
+// policy/ owns what any store can be held to: rate and size limits, access rules, the trash and rename leases.
+// It may import transfer/, store/, config/ and support/, and never composite/ or open/.
+//
+// The stack has only the wrappers that the options need, and is rebuilt on a reload. The reserved prefix is hidden even
+// with no policy, because another client may keep its trash there.
 import type { PolicyOptions } from '../config/policy-options.js';
 import type { Driver } from '../store/driver.js';
 import type { Guard } from '../store/guard.js';
+import { switchable } from '../store/wrappers/switchable.js';
 import type { Log } from '../support/log.js';
 import { Leases } from './leases.js';
 import { Limits, withRates, withSizeLimit } from './limits.js';
@@ -47,13 +51,21 @@ export function withPolicy(
   const rules = new Rules(authorize);
 
   // The trash's own requests count against the rates. Those of a lease do not, or a rename could starve its renewals.
-  const paced = withRates(inner, limits);
+  const rateLimited = withRates(inner, limits);
   const leases = new Leases(inner, log);
   const stamp = createStamps();
-  const trash = new StoredTrash(paced, rules, stamp);
+  const trash = new StoredTrash(rateLimited, rules, stamp);
   const expiry = new Expiry(trash, log);
-  const kept = withSizeLimit(withTrash(paced, retention, stamp), limits, () => takenOver);
-  const ruled = withRules(kept, rules, () => takenOver, log);
+  let stack = inner;
+
+  /** Innermost first. Each wrapper reads the current options, so a call in flight on the old stack sees a reload too. */
+  function buildStack(): Driver {
+    let driver = limits.hasRates ? rateLimited : inner;
+    if (retention() !== 0) driver = withTrash(driver, retention, stamp);
+    if (limits.maxFileSize !== Infinity) driver = withSizeLimit(driver, limits, () => takenOver);
+    if (!rules.allowsAll(false)) driver = withRules(driver, rules, () => takenOver, log);
+    return driver;
+  }
 
   const guard: Guard = {
     check(action, key) {
@@ -79,6 +91,7 @@ export function withPolicy(
       rules.update(next);
       limits.update(next);
       options = next;
+      stack = buildStack();
       if (attached && retention() !== before) expiry.run(retention());
     },
     attach() {
@@ -92,5 +105,6 @@ export function withPolicy(
     },
   };
   handle.update(initial);
-  return { driver: { ...(member ? ruled : withReservedHidden(ruled)), guard }, handle };
+  const current = switchable(() => stack);
+  return { driver: { ...(member ? current : withReservedHidden(current)), guard }, handle };
 }
