@@ -1,6 +1,6 @@
 // Opens a tiered store, a mirror or a pool: first its members, then the composite over them.
 import { join } from 'node:path';
-import type { CompositeSettings, NamedDriver } from '../composite/members/settings.js';
+import type { CompositeSettings, NamedDriver } from '../composite/index.js';
 import { digestOf, rootDirectories } from '../config/directories.js';
 import type { MirrorSpec, PoolSpec, StoreSpec, TieredSpec } from '../config/store-spec.js';
 import type { Driver } from '../store/driver.js';

@@ -1,4 +1,4 @@
-import { isKept } from '../../composite/tiers/keeping.js';
+import { isKept } from '../../composite/tiers/keep-hot.js';
 import type { MoveOrder } from '../../composite/tiers/mover.js';
 import type { MoveReport } from '../../composite/tiers/sweeper.js';
 import { parseDuration } from '../../config/values.js';

@@ -9,7 +9,7 @@ import { isDirectoryKey } from '../../store/keys.js';
 import { known, presenceOf, withGrace } from '../../store/outcome.js';
 import { ignore, SharedCalls } from '../../support/promises.js';
 import { mayBeSameObject } from '../../transfer/proof.js';
-import type { NamedDriver } from './settings.js';
+import type { NamedDriver } from '../index.js';
 
 export interface MemberObject {
   member: NamedDriver;

@@ -17,12 +17,12 @@ import { sameBytes } from '../../store/versions.js';
 import type { Log } from '../../support/log.js';
 import { Copier } from '../../transfer/relay.js';
 import { Aliases } from './aliases.js';
-import { Forwardings, ResumableRead } from './following.js';
+import { Forwardings, ResumableRead } from './resumable-read.js';
 import { byRank, firstWins, locate, memberFor, type Arrival, type Layout } from './layout.js';
 import { headIfAny, type Member } from './member.js';
 import { MergedListing, pageOf } from './merged-listing.js';
 import { removeEverywhere } from './removal.js';
-import { Succession } from './succession.js';
+import { Succession } from './write-resolver.js';
 
 /** A file can be moved again while a reader looks for it, though hardly twice. */
 const MAX_FOLLOWS = 3;

@@ -14,7 +14,7 @@ import { compareKeys, isDirectoryKey } from '../../store/keys.js';
 import { firstEntry } from '../../store/listing.js';
 import { tagFor } from '../../store/member-tags.js';
 import { mapConcurrently } from '../../support/concurrency.js';
-import { Forwardings, type ResumableRead } from '../members/following.js';
+import { Forwardings, type ResumableRead } from '../members/resumable-read.js';
 import type { ListingSource } from '../members/listing-window.js';
 import { headIfAny } from '../members/member.js';
 import { pageOf, type MergedListing } from '../members/merged-listing.js';

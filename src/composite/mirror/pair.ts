@@ -9,7 +9,7 @@ import { Copier } from '../../transfer/relay.js';
 import { Distinctness } from '../members/distinctness.js';
 import { headIfAny } from '../members/member.js';
 import { type Provenance } from '../members/provenance.js';
-import type { NamedDriver } from '../members/settings.js';
+import type { NamedDriver } from '../index.js';
 
 /** Not `contentType` where the primary has none, since stores fill in their own, nor `expires`, which Azure lacks. */
 const HEADERS = ['contentEncoding', 'contentLanguage', 'contentDisposition', 'cacheControl'] as const;

@@ -11,8 +11,8 @@ import { deferred } from '../../support/promises.js';
 import { isUnchanged } from '../members/layout.js';
 import { headIfAny } from '../members/member.js';
 import { deleteFrom } from '../members/removal.js';
-import type { CompositeSettings } from '../members/settings.js';
-import { standingOf, type Standing } from './holds.js';
+import type { CompositeSettings } from '../index.js';
+import { standingOf, type Standing } from './rename-order.js';
 import type { Pair } from './pair.js';
 import type { LogEntry, ReplicationLog } from './replication-log.js';
 

@@ -6,7 +6,7 @@ import { mayHaveApplied } from '../../store/outcome.js';
 import { forwardTo } from '../../store/wrappers/forward.js';
 import { Health, impatient, isOutageError } from '../members/health.js';
 import { withTag, type Member } from '../members/member.js';
-import type { CompositeSettings, NamedDriver } from '../members/settings.js';
+import type { CompositeSettings, NamedDriver } from '../index.js';
 import { LastListings } from './last-listings.js';
 import { Usage } from './usage.js';
 

@@ -8,7 +8,7 @@ import { Distinctness } from '../members/distinctness.js';
 import type { Arrival, Layout } from '../members/layout.js';
 import { canHold, withTag, type Member } from '../members/member.js';
 import { Provenance } from '../members/provenance.js';
-import type { CompositeSettings, NamedDriver } from '../members/settings.js';
+import type { CompositeSettings, NamedDriver } from '../index.js';
 import { createUnion } from '../members/union.js';
 import { MoveIntents, type Wait } from './move-intents.js';
 import { Mover, type Tier } from './mover.js';

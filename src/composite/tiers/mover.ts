@@ -13,7 +13,7 @@ import { isUnchanged, locate, type Holding, type Layout } from '../members/layou
 import { headIfAny, type Member } from '../members/member.js';
 import { isCopyOf } from '../members/removal.js';
 import { DirectoryAttrHints } from './attr-hints.js';
-import { keptUntil } from './keeping.js';
+import { keptUntil } from './keep-hot.js';
 import type { MoveIntents, Wait } from './move-intents.js';
 
 const PARALLEL_MOVES = 8;

@@ -7,7 +7,7 @@ import { isDirectoryKey } from '../../store/keys.js';
 import type { Log } from '../../support/log.js';
 import { allFinished } from '../../support/promises.js';
 import { isOutageError } from '../members/health.js';
-import { isKept } from './keeping.js';
+import { isKept } from './keep-hot.js';
 import type { MoveOrder, MoveOutcome, Mover } from './mover.js';
 
 /** Timers fire at once when they are given more than this. */

@@ -1,5 +1,5 @@
-import type { Driver } from '../../store/driver.js';
-import type { Log } from '../../support/log.js';
+import type { Driver } from '../store/driver.js';
+import type { Log } from '../support/log.js';
 
 export interface NamedDriver {
   name: string;
