@@ -67,7 +67,7 @@ export class Leases {
       const key = `${this.ownPrefix}${++this.taken}.json`;
       await this.write(key, record);
       const lease = this.hold(key, record);
-      const rival = await this.rivalFor(trees, key).catch(async (error: unknown) => {
+      const rival = await this.conflictFor(trees, key).catch(async (error: unknown) => {
         await lease.release();
         throw error;
       });
@@ -93,7 +93,7 @@ export class Leases {
   }
 
   /** The time of the lease that we just wrote stands for the present, so only the store's own clock counts. */
-  private async rivalFor(trees: string[], ownKey: string): Promise<LeaseHolder | undefined> {
+  private async conflictFor(trees: string[], ownKey: string): Promise<LeaseHolder | undefined> {
     const objects: ObjectInfo[] = [];
     for await (const page of pagesBelow(this.store, LOCKS_PREFIX, { authoritative: true })) objects.push(...page);
     const now = objects.find(({ key }) => key === ownKey)?.modified ?? Date.now();

@@ -9,19 +9,19 @@ import { withRetry } from '../../store/wrappers/retry.js';
 /** In milliseconds. */
 const PROBE_INTERVAL = 1000;
 /** After this long with no probe, a member that was down is asked again before anything stands in for it. */
-const VERDICT_LASTS = 10_000;
+const DOWN_STATE_TTL = 10_000;
 
 export function isOutageError(error: unknown): error is StoreError {
   return isStoreError(error) && isOutage(error);
 }
 
 /** The same store, but a call fails as a timeout once it has made no progress for `patience`. */
-export function impatient(store: Driver, patience: number, log: Log): Driver {
+export function withFailFast(store: Driver, patience: number, log: Log): Driver {
   return withRetry(store, { log, timeout: patience, stallTimeout: patience, maxAttempts: 1 });
 }
 
 export class Health {
-  readonly hasty: Driver;
+  readonly failFast: Driver;
   private down = false;
   private failedAt = 0;
   private nextProbe = 0;
@@ -32,14 +32,14 @@ export class Health {
     patience: number,
     private readonly log: Log,
   ) {
-    this.hasty = impatient(store, patience, log);
+    this.failFast = withFailFast(store, patience, log);
   }
 
   /** To ask about a member that is down also probes it, in the background. So an idle store sends nothing. */
   isDown(): boolean {
     if (this.down && performance.now() >= this.nextProbe) {
       this.nextProbe = Infinity;
-      void this.watch(this.hasty.list({ prefix: '', limit: 1 }))
+      void this.watch(this.failFast.list({ prefix: '', limit: 1 }))
         .catch(ignore)
         .then(() => (this.nextProbe = performance.now() + PROBE_INTERVAL));
     }
@@ -48,7 +48,7 @@ export class Health {
 
   /** As `isDown`, but only on recent evidence. */
   isKnownDown(): boolean {
-    return performance.now() - this.failedAt < VERDICT_LASTS && this.isDown();
+    return performance.now() - this.failedAt < DOWN_STATE_TTL && this.isDown();
   }
 
   /** Learns from how a call to the member ends. */

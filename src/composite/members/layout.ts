@@ -8,7 +8,7 @@ import { headIfAny, type Member } from './member.js';
 import type { Provenance } from './provenance.js';
 
 /** What is about to be written. */
-export interface Arrival {
+export interface PlacementRequest {
   key: string;
   details?: ObjectDetails;
   /** Where the key is now. */
@@ -32,7 +32,7 @@ export interface Layout {
   awaitMoves?(keys: string[], call?: Call): Promise<Set<string>>;
   validate: Driver['validate'];
   /** Chooses a member and writes to it, through the driver that it gives. It may then try another. */
-  place<T>(arrival: Arrival, write: (member: Member, driver: Driver) => Promise<T>): Promise<T>;
+  place<T>(request: PlacementRequest, write: (member: Member, driver: Driver) => Promise<T>): Promise<T>;
 }
 
 export interface Holding {

@@ -12,7 +12,7 @@ const MAX_NAME_LENGTH = 80;
 const STORABLE_NAME = new RegExp(`^[!-~]{1,${MAX_NAME_LENGTH}}$`);
 const NONE = '-';
 /** Their names have no separator, since Azure takes no hyphen and Ceph keeps no underscore. */
-const LAYERS_ENTRY = /^bucketmount(from\d*|keep)$/;
+const COMPOSITE_ENTRY = /^bucketmount(from\d*|keep)$/;
 
 export interface Origin {
   modified: number;
@@ -23,8 +23,8 @@ export interface Origin {
 }
 
 /** A program that rewrites an object may keep its metadata, but it changes the size, the mtime or its own token. */
-function sealOf(size: number, metadata: ObjectDetails['metadata']): string {
-  const text = JSON.stringify([size, comparable(metadata).filter(([name]) => !LAYERS_ENTRY.test(name))]);
+function fingerprintOf(size: number, metadata: ObjectDetails['metadata']): string {
+  const text = JSON.stringify([size, comparable(metadata).filter(([name]) => !COMPOSITE_ENTRY.test(name))]);
   return createHash('sha256').update(text).digest('base64url').slice(0, 11);
 }
 
@@ -41,7 +41,7 @@ export class Provenance {
     const version = key === source.key && STORABLE_NAME.test(source.version) ? source.version : NONE;
     const ids = (source.contentId?.split(' ') ?? []).filter((id) => id !== version && STORABLE_NAME.test(id));
     const nonce = randomBytes(6).toString('base64url');
-    const fields = [FORMAT, sealOf(source.size, details.metadata), nonce, Math.floor(source.modified), version];
+    const fields = [FORMAT, fingerprintOf(source.size, details.metadata), nonce, Math.floor(source.modified), version];
     return withEntry(details, this.entry, [...fields, ...ids.slice(0, MAX_NAMES - 1)].join(' '));
   }
 
@@ -68,8 +68,8 @@ export class Provenance {
   originOf({ size, details }: Pick<ObjectInfo, 'size' | 'details'>): Origin | undefined {
     const value = details?.metadata[this.entry];
     if (!details || value === undefined) return undefined;
-    const [format, seal, , modified, version, ...contentIds] = value.split(' ');
-    if (format !== FORMAT || seal !== sealOf(size, details.metadata)) return undefined;
+    const [format, fingerprint, , modified, version, ...contentIds] = value.split(' ');
+    if (format !== FORMAT || fingerprint !== fingerprintOf(size, details.metadata)) return undefined;
     return { modified: Number(modified), version: version === NONE ? undefined : version, contentIds };
   }
 

@@ -23,7 +23,7 @@ export class ResumableRead {
 }
 
 /** Where the bytes of a version were last found, so that a long read looks for them once. */
-export class Forwardings {
+export class ReadRedirects {
   private readonly known = new LRUCache<string, ObjectRef>({ max: 1000 });
 
   get({ key, version }: ObjectRef): ObjectRef | undefined {

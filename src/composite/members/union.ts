@@ -17,12 +17,12 @@ import { sameBytes } from '../../store/versions.js';
 import type { Log } from '../../support/log.js';
 import { Copier } from '../../transfer/relay.js';
 import { Aliases } from './aliases.js';
-import { Forwardings, ResumableRead } from './resumable-read.js';
-import { byRank, firstWins, locate, memberFor, type Arrival, type Layout } from './layout.js';
+import { ReadRedirects, ResumableRead } from './resumable-read.js';
+import { byRank, firstWins, locate, memberFor, type PlacementRequest, type Layout } from './layout.js';
 import { headIfAny, type Member } from './member.js';
 import { MergedListing, pageOf } from './merged-listing.js';
 import { removeEverywhere } from './removal.js';
-import { Succession } from './write-resolver.js';
+import { WriteResolver } from './write-resolver.js';
 
 /** A file can be moved again while a reader looks for it, though hardly twice. */
 const MAX_FOLLOWS = 3;
@@ -34,9 +34,9 @@ const notFound = (key: string) => new StoreError('not-found', `"${key}" does not
 export function createUnion(layout: Layout, log: Log): Driver {
   const { provenance } = layout;
   const listing = new MergedListing(layout.overlap);
-  const forwardings = new Forwardings();
+  const redirects = new ReadRedirects();
   const copier = new Copier();
-  const succession = new Succession(layout, log);
+  const resolver = new WriteResolver(layout, log);
   const aliases = layout.overlap < Infinity ? new Aliases() : undefined;
   /** Some members take an upload's details at its end, though the union may have promised those of its beginning. */
   const firstDetails = new LRUCache<string, ObjectDetails>({ max: 10_000 });
@@ -74,8 +74,8 @@ export function createUnion(layout: Layout, log: Log): Driver {
     return holdings;
   }
 
-  async function commit(arrival: Arrival, options: CopyOptions, send: Write, call?: Call, host?: Member) {
-    const { key } = arrival;
+  async function commit(request: PlacementRequest, options: CopyOptions, send: Write, call?: Call, host?: Member) {
+    const { key } = request;
     const [first] = layout.members;
     const unanswered = new Set<Member>();
     try {
@@ -95,7 +95,7 @@ export function createUnion(layout: Layout, log: Log): Driver {
           if (!mayHaveApplied(error)) throw error;
           unanswered.add(member);
           if (isFile && isStoreError(error, 'precondition', 'no-upload')) {
-            await succession.confirmIfLanded(write, member, looks);
+            await resolver.confirmIfLanded(write, member, looks);
           }
           throw error;
         }
@@ -103,10 +103,10 @@ export function createUnion(layout: Layout, log: Log): Driver {
       const holder = before[0]?.member;
       const { member, object } = await (host
         ? writeTo(host, host.driver)
-        : layout.place({ ...arrival, holder }, writeTo));
+        : layout.place({ ...request, holder }, writeTo));
       // From here on, any failure leaves the write in doubt.
       unanswered.add(member);
-      if (isFile) await succession.confirm(write, member, object, looks);
+      if (isFile) await resolver.confirm(write, member, object, looks);
       return show(object);
     } catch (error) {
       throw unanswered.size > 0 ? inDoubt(error) : error;
@@ -161,7 +161,7 @@ export function createUnion(layout: Layout, log: Log): Driver {
     async read(object, range, sink, call) {
       aliases?.noteUse(object);
       const read = new ResumableRead(range, sink, call);
-      for (let follows = 0, copy = forwardings.get(object) ?? object; ; follows++) {
+      for (let follows = 0, copy = redirects.get(object) ?? object; ; follows++) {
         try {
           const member = memberFor(layout, copy.version);
           if (!member) throw new StoreError('precondition', `"${object.key}" is no longer where it was`);
@@ -171,7 +171,7 @@ export function createUnion(layout: Layout, log: Log): Driver {
           if (!isStoreError(error, 'precondition', 'not-found') || follows === MAX_FOLLOWS) throw error;
           const found = await head(object.key, call);
           if (!sameBytes(found, { modified: 0, ...object }) && !sameBytes(found, { modified: 0, ...copy })) throw error;
-          forwardings.set(object, (copy = found));
+          redirects.set(object, (copy = found));
         }
       }
     },
@@ -198,8 +198,8 @@ export function createUnion(layout: Layout, log: Log): Driver {
       const source = options.near === undefined ? undefined : memberFor(layout, options.near);
       const isPlaced = layout.winner === 'first' && !source;
       const [winner] = isPlaced ? [] : await locate(layout, key, 'winner', forNewName(call));
-      const arrival = { key, details: options.details, holder: winner?.member, source };
-      const upload = await layout.place(arrival, (member, driver) =>
+      const request = { key, details: options.details, holder: winner?.member, source };
+      const upload = await layout.place(request, (member, driver) =>
         driver.beginUpload(key, optionsOn(member, options, undefined), call),
       );
       if (!layout.capabilities.multipart.detailsAtCompletion) firstDetails.set(upload.id, options.details);

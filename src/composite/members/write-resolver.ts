@@ -25,7 +25,7 @@ function limited(call: Call | undefined, time: number): Call {
   return { ...call, signal: call?.signal ? AbortSignal.any([call.signal, deadline]) : deadline };
 }
 
-export class Succession {
+export class WriteResolver {
   constructor(
     private readonly layout: Layout,
     private readonly log: Log,
@@ -54,7 +54,7 @@ export class Succession {
       if (own && !before.some(({ member }) => member === home)) await this.delete(own, true, call);
       throw new StoreError('precondition', `"${key}" was created by another writer at the same time`);
     }
-    if (own) for (const old of older) await this.retire(old, own, write, lookedAt, call);
+    if (own) for (const old of older) await this.deleteOlder(old, own, write, lookedAt, call);
   }
 
   /** For a write that the member refused, after a try that went unanswered: it may have met itself. */
@@ -95,7 +95,13 @@ export class Succession {
     return version === written.version && !before.some(({ object }) => object.version === version);
   }
 
-  private async retire(old: Holding, own: Holding, { key, options, before }: Write, lookedAt: number, call?: Call) {
+  private async deleteOlder(
+    old: Holding,
+    own: Holding,
+    { key, options, before }: Write,
+    lookedAt: number,
+    call?: Call,
+  ) {
     const { layout } = this;
     const [winner] = before;
     const preserved =

@@ -14,7 +14,7 @@ import { compareKeys, isDirectoryKey } from '../../store/keys.js';
 import { firstEntry } from '../../store/listing.js';
 import { tagFor } from '../../store/member-tags.js';
 import { mapConcurrently } from '../../support/concurrency.js';
-import { Forwardings, type ResumableRead } from '../members/resumable-read.js';
+import { ReadRedirects, type ResumableRead } from '../members/resumable-read.js';
 import type { ListingSource } from '../members/listing-window.js';
 import { headIfAny } from '../members/member.js';
 import { pageOf, type MergedListing } from '../members/merged-listing.js';
@@ -28,7 +28,7 @@ export const BACKUP_TAG = tagFor('backup');
 const stale = (key: string) => new StoreError('unavailable', `the backup's copy of "${key}" is out of date`);
 
 export class FailoverReader {
-  private readonly forwardings = new Forwardings();
+  private readonly redirects = new ReadRedirects();
   private readonly sources: ListingSource[];
 
   /** `backup` is the pair's, with less patience. */
@@ -40,7 +40,7 @@ export class FailoverReader {
   ) {
     const { capabilities } = backup;
     this.sources = [
-      { tag: 'owed', driver: { capabilities, list: (request) => Promise.resolve(this.listOwed(request)) } },
+      { tag: 'owed', driver: { capabilities, list: (request) => Promise.resolve(this.listPending(request)) } },
       { tag: 'backup', driver: { capabilities, list: (request, call) => this.listReplicas(request, call) } },
     ];
   }
@@ -67,17 +67,17 @@ export class FailoverReader {
     try {
       await read.from(this.backup, await this.replicaOf(object, call));
     } catch (error) {
-      this.forwardings.set(object, undefined);
+      this.redirects.set(object, undefined);
       throw error;
     }
   }
 
   private async replicaOf(object: ObjectRef, call?: Call): Promise<ObjectRef> {
     if (object.version.startsWith(BACKUP_TAG)) return { ...object, version: object.version.slice(BACKUP_TAG.length) };
-    const replica = this.forwardings.get(object) ?? (await headIfAny(this.backup, object.key, call));
+    const replica = this.redirects.get(object) ?? (await headIfAny(this.backup, object.key, call));
     if (!replica || !this.pair.hasBytesOf({ modified: 0, ...replica }, { modified: 0, ...object }))
       throw stale(object.key);
-    this.forwardings.set(object, replica);
+    this.redirects.set(object, replica);
     return replica;
   }
 
@@ -91,20 +91,20 @@ export class FailoverReader {
 
   private async listReplicas(request: ListRequest, call?: Call): Promise<ListPage> {
     // Before the listing, since a key may be paid off while an older page is on its way.
-    const owed = this.replicationLog.outcomesBelow(request.prefix);
+    const pending = this.replicationLog.outcomesBelow(request.prefix);
     const page = await this.backup.list(request, call);
-    const current = page.objects.filter(({ key }) => !owed.has(key));
+    const current = page.objects.filter(({ key }) => !pending.has(key));
     const objects = await mapConcurrently(current, PARALLEL_HEADS, async (listed) =>
       this.asOriginal(listed.details ? listed : ((await headIfAny(this.backup, listed.key, call)) ?? listed)),
     );
-    return { ...page, objects, prefixes: page.prefixes.filter((prefix) => owed.get(prefix) !== 'deleted') };
+    return { ...page, objects, prefixes: page.prefixes.filter((prefix) => pending.get(prefix) !== 'deleted') };
   }
 
-  private listOwed({ prefix, recursive, startAfter }: ListRequest): ListPage {
-    const owed = [...this.replicationLog.outcomesBelow(prefix).values()]
+  private listPending({ prefix, recursive, startAfter }: ListRequest): ListPage {
+    const pending = [...this.replicationLog.outcomesBelow(prefix).values()]
       .filter((outcome) => typeof outcome === 'object')
       .filter(({ key }) => startAfter === undefined || compareKeys(key, startAfter) > 0);
     const foldOf = ({ key }: ObjectInfo) => (recursive ? '' : key.slice(0, key.indexOf('/', prefix.length) + 1));
-    return { objects: owed.filter((object) => !foldOf(object)), prefixes: owed.map(foldOf).filter(Boolean) };
+    return { objects: pending.filter((object) => !foldOf(object)), prefixes: pending.map(foldOf).filter(Boolean) };
   }
 }

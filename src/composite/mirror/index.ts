@@ -7,7 +7,7 @@ import { mayHaveApplied } from '../../store/outcome.js';
 import { forwardTo } from '../../store/wrappers/forward.js';
 import { withNewNamesChecked } from '../members/name-check.js';
 import { ResumableRead } from '../members/resumable-read.js';
-import { Health, impatient, isOutageError } from '../members/health.js';
+import { Health, withFailFast, isOutageError } from '../members/health.js';
 import { MergedListing, pageOf } from '../members/merged-listing.js';
 import { Provenance } from '../members/provenance.js';
 import type { CompositeSettings, NamedDriver } from '../index.js';
@@ -46,7 +46,7 @@ export function createMirror(
   const health = new Health(stores.primary.name, primary, patience, log);
   // Both members' listings go through one merge, so that a cursor from either leads on in the other.
   const listing = new MergedListing();
-  const failover = new FailoverReader(pair, impatient(backup, patience, log), replicationLog, listing);
+  const failover = new FailoverReader(pair, withFailFast(backup, patience, log), replicationLog, listing);
   /** The key that each upload copies parts from. */
   const partSources = new Map<string, string>();
   /** The keys whose copies the record was told of. To forget one only makes it wait for more heirs. */
@@ -62,7 +62,7 @@ export function createMirror(
     const lastTurn = performance.now() + settings.timeout / 2;
     for (;;) {
       try {
-        if (!health.isKnownDown()) return await health.watch(onPrimary(health.hasty));
+        if (!health.isKnownDown()) return await health.watch(onPrimary(health.failFast));
       } catch (error) {
         if (!isOutageError(error)) throw error;
       }
@@ -118,7 +118,7 @@ export function createMirror(
     if (source === key) return { key };
     const wasCopied = copied.delete(key);
     if (source !== undefined) copied.set(source, true);
-    return { key, source, hasUnknownHeir: preserved === true && !wasCopied };
+    return { key, source, hasUnknownTarget: preserved === true && !wasCopied };
   }
 
   const stored = (intent: Intent, write: () => Promise<ObjectInfo>) =>

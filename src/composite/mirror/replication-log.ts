@@ -30,7 +30,7 @@ const HOLDS = `
   INSERT INTO holds SELECT key, 0, id FROM arrears WHERE outcome IS NULL OR outcome IN ('"deleted"', '"unknown"');`;
 
 /** More than this are found once these are paid off. */
-const MAX_HEIRS = 256;
+const MAX_RENAME_TARGETS = 256;
 
 /** What a write left on the primary. */
 export type Outcome = ObjectInfo | 'deleted' | 'unknown';
@@ -41,7 +41,7 @@ export interface Intent {
   /** The key that it copies. */
   source?: string;
   /** What the key holds lives on at another, and no copy has said which. */
-  hasUnknownHeir?: boolean;
+  hasUnknownTarget?: boolean;
 }
 
 export interface LogEntry {
@@ -141,10 +141,10 @@ export class ReplicationLog {
   }
 
   /** The other keys that may have been given this one's bytes, and are still owed. */
-  heirsOf(key: string): string[] {
+  renameTargetsOf(key: string): string[] {
     const sql = `SELECT DISTINCT a.key FROM holds h CROSS JOIN arrears a ON a.id BETWEEN h.first AND h.last
-      WHERE h.key = ? AND a.key <> h.key AND a.outcome IS NOT '"deleted"' LIMIT ${MAX_HEIRS}`;
-    return this.all<{ key: string }>(sql, key).map((heir) => heir.key);
+      WHERE h.key = ? AND a.key <> h.key AND a.outcome IS NOT '"deleted"' LIMIT ${MAX_RENAME_TARGETS}`;
+    return this.all<{ key: string }>(sql, key).map((target) => target.key);
   }
 
   dueAt(key: string): LogEntry[] {
@@ -198,11 +198,11 @@ export class ReplicationLog {
     this.batch = undefined;
     const db = this.open();
     const { name } = (this.writer ??= becomeWriter(this.directory));
-    const insert = ({ key, source, hasUnknownHeir }: Intent) => {
+    const insert = ({ key, source, hasUnknownTarget }: Intent) => {
       const id = this.prepare('INSERT INTO arrears (key, writer) VALUES (?, ?)').run(key, name).lastInsertRowid;
       const hold = this.prepare('INSERT INTO holds VALUES (?, ?, ?)');
       if (source !== undefined) hold.run(source, id, id);
-      if (hasUnknownHeir) hold.run(key, 0, id);
+      if (hasUnknownTarget) hold.run(key, 0, id);
       return Number(id);
     };
     // Only these commits wait for the disk. To lose any other costs a second look at a key, and no more.

@@ -12,7 +12,7 @@ import { isUnchanged } from '../members/layout.js';
 import { headIfAny } from '../members/member.js';
 import { deleteFrom } from '../members/removal.js';
 import type { CompositeSettings } from '../index.js';
-import { standingOf, type Standing } from './rename-order.js';
+import { readinessOf, type Readiness } from './rename-order.js';
 import type { Pair } from './pair.js';
 import type { LogEntry, ReplicationLog } from './replication-log.js';
 
@@ -21,10 +21,10 @@ const PARALLEL_KEYS = 16;
 const KEYS_SHOWN = 100;
 /** In milliseconds. */
 const BACKOFF = { first: 50, longest: 5000 };
-const REST_AFTER_REFUSAL = 30_000;
+const RETRY_REFUSED_AFTER = 30_000;
 const CLOCK_CHECK = 250;
 
-const isSilence = (error: StoreError) => isStoreError(error, 'timeout', 'unavailable', 'throttled', 'aborted');
+const isTransient = (error: StoreError) => isStoreError(error, 'timeout', 'unavailable', 'throttled', 'aborted');
 /** The key was written again while it was being copied. */
 const isOvertaken = (error: StoreError) => isStoreError(error, 'precondition', 'source-changed');
 
@@ -43,8 +43,8 @@ export class Replicator {
   private timer: NodeJS.Timeout | undefined;
   private passEnded = deferred();
   /** What ended the last pass early, and when that pass began. */
-  private setback: { error: Error; since: number } | undefined;
-  private fruitlessPasses = 0;
+  private lastFailure: { error: Error; since: number } | undefined;
+  private passesWithoutProgress = 0;
   private progressAt = 0;
 
   constructor(
@@ -92,7 +92,7 @@ export class Replicator {
 
   private readBacklog(): StoreBacklog {
     const keys = new Set(this.replicationLog.due(0, Infinity, KEYS_SHOWN).map(({ key }) => key));
-    const reasonFor = (key: string) => (this.refusals.get(key) ?? this.setback)?.error.message ?? 'not copied yet';
+    const reasonFor = (key: string) => (this.refusals.get(key) ?? this.lastFailure)?.error.message ?? 'not copied yet';
     return {
       changes: this.replicationLog.countKeys(),
       unsent: [...keys].map((key) => ({
@@ -118,11 +118,11 @@ export class Replicator {
       const refused = left.flatMap(({ key }) => refusals.get(key)?.error ?? []);
       if (refused[0] && refused.length === left.length) throw this.failure(refused[0]);
       // A backup that takes every byte and then fails makes progress for ever, but its passes end.
-      const { setback } = this;
-      const idleSince = setback && setback.since >= began ? began : Math.max(began, this.progressAt);
-      if (performance.now() - idleSince > this.settings.timeout) throw this.failure(setback?.error);
+      const { lastFailure } = this;
+      const idleSince = lastFailure && lastFailure.since >= began ? began : Math.max(began, this.progressAt);
+      if (performance.now() - idleSince > this.settings.timeout) throw this.failure(lastFailure?.error);
       // Another process may have noted what is left, and then no pass of ours is planned.
-      if (this.fruitlessPasses === 0) this.wake();
+      if (this.passesWithoutProgress === 0) this.wake();
       await unlessAborted(() => Promise.race([this.passEnded.promise, sleep(CLOCK_CHECK)]), signal);
     }
   }
@@ -146,65 +146,67 @@ export class Replicator {
   private async pass(): Promise<number | undefined> {
     const { replicationLog, refusals, settings } = this;
     const since = performance.now();
-    let [paid, isResting] = [0, false];
+    let [cleared, isIdle] = [0, false];
     try {
       await this.adoptOrphans();
       const goal = replicationLog.newestId();
       for (let after = 0, entries; (entries = replicationLog.due(after, goal, BATCH)).length > 0;) {
         after = entries.at(-1)?.id ?? goal;
-        const rested = entries.filter(({ key }) => since - (refusals.get(key)?.at ?? -Infinity) > REST_AFTER_REFUSAL);
-        paid += await this.pay(rested);
+        const eligible = entries.filter(
+          ({ key }) => since - (refusals.get(key)?.at ?? -Infinity) > RETRY_REFUSED_AFTER,
+        );
+        cleared += await this.replicateEntries(eligible);
       }
-      if (this.setback) settings.log.info(`The backup of ${settings.name} is catching up`);
-      this.setback = undefined;
+      if (this.lastFailure) settings.log.info(`The backup of ${settings.name} is catching up`);
+      this.lastFailure = undefined;
       const left = replicationLog.due(0, Infinity, refusals.size + BATCH);
-      isResting = left.every(({ key }) => refusals.has(key)) && replicationLog.orphans().length === 0;
+      isIdle = left.every(({ key }) => refusals.has(key)) && replicationLog.orphans().length === 0;
       if (left.length === 0) refusals.clear();
     } catch (error) {
       if (this.closing.signal.aborted) return undefined;
-      if (!this.setback) settings.log.warn(`The backup of ${settings.name} is falling behind: ${String(error)}`);
-      this.setback = { error: error as Error, since };
+      if (!this.lastFailure) settings.log.warn(`The backup of ${settings.name} is falling behind: ${String(error)}`);
+      this.lastFailure = { error: error as Error, since };
     }
-    this.fruitlessPasses = paid > 0 || isResting ? 0 : this.fruitlessPasses + 1;
-    if (isResting) return refusals.size > 0 ? REST_AFTER_REFUSAL + 1 : undefined;
-    return paid > 0 ? 0 : Math.min(BACKOFF.first * 2 ** (this.fruitlessPasses - 1), BACKOFF.longest);
+    this.passesWithoutProgress = cleared > 0 || isIdle ? 0 : this.passesWithoutProgress + 1;
+    if (isIdle) return refusals.size > 0 ? RETRY_REFUSED_AFTER + 1 : undefined;
+    return cleared > 0 ? 0 : Math.min(BACKOFF.first * 2 ** (this.passesWithoutProgress - 1), BACKOFF.longest);
   }
 
-  private standingOf(key: string): Standing {
-    return standingOf(key, (waiter) => this.replicationLog.heirsOf(waiter));
+  private readinessOf(key: string): Readiness {
+    return readinessOf(key, (waiter) => this.replicationLog.renameTargetsOf(waiter));
   }
 
   /** Takes the keys in rounds, since each that is paid off may free another. Gives how many were. */
-  private async pay(entries: LogEntry[]): Promise<number> {
-    let paid = 0;
+  private async replicateEntries(entries: LogEntry[]): Promise<number> {
+    let cleared = 0;
     for (let keys = [...new Set(entries.map(({ key }) => key))]; ;) {
       const groups = new Map<string, string[]>();
       const held = new Map<string, string>();
       for (const key of keys) {
-        const standing = this.standingOf(key);
-        if (standing.kind === 'held') held.set(key, standing.by);
-        else groups.set(standing.group.sort()[0] ?? key, standing.group);
+        const readiness = this.readinessOf(key);
+        if (readiness.kind === 'held') held.set(key, readiness.by);
+        else groups.set(readiness.group.sort()[0] ?? key, readiness.group);
       }
       // A real directory cannot go before the files in it.
       const above = new Set(this.pair.backup.capabilities.realDirectories ? [...held.keys()].flatMap(ancestorsOf) : []);
       const last = [...groups].filter(([key]) => above.has(key)).map(([key]) => key);
       if (last.length < groups.size) for (const key of last) groups.delete(key);
       if (groups.size === 0) {
-        await mapConcurrently([...held], PARALLEL_KEYS, ([key, heir]) => this.hold(key, heir));
-        return paid;
+        await mapConcurrently([...held], PARALLEL_KEYS, ([key, target]) => this.hold(key, target));
+        return cleared;
       }
-      paid += await this.payGroups([...groups.values()]);
+      cleared += await this.replicateGroups([...groups.values()]);
       keys = [...held.keys(), ...last.filter((key) => !groups.has(key))];
     }
   }
 
   /** A key whose heir is refused waits as long. Meanwhile the backup can be given it, if that replaces nothing. */
-  private async hold(key: string, heir: string): Promise<void> {
-    const refusal = this.refusals.get(heir);
+  private async hold(key: string, target: string): Promise<void> {
+    const refusal = this.refusals.get(target);
     this.refusals.delete(key);
     if (!refusal) return;
     const { kind, message } = refusal.error;
-    this.refusals.set(key, { ...refusal, error: new StoreError(kind, `it waits for "${heir}": ${message}`) });
+    this.refusals.set(key, { ...refusal, error: new StoreError(kind, `it waits for "${target}": ${message}`) });
     try {
       const { original, replica } = await this.pair.look(key, this.call);
       if (original && !replica) await this.replicate(original, replica);
@@ -213,12 +215,12 @@ export class Replicator {
     }
   }
 
-  private async payGroups(groups: string[][]): Promise<number> {
+  private async replicateGroups(groups: string[][]): Promise<number> {
     // Only what was due before the look is answered by it.
     const entries = groups.map((group) => group.flatMap((key) => this.replicationLog.dueAt(key)));
     const done = new Set<string>();
     const deletions: Deletion[] = [];
-    let paid: LogEntry[];
+    let cleared: LogEntry[];
     try {
       await mapConcurrently(groups, PARALLEL_KEYS, async (group) => {
         try {
@@ -235,11 +237,11 @@ export class Replicator {
         : [deletions];
       for (const batch of batches) await this.delete(batch, done);
     } finally {
-      paid = entries.flat().filter(({ key }) => done.has(key));
+      cleared = entries.flat().filter(({ key }) => done.has(key));
       for (const key of done) this.refusals.delete(key);
-      if (paid.length > 0) this.replicationLog.clear(paid);
+      if (cleared.length > 0) this.replicationLog.clear(cleared);
     }
-    return paid.length;
+    return cleared.length;
   }
 
   /** Gives the backup the group's objects, and then the deletions that may follow. */
@@ -250,7 +252,8 @@ export class Replicator {
       ...(await pair.look(key, call)),
     }));
     // A rename is noted before it is made, so any that the look has seen is in the record by now.
-    if (group.some((key) => this.replicationLog.heirsOf(key).some((heir) => !group.includes(heir)))) return [];
+    if (group.some((key) => this.replicationLog.renameTargetsOf(key).some((target) => !group.includes(target))))
+      return [];
     // New names go first, since they replace nothing.
     for (const { original, replica } of found.sort((a, b) => Number(Boolean(a.replica)) - Number(Boolean(b.replica)))) {
       if (original) await this.replicate(original, replica);
@@ -306,7 +309,7 @@ export class Replicator {
 
   /** Throws what would befall the next key too. */
   private noteFailure(key: string, error: unknown): void {
-    if (!isStoreError(error) || isSilence(error)) throw error;
+    if (!isStoreError(error) || isTransient(error)) throw error;
     if (isOvertaken(error)) return;
     const { name, log } = this.settings;
     if (!this.refusals.has(key)) log.warn(`${key}: the backup of ${name} lacks it: ${error.message}`);

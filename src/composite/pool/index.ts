@@ -24,7 +24,7 @@ export interface Pool {
 }
 
 /** Whether another member might take what this one did not. */
-function isMembersFault(error: unknown): error is Error {
+function isMemberFailure(error: unknown): error is Error {
   return isOutageError(error) || isStoreError(error, 'denied', 'read-only', 'no-space', 'throttled');
 }
 
@@ -52,9 +52,9 @@ export function createPool(
     const [member = members[0], ...rest] = candidates;
     if (!member) throw new Error('a pool has no members');
     try {
-      return await write(member, rest.length > 0 ? member.hasty : member.driver);
+      return await write(member, rest.length > 0 ? member.failFast : member.driver);
     } catch (error) {
-      if (!isMembersFault(error) || rest.length === 0) throw error;
+      if (!isMemberFailure(error) || rest.length === 0) throw error;
       if (!placement.isFailing(member)) log.warn(`${member.name} is passed over for new files: ${error.message}`);
       placement.failed(member);
       const result = await offer(key, rest, write);

@@ -4,7 +4,7 @@ import { StoreError } from '../../store/errors.js';
 import { tagFor } from '../../store/member-tags.js';
 import { mayHaveApplied } from '../../store/outcome.js';
 import { forwardTo } from '../../store/wrappers/forward.js';
-import { Health, impatient, isOutageError } from '../members/health.js';
+import { Health, withFailFast, isOutageError } from '../members/health.js';
 import { withTag, type Member } from '../members/member.js';
 import type { CompositeSettings, NamedDriver } from '../index.js';
 import { LastListings } from './last-listings.js';
@@ -26,7 +26,7 @@ export class PoolMember implements Member {
   readonly tag: string;
   readonly driver: Driver;
   /** For a new file, which another member can take if this one is slow. */
-  readonly hasty: Driver;
+  readonly failFast: Driver;
   readonly health: Health;
   readonly usage: Usage;
   private readonly last = new LastListings();
@@ -41,7 +41,7 @@ export class PoolMember implements Member {
     this.health = new Health(entry.name, store, patience, log);
     this.usage = new Usage(store);
     this.driver = this.remembering(store);
-    this.hasty = impatient(this.driver, WRITE_PATIENCE_FACTOR * patience, log);
+    this.failFast = withFailFast(this.driver, WRITE_PATIENCE_FACTOR * patience, log);
   }
 
   dropDoubt(key: string): void {
@@ -57,7 +57,7 @@ export class PoolMember implements Member {
   ): Promise<T> {
     const { health } = this;
     try {
-      if (!authoritative && !health.isKnownDown()) return await health.watch(question(health.hasty));
+      if (!authoritative && !health.isKnownDown()) return await health.watch(question(health.failFast));
     } catch (error) {
       if (!isOutageError(error)) throw error;
     }

@@ -4,7 +4,7 @@ import type { PoolStrategy } from '../../config/store-spec.js';
 import type { PoolMember } from './member.js';
 
 /** How long a member that failed to take a file is passed over, in milliseconds. */
-const REST = 30_000;
+const COOLDOWN = 30_000;
 
 export class Placement {
   /** A command lives for one file, so it must not always start with the first member. */
@@ -26,7 +26,7 @@ export class Placement {
   }
 
   isFailing(member: PoolMember): boolean {
-    return member.health.isDown() || performance.now() - (this.failedAt.get(member) ?? -Infinity) < REST;
+    return member.health.isDown() || performance.now() - (this.failedAt.get(member) ?? -Infinity) < COOLDOWN;
   }
 
   /** Those that are failing come last. */

@@ -5,7 +5,7 @@ import { isDirectoryKey } from '../../store/keys.js';
 import { tagFor } from '../../store/member-tags.js';
 import { commonCapabilities } from '../members/capabilities.js';
 import { Distinctness } from '../members/distinctness.js';
-import type { Arrival, Layout } from '../members/layout.js';
+import type { PlacementRequest, Layout } from '../members/layout.js';
 import { canHold, withTag, type Member } from '../members/member.js';
 import { Provenance } from '../members/provenance.js';
 import type { CompositeSettings, NamedDriver } from '../index.js';
@@ -43,7 +43,7 @@ export function createTiers(
   const intents = new MoveIntents(hot.driver, settings.timeout, wait);
 
   /** New bytes are hot. A cold file that only gets a new name or new details stays cold, which costs no download. */
-  function homeOf({ key, details, holder, source }: Arrival): Member {
+  function homeOf({ key, details, holder, source }: PlacementRequest): Member {
     const staysCold = source === cold && holder !== hot && !isDirectoryKey(key) && cold.driver.capabilities.writable;
     return staysCold && canHold(cold.driver, key, details) ? cold : hot;
   }
@@ -61,8 +61,8 @@ export function createTiers(
     overlap,
     awaitMoves: (keys, call) => intents.awaitMoves(keys, call),
     validate: (key, details) => hot.driver.validate(key, details),
-    place(arrival, write) {
-      const home = homeOf(arrival);
+    place(request, write) {
+      const home = homeOf(request);
       return write(home, home.driver);
     },
   };

@@ -33,7 +33,7 @@ export interface MoveOrder {
 export type MoveOutcome = 'moved' | 'kept' | 'left' | 'overtaken';
 
 /** A file that is on both members. */
-interface Passage {
+interface PendingMove {
   source: Holding;
   target: Member;
   details: ObjectDetails;
@@ -67,17 +67,21 @@ export class Mover {
   async move(key: string, order: MoveOrder, outer: Call = {}): Promise<MoveOutcome> {
     const call = { ...outer, authoritative: true };
     try {
-      const passage = await this.turns.run(() => this.begin(key, order, call));
-      if (typeof passage === 'string') return passage;
+      const pending = await this.turns.run(() => this.begin(key, order, call));
+      if (typeof pending === 'string') return pending;
       await unlessAborted(() => this.timing.wait(this.layout.overlap), call.signal);
-      return await this.turns.run(() => this.finish(passage, call));
+      return await this.turns.run(() => this.finish(pending, call));
     } catch (error) {
       if (isStoreError(error, 'precondition', 'source-changed', 'not-found')) return 'overtaken';
       throw error;
     }
   }
 
-  private async begin(key: string, { to, keepUntil, onlyIf }: MoveOrder, call: Call): Promise<Passage | MoveOutcome> {
+  private async begin(
+    key: string,
+    { to, keepUntil, onlyIf }: MoveOrder,
+    call: Call,
+  ): Promise<PendingMove | MoveOutcome> {
     const { provenance } = this.layout;
     const target = this.tiers[to];
     const [source, hidden] = await locate(this.layout, key, 'all', call);
@@ -99,24 +103,24 @@ export class Mover {
     const preserved = hidden && isCopyOf(this.layout, hidden.object, source.object);
     if (hidden) await this.layout.distinctness.require([source, hidden], call);
     // If ours replaced the copy of another mover, which then deletes the source, ours is the only one left.
-    const passage = { source, target, details, replaced, isSpare: !hidden };
-    const copy = await this.cross(passage, { details, expect: replaced, preserved }, call);
+    const pending = { source, target, details, replaced, isSpare: !hidden };
+    const copy = await this.copyToTarget(pending, { details, expect: replaced, preserved }, call);
     if (!copy) return 'overtaken';
-    if (!(await this.verify(passage, copy, call))) {
-      await this.withdraw(passage, call);
+    if (!(await this.verify(pending, copy, call))) {
+      await this.withdraw(pending, call);
       throw new StoreError('unavailable', `its copy on ${target.name} has other bytes than were sent`);
     }
     await this.hints.markFor(key, target, call);
-    return passage;
+    return pending;
   }
 
   /** Makes the copy. Undefined if the source has changed meanwhile. However this ends, it leaves no copy of a deleted file. */
-  private async cross(passage: Passage, options: WriteOptions, call: Call): Promise<Copy | undefined> {
-    const { source, target, details } = passage;
+  private async copyToTarget(pending: PendingMove, options: WriteOptions, call: Call): Promise<Copy | undefined> {
+    const { source, target, details } = pending;
     const { key } = source.object;
     const nonce = this.layout.provenance.nonceOf(details) ?? '';
     const reached = { intent: false, commit: false };
-    const announce = async () => {
+    const postIntent = async () => {
       reached.intent = true;
       await this.intents.post(key, nonce, call);
       const now = await headIfAny(source.member.driver, key, call);
@@ -128,12 +132,12 @@ export class Mover {
         const isCut = error !== undefined && call.signal?.aborted;
         if (reached.commit && isCut) await this.timing.wait(landingTime(this.timing.timeout));
         const mayExist = reached.commit && (error === undefined || mayHaveApplied(error));
-        const holds = mayExist && (await this.stillHolds(passage, own));
+        const holds = mayExist && (await this.stillHolds(pending, own));
         await this.intents.remove(key, nonce, own);
         return holds;
       });
     const copy = await this.copier
-      .relay(source.member.driver, source.object, target.driver, key, options, call, announce)
+      .relay(source.member.driver, source.object, target.driver, key, options, call, postIntent)
       .catch(async (error: unknown) => {
         if (reached.intent) await conclude(error).catch(ignore);
         throw error;
@@ -141,59 +145,59 @@ export class Mover {
     return (await conclude()) ? copy : undefined;
   }
 
-  private finish(passage: Passage, call: Call): Promise<MoveOutcome> {
-    const { source } = passage;
-    return this.promptly(call, async (hurried) => {
-      const copy = await this.ownCopy(passage, hurried);
-      if (!copy || !(await this.stillHolds(passage, hurried))) return 'overtaken';
-      await requireProof(this.claimFor(passage, copy), hurried);
+  private finish(pending: PendingMove, call: Call): Promise<MoveOutcome> {
+    const { source } = pending;
+    return this.withinOverlap(call, async (bounded) => {
+      const copy = await this.ownCopy(pending, bounded);
+      if (!copy || !(await this.stillHolds(pending, bounded))) return 'overtaken';
+      await requireProof(this.claimFor(pending, copy), bounded);
       // From here on the source may be gone by our own doing, whatever we hear of it.
-      passage.isSpare = false;
+      pending.isSpare = false;
       try {
-        await deleteVersion(source.member, source.object, hurried);
+        await deleteVersion(source.member, source.object, bounded);
       } catch (error) {
-        if (isStoreError(error, 'precondition')) await this.stillHolds(passage, call);
+        if (isStoreError(error, 'precondition')) await this.stillHolds(pending, call);
         throw error;
       }
       return 'moved';
     });
   }
 
-  private async verify(passage: Passage, copy: Copy, call: Call): Promise<boolean> {
-    const { target, source } = passage;
-    const object = await this.ownCopy(passage, call);
+  private async verify(pending: PendingMove, copy: Copy, call: Call): Promise<boolean> {
+    const { target, source } = pending;
+    const object = await this.ownCopy(pending, call);
     if (!object) throw new StoreError('precondition', 'the copy was replaced');
     if (object.size !== source.object.size) return false;
     return isIntact(target.driver, { ...copy, object }, call);
   }
 
   /** Whether the source is still what was copied. If it is not, the copy is withdrawn. */
-  private async stillHolds(passage: Passage, call: Call): Promise<boolean> {
-    const { member, object } = passage.source;
+  private async stillHolds(pending: PendingMove, call: Call): Promise<boolean> {
+    const { member, object } = pending.source;
     const now = await headIfAny(member.driver, object.key, call);
     if (isUnchanged(object, now)) return true;
-    if (now || passage.isSpare) await this.withdraw(passage, call);
+    if (now || pending.isSpare) await this.withdraw(pending, call);
     return false;
   }
 
-  private async ownCopy({ target, source, details }: Passage, call: Call): Promise<DescribedObject | undefined> {
+  private async ownCopy({ target, source, details }: PendingMove, call: Call): Promise<DescribedObject | undefined> {
     const { provenance } = this.layout;
     const found = await headIfAny(target.driver, source.object.key, call);
     return found && provenance.nonceOf(found.details) === provenance.nonceOf(details) ? found : undefined;
   }
 
-  private claimFor({ source, details, replaced }: Passage, copy: DescribedObject): CopyClaim {
+  private claimFor({ source, details, replaced }: PendingMove, copy: DescribedObject): CopyClaim {
     const mark = this.layout.provenance.markOf(details);
     return { store: source.member.driver, source: source.object, copy, origin: 'mark', mark, replaced };
   }
 
-  private withdraw(passage: Passage, call: Call): Promise<void> {
-    return this.promptly(call, async (hurried) => {
-      const own = await this.ownCopy(passage, hurried);
+  private withdraw(pending: PendingMove, call: Call): Promise<void> {
+    return this.withinOverlap(call, async (bounded) => {
+      const own = await this.ownCopy(pending, bounded);
       if (!own) return;
-      const proof = await proveCopy({ ...this.claimFor(passage, own), size: own.size }, hurried);
+      const proof = await proveCopy({ ...this.claimFor(pending, own), size: own.size }, bounded);
       if (proof.kind === 'unknown') throw proof.error;
-      if (proof.kind !== 'same-object') await deleteVersion(passage.target, own, hurried);
+      if (proof.kind !== 'same-object') await deleteVersion(pending.target, own, bounded);
     });
   }
 
@@ -201,13 +205,13 @@ export class Mover {
    * For a look and the deletion that rests on it. On S3 a version names only the bytes, so a late deletion could take
    * the copy that another mover has made since. That one relies on its copy only after the overlap, so we stop by then.
    */
-  private async promptly<T>(call: Call, work: (call: Call) => Promise<T>, tries = TRIES): Promise<T> {
+  private async withinOverlap<T>(call: Call, work: (call: Call) => Promise<T>, tries = TRIES): Promise<T> {
     const deadline = AbortSignal.timeout(this.layout.overlap);
     try {
       return await work({ ...call, signal: call.signal ? AbortSignal.any([call.signal, deadline]) : deadline });
     } catch (error) {
       if (!deadline.aborted || !isStoreError(error, 'aborted') || call.signal?.aborted) throw error;
-      if (tries > 1) return this.promptly(call, work, tries - 1);
+      if (tries > 1) return this.withinOverlap(call, work, tries - 1);
       throw new StoreError('unavailable', 'the stores answer too slowly to delete a copy safely, so both are kept');
     }
   }

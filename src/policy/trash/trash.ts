@@ -18,10 +18,10 @@ import { withTrash } from './wrapper.js';
 const PARALLEL_RESTORES = 16;
 
 /** By id, since the same version may have been kept more than once. */
-function twinsIn(entries: TrashEntry[]): Map<string, TrashEntry[]> {
-  const twins = new Map<string, TrashEntry[]>();
-  for (const entry of entries) twins.set(entry.id, [...(twins.get(entry.id) ?? []), entry]);
-  return twins;
+function groupById(entries: TrashEntry[]): Map<string, TrashEntry[]> {
+  const duplicates = new Map<string, TrashEntry[]>();
+  for (const entry of entries) duplicates.set(entry.id, [...(duplicates.get(entry.id) ?? []), entry]);
+  return duplicates;
 }
 
 export class StoredTrash implements Trash {
@@ -37,7 +37,7 @@ export class StoredTrash implements Trash {
   }
 
   async list(path = '', call?: Call): Promise<TrashEntry[]> {
-    return [...twinsIn(await this.entries(path, call)).values()].flatMap((twins) => twins.slice(0, 1));
+    return [...groupById(await this.entries(path, call)).values()].flatMap((duplicates) => duplicates.slice(0, 1));
   }
 
   async restore(path: string, { force = false, id }: RestoreOptions = {}, outer?: Call): Promise<Restored> {
@@ -46,7 +46,7 @@ export class StoredTrash implements Trash {
     const failures: TrashFailure[] = [];
     const entries = (await this.entries(path, call)).filter((entry) => id === undefined || entry.id === id);
     const newest = entries.filter((entry, index) => entry.path !== entries[index - 1]?.path);
-    const twins = twinsIn(entries);
+    const duplicates = groupById(entries);
     const looks = new SharedCalls<unknown>();
     // A file and a directory may have had one name at different times. The directory wins, as it does in a mount.
     const directories = new Set(newest.flatMap((entry) => ancestorsOf(entry.path)));
@@ -56,7 +56,7 @@ export class StoredTrash implements Trash {
         if (directories.has(`${entry.path}/`)) throw inTheWay('a directory has its name');
         await this.requireRoom(entry.path, looks, call);
         restored.push(await this.putBack(entry, force, call));
-        return twins.get(entry.id) ?? [];
+        return duplicates.get(entry.id) ?? [];
       } catch (error) {
         if (!isStoreError(error) || error.kind === 'aborted') throw error;
         failures.push({ path: entry.path, error });
@@ -88,15 +88,15 @@ export class StoredTrash implements Trash {
     const failures: TrashFailure[] = [];
     let removed = 0;
     for await (const entries of this.pages(path, { ...call, authoritative: true })) {
-      const doomed: TrashEntry[] = [];
+      const toDelete: TrashEntry[] = [];
       for (const entry of entries) {
         const verdict = await goes(entry);
-        if (verdict === true) doomed.push(entry);
+        if (verdict === true) toDelete.push(entry);
         else if (verdict) failures.push({ path: entry.path, error: verdict });
       }
-      const failed = await this.purge(doomed, call);
+      const failed = await this.purge(toDelete, call);
       failures.push(...failed);
-      removed += doomed.length - failed.length;
+      removed += toDelete.length - failed.length;
     }
     return { removed, failures };
   }
