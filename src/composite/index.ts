@@ -1,3 +1,6 @@
+// composite/ owns the stores made of other stores: tiers/, pool/ and mirror/, with what they share in members/. It may
+// import transfer/, store/, config/ and support/, and never policy/ or open/. This file has the types that all three
+// are built from.
 import type { Driver } from '../store/driver.js';
 import type { Log } from '../support/log.js';
 
@@ -6,11 +9,11 @@ export interface NamedDriver {
   driver: Driver;
 }
 
-/** What every store that is made of others is given. Times are in milliseconds. */
+/** The settings of every composite. Times are in milliseconds. */
 export interface CompositeSettings {
   name: string;
   log: Log;
-  /** How many such layers lie between this one's caller and the farthest bucket. */
+  /** How many composites, this one included, lie between the caller and the deepest bucket. */
   height: number;
   /** How long a call may make no progress before it fails. */
   timeout: number;

@@ -1,4 +1,5 @@
-// Which actions each call of a driver amounts to. The rules and the reserved prefix both screen calls through this.
+// Maps each driver call to the actions (list, read, write, delete) that it needs, and filters listings. The access
+// rules and the hiding of the reserved prefix are both built on it.
 import type { Action } from '../config/policy-options.js';
 import type { Deletion, Driver, ObjectRef } from '../store/driver.js';
 import { isStoreError, type StoreError } from '../store/errors.js';
@@ -26,7 +27,7 @@ export function withAccessFilter(inner: Driver, filter: AccessFilter): Driver {
     return kept;
   }
 
-  /** Bytes that stay at their key are not disclosed. */
+  /** A copy onto its own key only changes metadata, so it needs no read permission. */
   async function admitCopy(source: ObjectRef, key: string): Promise<void> {
     if (source.key !== key || source.versionId !== undefined) await filter.admit('read', source.key);
     await filter.admit('write', key);

@@ -1,5 +1,5 @@
-// Folder locks. Whoever wants a tree writes a lease of its own and then lists them all: of two rivals at least one sees
-// the other, on any store whose listings are consistent, with no need of conditional writes.
+// Leases for directory renames. A process writes its own lease object and then lists them all. Of two contenders at
+// least one sees the other, on any store with consistent listings, so no conditional write is needed.
 import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -16,7 +16,7 @@ import { pagesInRoots } from './reserved.js';
 const RENEWALS_PER_TERM = 3;
 /** Some stores give times in whole seconds. */
 const CLOCK_GRAIN = 1000;
-/** Rivals who see each other both withdraw, and try again after a random pause of up to this many milliseconds. */
+/** Contenders that see each other both release, and retry after a random pause of up to this many milliseconds. */
 const TIE_PAUSE = 100;
 const MOST_TIES = 4;
 const LARGEST_RECORD = 16_384;
@@ -92,7 +92,10 @@ export class Leases {
     await Promise.all([...this.held].map((lease) => lease.release()));
   }
 
-  /** The time of the lease that we just wrote stands for the present, so only the store's own clock counts. */
+  /**
+   * A live lease of another process that overlaps the trees. Our own lease's timestamp serves as the current time, so
+   * expiry depends only on the store's clock.
+   */
   private async conflictFor(trees: string[], ownKey: string): Promise<LeaseHolder | undefined> {
     const objects: ObjectInfo[] = [];
     for await (const page of pagesBelow(this.store, LOCKS_PREFIX, { authoritative: true })) objects.push(...page);
@@ -138,7 +141,10 @@ export class Leases {
     if (failure) this.log.warn(`The lease ${key} could not be removed, and is left to expire: ${String(failure)}`);
   }
 
-  /** A renewal writes the same bytes again, but may give them a new version. What is no lease is passed over. */
+  /**
+   * Reads lease objects, and skips any that do not parse. A renewal may change the version mid-read, so that is
+   * retried.
+   */
   private async read(objects: ObjectInfo[]): Promise<{ key: string; holder: LeaseHolder }[]> {
     const readOne = async (listed: ObjectInfo) => {
       for (let object = listed, stale = false; ; stale = true) {

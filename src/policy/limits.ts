@@ -1,4 +1,5 @@
-// Requests a second, bytes a second and the size of a file. A call waits here before the retry layer starts its clock.
+// Limits on request rate, bandwidth and file size. Calls wait above the retry wrapper, so waiting is not timed as a
+// stall.
 import type { PolicyOptions } from '../config/policy-options.js';
 import type { Call, Driver } from '../store/driver.js';
 import { sizeOf } from '../store/driver.js';
@@ -7,7 +8,9 @@ import { forwardTo } from '../store/wrappers/forward.js';
 import { KiB } from '../support/units.js';
 import { Rate } from './rate.js';
 
-/** A read is cut into slices of a second's worth, so that its bytes flow and others get a turn, but none smaller. */
+/**
+ * A read is split into slices of one second's bandwidth, so that other calls get a turn. This is the smallest slice.
+ */
 const SMALLEST_SLICE = 64 * KiB;
 
 export class Limits {
@@ -89,7 +92,7 @@ export function withSizeLimit(inner: Driver, limits: Limits, takenOver: () => bo
       return inner.copy(source, key, options, call);
     },
     async putPart(upload, number, body, call) {
-      // The parts before this one have at least the least size, which stops an endless stream.
+      // Earlier parts are at least `minPartSize` each. That lower bound stops an endless stream before it completes.
       check(upload.key, (number - 1) * inner.capabilities.multipart.minPartSize + sizeOf(body));
       return inner.putPart(upload, number, body, call);
     },

@@ -1,9 +1,9 @@
 import type { Call } from '../store/driver.js';
 import { cancelled } from '../store/errors.js';
 
-/** How much of an idle time's allowance is saved up. It makes up for late timers, and is too little for a burst. */
+/** How many seconds of unused allowance accumulate: enough to make up for late timers, too little for a burst. */
 const SAVED_SECONDS = 0.1;
-/** Those who wait report progress this often, in milliseconds, so that no deadline takes a limit for a stall. */
+/** Waiting calls report progress this often, in milliseconds, so that deadlines do not treat the wait as a stall. */
 const HEARTBEAT = 50;
 
 interface Waiter {
@@ -24,7 +24,7 @@ export class Rate {
     return this.limit;
   }
 
-  /** It holds for those who are waiting too. */
+  /** Changes the limit, also for calls that are already waiting. */
   set(perSecond = Infinity): void {
     if (this.waiting.size > 0) this.serve();
     this.limit = perSecond;

@@ -42,7 +42,7 @@ export class Rules {
 
   /** Why the rules deny this, if they do. */
   objection(action: Action, key: string): StoreError | undefined {
-    // Only the store above a member gets this far with a reserved key, for its own trash and leases.
+    // Only a composite reaches a member with a reserved key, for its own trash and leases.
     if ((this.rules.length === 0 && !this.denyByDefault) || isReserved(key)) return undefined;
     // A proxy or a browser may take `a/../b` for `b`, so both must be allowed.
     const tidied = hasPathTricks(key) ? this.objection(action, posix.normalize(`/${key}`).slice(1)) : undefined;
@@ -56,7 +56,7 @@ export class Rules {
   async ask(action: Action, key: string): Promise<StoreError | undefined> {
     if (!this.authorize) return undefined;
     try {
-      // JavaScript callers may return anything, and only a clear yes is one.
+      // JavaScript callers may return anything, and only `true` allows.
       const answer: unknown = await this.authorize({ action, key });
       return answer === true ? undefined : denial(action, key, 'authorize denies it');
     } catch (cause) {
@@ -78,7 +78,10 @@ function denial(action: Action, key: string, reason: string, cause?: unknown): S
   return new StoreError('denied', `may not ${action} "${key || '/'}": ${reason}`, { cause });
 }
 
-/** Once the caller has taken the rules over, only `authorize` is left to ask here. */
+/**
+ * Enforces the rules and `authorize`. After `Guard.takeOver` the caller checks the rules, and only `authorize` is
+ * asked.
+ */
 export function withRules(inner: Driver, rules: Rules, takenOver: () => boolean, log: Log): Driver {
   const judge = (action: Action, key: string) => (takenOver() ? rules.ask(action, key) : rules.judge(action, key));
 
@@ -89,7 +92,10 @@ export function withRules(inner: Driver, rules: Rules, takenOver: () => boolean,
 
   let lastLeftOut: string | undefined;
 
-  /** A copy of a tree must not come out short in silence. */
+  /**
+   * Whether a recursive listing may include the directory. Warns if not, so that a tree copy is not silently
+   * incomplete.
+   */
   async function mayList(directory: string): Promise<boolean> {
     if (!(await judge('list', directory))) return true;
     if (lastLeftOut !== undefined && directory.startsWith(lastLeftOut)) return false;

@@ -1,4 +1,6 @@
-// The primitives that every store offers. Retry, multipart loops, read-ahead and rename are written once, above them.
+// store/ owns the Driver contract (this file), its errors, key helpers, stored formats and the generic wrappers, which
+// turn one driver into another. It may import only config/ and support/. A driver offers only these primitives: retry,
+// multipart loops, read-ahead and rename are written once, above it.
 import type { StoreError } from './errors.js';
 import type { Guard } from './guard.js';
 
@@ -6,7 +8,7 @@ export interface Call {
   signal?: AbortSignal;
   /** Called whenever bytes move, so that a deadline can tell a slow transfer from a stalled one. */
   onProgress?: () => void;
-  /** The caller will act on the answer for good, so no backup and no remembered listing may give it. */
+  /** The caller will write or delete based on the answer, so it must not come from a backup or a cached listing. */
   authoritative?: boolean;
 }
 
@@ -68,7 +70,7 @@ export interface ListPage {
   /** Whole prefixes, each ending in `/`. */
   prefixes: string[];
   cursor?: string;
-  /** A stand-in such as a backup gave it, so a key that it lacks may exist. Never set for an authoritative call. */
+  /** The page came from a backup or a cached listing and may omit keys. Never set for an authoritative call. */
   partial?: boolean;
 }
 
@@ -81,7 +83,7 @@ export interface ByteRange {
 /** Takes the bytes of a read, in order. A chunk is valid only until the function returns. */
 export type Sink = (chunk: Uint8Array) => void;
 
-/** The bytes of an upload. They are the caller's again once the call settles, however it settles. */
+/** The bytes of an upload. The driver must not touch the buffers after the call resolves or rejects. */
 export type Body = readonly Uint8Array[];
 
 /** What a key must hold for a write to go ahead: this version, or nothing (`null`). Undefined accepts anything. */
@@ -92,9 +94,11 @@ export interface WriteOptions {
   expect?: Expectation;
   /** The class to keep. One that is set in the store's options outranks it. */
   storageClass?: string;
-  /** The bytes that this replaces live on, here or at another key, so a trash need not keep them. */
+  /** The bytes being replaced still exist, at this key or another, so the trash need not keep them. */
   preserved?: boolean;
-  /** The version that an upload's parts will be copied from. A store of several members begins it on that one's. */
+  /**
+   * The version that an upload's parts will be copied from. A composite starts the upload on the member that has it.
+   */
   near?: string;
 }
 
@@ -105,7 +109,7 @@ export interface Deletion {
   key: string;
   /** Deletes only this version, and fails with `precondition` if there is another. A missing key counts as deleted. */
   version?: string;
-  /** Passes by the trash, if the store has one. */
+  /** Bypasses the trash, if the store has one. */
   permanent?: boolean;
   /** The bytes live on at another key, so a trash need not keep them. */
   preserved?: boolean;
@@ -137,7 +141,7 @@ export interface MultipartLimits {
   detailsAtCompletion: boolean;
 }
 
-/** The conditions that the store itself is known to enforce. A layer checks the others just before the call. */
+/** The conditions that the store itself is known to enforce. `withConditions` checks the others before each call. */
 export interface EnforcedConditions {
   put: boolean;
   completeUpload: boolean;
@@ -199,7 +203,7 @@ export interface VersionPage {
 
 /** What only some stores have. A mount works without it. */
 export interface DriverExtras {
-  /** What the store's rules, limits and folder locks will say. */
+  /** Lets a caller check the store's rules, limits and rename leases ahead of a request. */
   guard?: Guard;
 
   /** The object's plain address, which holds no secret. It makes no request. */
@@ -208,7 +212,7 @@ export interface DriverExtras {
 
   /** Every version of every key that starts with the prefix. */
   listVersions?: (request: VersionRequest, call?: Call) => Promise<VersionPage>;
-  /** For good, whether or not it is the current one. */
+  /** Deletes the version permanently, whether or not it is the current one. */
   deleteVersion?: (version: KeptVersion, call?: Call) => Promise<void>;
 
   /** The names of all the account's buckets. */
@@ -264,7 +268,7 @@ export interface Driver extends DriverExtras {
   /** Succeeds if the upload is already gone. */
   abortUpload(upload: MultipartUpload, call?: Call): Promise<void>;
 
-  /** Lets go of connections. */
+  /** Closes connections. */
   close(): void;
 }
 

@@ -53,7 +53,7 @@ export class StoreError extends Error {
   }
 }
 
-/** By name, since a plugin's errors may come from another copy of this package. */
+/** Tests the name, not `instanceof`, because a plugin's errors may come from another copy of this package. */
 export function isStoreError(error: unknown, ...kinds: StoreErrorKind[]): error is StoreError {
   if (!(error instanceof Error) || error.name !== 'StoreError' || !('kind' in error)) return false;
   return kinds.length === 0 || kinds.some((kind) => kind === error.kind);
@@ -74,7 +74,9 @@ export function cancelled(): StoreError {
   return new StoreError('aborted', 'the call was cancelled');
 }
 
-/** The error that a write to `key` earns when the key holds `version`, if it earns one. */
+/**
+ * The `precondition` error for a write that expects `expect` while the key holds `version`, or undefined if they match.
+ */
 export function unmet(key: string, expect: Expectation, version: string | undefined): StoreError | undefined {
   if (expect === undefined || expect === (version ?? null)) return undefined;
   const reason = expect === null ? 'already exists' : `was ${version ? 'changed' : 'deleted'} by another writer`;

@@ -1,4 +1,4 @@
-// What a store's policy will say, for a caller that must know before it begins: a mount, or a move of a whole tree.
+// Policy checks for a caller that must know the answer before it sends a request: a mount, or a move of a whole tree.
 import type { Action } from '../config/policy-options.js';
 import { UserError } from '../support/user-error.js';
 import { isDirectoryKey } from './keys.js';
@@ -31,8 +31,8 @@ export interface Guard {
   /** Throws an `object-too-large` StoreError, with no request, if a file may not grow to this size. */
   checkSize(key: string, size: number): void;
   /**
-   * From now on the caller checks each of its users' calls, and the driver does not check the requests that serve them.
-   * A mount must list a directory to find one name in it, and must upload what it has acknowledged.
+   * Turns off the driver's own rule and size checks: the caller checks each user operation itself. A mount needs this,
+   * because a lookup may list a directory that the user cannot, and acknowledged writes must still be uploaded.
    */
   takeOver(): void;
   isPublic(key: string): boolean;
@@ -53,7 +53,10 @@ export function guardBelow(guard: Guard, prefix: string): Guard {
   };
 }
 
-/** For a store made of others, any of which may get a file. Links and locks are the business of its own policy. */
+/**
+ * The guard of a composite. A file may go to any member, so all must agree. Public links and leases are left to the
+ * composite's own policy.
+ */
 export function guardOfMembers(members: () => readonly { guard?: Guard }[]): Guard {
   return {
     check: (action, key) => members().forEach(({ guard }) => guard?.check(action, key)),
@@ -65,7 +68,7 @@ export function guardOfMembers(members: () => readonly { guard?: Guard }[]): Gua
   };
 }
 
-/** A move shows what was at one key, takes it away and puts it at another, so it needs all three rights. */
+/** A move reads and deletes one key and writes another, so it needs all three permissions. */
 export function checkMove(guard: Guard | undefined, from: string, to: string): void {
   guard?.check(isDirectoryKey(from) ? 'list' : 'read', from);
   guard?.check('delete', from);

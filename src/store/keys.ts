@@ -1,4 +1,5 @@
-// Facts about keys that every driver and layer shares. Nothing here normalises one.
+// Key order, and how keys form a tree. A directory's key is its prefix: empty for the root, and otherwise ending in
+// `/`. Nothing here normalises a key.
 
 /** Moves surrogates above the rest of the basic plane, where UTF-8 has the code points that they stand for. */
 function utf8Rank(unit: number): number {

@@ -1,4 +1,4 @@
-// What the stores' links have in common.
+// Helpers for presigned URLs, shared by the drivers.
 import type { LinkRequest } from './driver.js';
 import { StoreError } from './errors.js';
 

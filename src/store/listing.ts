@@ -17,7 +17,7 @@ export async function firstEntry(
   return { found: false, partial };
 }
 
-/** Whether any key starts with the prefix. Only the store that owns the prefix may say no. */
+/** Whether any key starts with the prefix. An empty partial listing is confirmed with an authoritative one. */
 export async function hasEntries(store: Driver, prefix: string, call?: Call): Promise<boolean> {
   const { found, partial } = await firstEntry(store, prefix, call);
   return found || (partial && (await firstEntry(store, prefix, { ...call, authoritative: true })).found);

@@ -1,5 +1,5 @@
-// No answer means unknown. Code that acknowledges, forgets or deletes on the strength of a request takes its result as
-// one of these unions, so that the compiler makes it handle the third case.
+// A request that got no reply may or may not have taken effect. Code that acknowledges, forgets or deletes based on a
+// request takes its result as one of these unions, so that the compiler makes it handle the unknown case.
 import type { Call, DescribedObject, Driver } from './driver.js';
 import { isStoreError, StoreError } from './errors.js';
 
@@ -18,7 +18,7 @@ export function mayHaveApplied(error: unknown): boolean {
   if (!isStoreError(error)) return true;
   if (error.inDoubt || error.kind === 'timeout' || error.kind === 'unavailable' || error.kind === 'aborted')
     return true;
-  // Wrappers put errors in their own words, and keep the original as the cause.
+  // A wrapper that rewords an error keeps the original as its cause.
   return isStoreError(error.cause) && mayHaveApplied(error.cause);
 }
 
@@ -31,7 +31,7 @@ export async function outcomeOf<T>(write: Promise<T>): Promise<WriteOutcome<T>> 
   }
 }
 
-/** What a key holds now, by the word of the store that owns it: no backup and no remembered listing may answer. */
+/** An authoritative HEAD: the answer never comes from a backup or a cached listing. */
 export async function presenceOf(store: Driver, key: string, call?: Call): Promise<Presence> {
   try {
     return { kind: 'present', object: await store.head(key, { ...call, authoritative: true }) };
@@ -46,16 +46,16 @@ export function known(presence: Presence): DescribedObject | undefined {
   return presence.kind === 'present' ? presence.object : undefined;
 }
 
-/** In milliseconds. The store may be down, and someone is waiting for the cancellation. */
+/** How long cleanup may outlast a cancellation, in milliseconds. It is bounded because the store may be down. */
 const GRACE = 5000;
 
-/** The same error, for a write that may have taken effect before it. */
+/** Flags the error `inDoubt`: an earlier request of the same write may have taken effect. */
 export function inDoubt<E>(error: E): E | StoreError {
   if (!isStoreError(error) || mayHaveApplied(error)) return error;
   return new StoreError(error.kind, error.message, { inDoubt: true, cause: error });
 }
 
-/** For work that must not be left half done: it is cancelled only a while after its caller is. */
+/** Runs cleanup that should finish even if the caller cancels: its signal aborts `GRACE` after the caller's. */
 export async function withGrace<T>(call: Call | undefined, work: (call: Call) => Promise<T>): Promise<T> {
   const controller = new AbortController();
   let timer: NodeJS.Timeout | undefined;

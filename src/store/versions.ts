@@ -1,6 +1,9 @@
 import type { ObjectInfo } from './driver.js';
 
-/** A store made of others gives several names, separated by spaces, to bytes that have moved between its members. */
+/**
+ * Whether two content ids match. A composite gives several, separated by spaces, to an object that has moved between
+ * members.
+ */
 export function shareContentId(a: string | undefined, b: string | undefined): boolean {
   if (a === undefined || b === undefined) return false;
   return a === b || a.split(' ').some((name) => b.split(' ').includes(name));

@@ -1,5 +1,6 @@
-// The names of the files that this process is using. A listing without metadata cannot show that a file has only moved,
-// and a mount would take it for another. So such an entry gets a HEAD, if someone here may have the file open.
+// Remembers the versions and content ids of files that this process is using. A move between tiers changes the version,
+// and without metadata a listing cannot show that the bytes are the same. So such an entry gets a HEAD if the file may
+// be open here.
 import { LRUCache } from 'lru-cache';
 import { mapConcurrently } from '../../support/concurrency.js';
 import type { ObjectInfo, ObjectRef } from '../../store/driver.js';
@@ -13,7 +14,7 @@ const PARALLEL_HEADS = 16;
 export class Aliases {
   private readonly inUse = new LRUCache<string, ObjectInfo>({ max: REMEMBERED_FILES });
 
-  /** Notes the object, and gives it the names that its bytes are known to have had. */
+  /** Records the object, and adds the earlier versions of its bytes to its `contentId`. */
   note<T extends ObjectInfo>(object: T): T {
     const { key, version, size } = object;
     const known = this.inUse.get(key);
@@ -25,12 +26,12 @@ export class Aliases {
     return contentId === object.contentId ? object : { ...object, contentId };
   }
 
-  /** For a version that may no longer be the current one. */
+  /** Records that a file is being read, without replacing what is known: this version may be an old one. */
   noteUse(object: ObjectRef): void {
     if (!this.inUse.get(object.key)) this.note({ modified: 0, ...object });
   }
 
-  /** `head` notes what it finds. */
+  /** Adds known aliases to listed objects, with a HEAD for each that may have moved. `head` must call `note`. */
   async complete(listed: ObjectInfo[], head: (key: string) => Promise<unknown>): Promise<ObjectInfo[]> {
     const changed = listed.filter((object) => {
       const known = object.details ? undefined : this.inUse.peek(object.key);

@@ -1,6 +1,6 @@
 import type { Capabilities, EnforcedConditions, MultipartLimits } from '../../store/driver.js';
 
-/** Each key of a batch costs a look at every member first. */
+/** Each key of a batch costs a HEAD on every member first. */
 const MAX_DELETE_BATCH = 100;
 
 function commonLimits(all: MultipartLimits[]): MultipartLimits {

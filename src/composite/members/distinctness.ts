@@ -1,5 +1,5 @@
-// Two members may be one bucket under two spellings, which no comparison of URLs can show. Each would take the other's
-// file for a spare copy. So members that show the very same object are tested: one is written, and the other is asked.
+// Detects two members that are one bucket under different URLs. The composite would take the only copy for a duplicate
+// and delete it. When two members show an identical object, a probe is written to one and looked for on the other.
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Call, DescribedObject } from '../../store/driver.js';

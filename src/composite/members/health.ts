@@ -1,4 +1,4 @@
-// Whether a member answers. Its own retries go on for a whole timeout, which is too long to wait when another can serve.
+// Tracks whether a member is up. Its own retries last a whole timeout, which is too long when another member can serve.
 import type { Log } from '../../support/log.js';
 import { ignore } from '../../support/promises.js';
 import type { Driver } from '../../store/driver.js';
@@ -8,7 +8,7 @@ import { withRetry } from '../../store/wrappers/retry.js';
 
 /** In milliseconds. */
 const PROBE_INTERVAL = 1000;
-/** After this long with no probe, a member that was down is asked again before anything stands in for it. */
+/** A member that failed longer ago than this is tried again before failing over. */
 const DOWN_STATE_TTL = 10_000;
 
 export function isOutageError(error: unknown): error is StoreError {
@@ -35,7 +35,9 @@ export class Health {
     this.failFast = withFailFast(store, patience, log);
   }
 
-  /** To ask about a member that is down also probes it, in the background. So an idle store sends nothing. */
+  /**
+   * While the member is down, this also starts a background probe. There is no timer, so an idle store sends nothing.
+   */
   isDown(): boolean {
     if (this.down && performance.now() >= this.nextProbe) {
       this.nextProbe = Infinity;
@@ -51,7 +53,7 @@ export class Health {
     return performance.now() - this.failedAt < DOWN_STATE_TTL && this.isDown();
   }
 
-  /** Learns from how a call to the member ends. */
+  /** Updates the member's health from the call's result. */
   async watch<T>(call: Promise<T>): Promise<T> {
     try {
       const result = await call;

@@ -1,4 +1,5 @@
-// Where the files of a store are, when each may be on any of several members. Tiers and pools differ only in this.
+// Tiers and pools are the same union driver, and differ only in their `Layout`: which member takes a write, and which
+// copy of a key wins.
 import { isDeepStrictEqual } from 'node:util';
 import type { Call, Capabilities, DescribedObject, Driver, ObjectDetails, ObjectInfo } from '../../store/driver.js';
 import { isDirectoryKey } from '../../store/keys.js';
@@ -79,7 +80,8 @@ export async function locate(layout: Layout, key: string, wanted: 'winner' | 'al
   if (holdings.length > 0 || performance.now() - started <= layout.overlap) {
     return holdings.sort((a, b) => byRank(layout, a.object, b.object));
   }
-  // The answers lie so far apart that a file may have moved between them. In this order, one move cannot hide it.
+  // The HEADs took longer than the overlap, so the file may have moved between them. Ask again one at a time, in an
+  // order in which a single move cannot hide it.
   for (const member of [...members, ...members.slice(0, -1)]) {
     const found = await holdingOf(member, key, call);
     if (found.length === 0) continue;

@@ -6,7 +6,7 @@ export interface ListingSource {
   driver: Pick<Driver, 'list' | 'capabilities'>;
 }
 
-/** A prefix has no object. */
+/** An object, or a common prefix, which has no `object`. */
 export interface ListedEntry {
   key: string;
   object?: ObjectInfo;
@@ -51,7 +51,7 @@ export class ListingWindow {
     return this.pages.flatMap(({ entries }) => entries);
   }
 
-  /** Fetches until it knows of something past `after`, or that there is nothing. */
+  /** Fetches pages until the window reaches past `after` or the listing ends. */
   async fill(request: ListRequest, after: string | undefined, call?: Call): Promise<this> {
     const { driver } = this.source;
     while (!this.ended && (this.reach === undefined || !isAfter(this.reach, after))) {

@@ -19,7 +19,7 @@ export interface Member {
   driver: Driver;
 }
 
-/** A key that a store could not hold is not there, though another member may have it. */
+/** A HEAD that returns undefined if the key is missing, or is invalid on this member though valid on another. */
 export async function headIfAny(store: Driver, key: string, call?: Call): Promise<DescribedObject | undefined> {
   if (key === '' && !store.capabilities.rootMarker) return undefined;
   try {

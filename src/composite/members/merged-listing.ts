@@ -6,7 +6,7 @@ import type { Call, ListPage, ListRequest, ObjectInfo } from '../../store/driver
 import { compareKeys } from '../../store/keys.js';
 import { isAfter, type ListingSource, ListingWindow } from './listing-window.js';
 
-/** In milliseconds. The caller takes a page for news of the moment that it asked, so this adds to its staleness. */
+/** How long fetched pages are reused, in milliseconds. It adds to the staleness of a listing. */
 const KEPT_FOR = 1000;
 const KEPT_LISTINGS = 32;
 
@@ -55,7 +55,7 @@ export class MergedListing {
   /** `overlap` is how long a file that moves between members is on both. */
   constructor(private readonly overlap = Infinity) {}
 
-  /** No page that is asked for after a write may come from before it. */
+  /** Invalidates the fetched pages, so that a listing after a write shows that write. */
   noteChange(): void {
     this.changedAt = performance.now();
   }

@@ -1,11 +1,13 @@
-// A member checks only its own limits, so a name that suits the one that takes the write may not suit the others.
+// A member enforces only its own key limits, so a new key is checked against those of the whole composite.
 import type { Call, Driver } from '../../store/driver.js';
 import { isDirectoryKey } from '../../store/keys.js';
 import { known, presenceOf } from '../../store/outcome.js';
 import { forwardTo } from '../../store/wrappers/forward.js';
 import { canHold } from './member.js';
 
-/** Refuses a new file that `validate` would. What exists stays writable, and a directory can exist with no marker. */
+/**
+ * Rejects a new file whose key fails `validate`. Existing files stay writable, and directory markers are not checked.
+ */
 export function withNewNamesChecked(store: Driver): Driver {
   async function admit<T>(key: string, call: Call | undefined, write: () => Promise<T>): Promise<T> {
     const fits = isDirectoryKey(key) || canHold(store, key);

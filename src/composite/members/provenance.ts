@@ -11,7 +11,9 @@ const MAX_NAMES = 4;
 const MAX_NAME_LENGTH = 80;
 const STORABLE_NAME = new RegExp(`^[!-~]{1,${MAX_NAME_LENGTH}}$`);
 const NONE = '-';
-/** Their names have no separator, since Azure takes no hyphen and Ceph keeps no underscore. */
+/**
+ * The metadata entries of composites. The names have no separator: Azure rejects hyphens and Ceph rewrites underscores.
+ */
 const COMPOSITE_ENTRY = /^bucketmount(from\d*|keep)$/;
 
 export interface Origin {
@@ -22,7 +24,7 @@ export interface Origin {
   contentIds: string[];
 }
 
-/** A program that rewrites an object may keep its metadata, but it changes the size, the mtime or its own token. */
+/** A hash that detects a rewrite: a program may keep our entry, but it changes the size, the mtime or its own token. */
 function fingerprintOf(size: number, metadata: ObjectDetails['metadata']): string {
   const text = JSON.stringify([size, comparable(metadata).filter(([name]) => !COMPOSITE_ENTRY.test(name))]);
   return createHash('sha256').update(text).digest('base64url').slice(0, 11);
@@ -31,7 +33,7 @@ function fingerprintOf(size: number, metadata: ObjectDetails['metadata']): strin
 export class Provenance {
   private readonly entry: string;
 
-  /** `height` counts the layers down to the farthest bucket, so that layers which nest use different entries. */
+  /** `height` is the composite's nesting depth above its buckets, so that nested composites use different entries. */
   constructor(height: number) {
     this.entry = `bucketmountfrom${height > 1 ? height : ''}`;
   }

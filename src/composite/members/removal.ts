@@ -57,7 +57,7 @@ async function deleteCopies(layout: Layout, removals: Removal[], which: 'hidden'
   return new Map(failures.flatMap((failed) => [...failed]));
 }
 
-/** Whether a move made the object of the version that was to be deleted, or of one before it. */
+/** Whether `found` is a tier move's copy of the deleted version, or of an earlier one. */
 function isLeftOver(layout: Layout, found: DescribedObject, { deletion, holdings }: Removal, nonces: Set<string>) {
   const origin = layout.provenance.originOf(found);
   const gone = holdings[0]?.object;
@@ -69,7 +69,7 @@ function isLeftOver(layout: Layout, found: DescribedObject, { deletion, holdings
   return isOfIt && origin.modified === Math.floor(gone.modified);
 }
 
-/** The copies that a move made of these files while we were deleting them. The mover may not live to withdraw them. */
+/** Copies that tier moves made while these files were being deleted. The mover may crash before it removes them. */
 async function leftByMoves(layout: Layout, removals: Removal[], call: Call): Promise<Deletion[]> {
   const files = removals.filter(({ deletion: { key } }) => !isDirectoryKey(key) && !key.includes(LOCKS_PREFIX));
   if (!layout.awaitMoves || files.length === 0) return [];
@@ -91,7 +91,7 @@ function refusalOf(layout: Layout, { deletion: { key, version }, holdings: [winn
   return unmet(key, version, winner.object.version);
 }
 
-/** Every member must answer for itself: one that is down may hold a copy, which would come back with it. */
+/** Deletes the keys from all members. Fails if one is down, because its copy would reappear when it came back. */
 export async function removeEverywhere(
   layout: Layout,
   deletions: readonly Deletion[],

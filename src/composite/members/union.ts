@@ -1,4 +1,5 @@
-// Several members as one driver. The members alone say where a file is: nothing here outlives a call but hints.
+// Presents several members as one driver. There is no index: a file is located by asking the members, and anything
+// cached here is only a hint.
 import { LRUCache } from 'lru-cache';
 import type {
   Call,
@@ -24,7 +25,7 @@ import { MergedListing, pageOf } from './merged-listing.js';
 import { removeEverywhere } from './removal.js';
 import { WriteResolver } from './write-resolver.js';
 
-/** A file can be moved again while a reader looks for it, though hardly twice. */
+/** How many times a read follows a file that has moved to another member. */
 const MAX_FOLLOWS = 3;
 
 type Write = (member: Member, driver: Driver, expect: CopyOptions['expect']) => Promise<ObjectInfo>;
@@ -38,7 +39,7 @@ export function createUnion(layout: Layout, log: Log): Driver {
   const copier = new Copier();
   const resolver = new WriteResolver(layout, log);
   const aliases = layout.overlap < Infinity ? new Aliases() : undefined;
-  /** Some members take an upload's details at its end, though the union may have promised those of its beginning. */
+  /** The details given to `beginUpload`, for members that apply details only at completion. */
   const firstDetails = new LRUCache<string, ObjectDetails>({ max: 10_000 });
 
   function show<T extends ObjectInfo>(object: T): T {
@@ -58,7 +59,7 @@ export function createUnion(layout: Layout, log: Log): Driver {
     return member;
   }
 
-  /** A pool takes new names while a member is down, on the word of its last listing. Nothing else rests on that. */
+  /** While a member is down, a pool may use its cached listing to decide that a key is new, and for nothing else. */
   const forNewName = (call?: Call): Call => ({ ...call, authoritative: layout.winner === 'first' });
 
   /** The copies that a write is about to replace, the winner first. */
@@ -79,7 +80,7 @@ export function createUnion(layout: Layout, log: Log): Driver {
     const [first] = layout.members;
     const unanswered = new Set<Member>();
     try {
-      // Nothing outranks that member, so its own condition says all there is to know.
+      // The first member's copy always wins, so its own conditional write is enough.
       if (first && firstWins(layout, key) && options.expect?.startsWith(first.tag) && (host ?? first) === first) {
         return show(await send(first, first.driver, options.expect));
       }
@@ -139,7 +140,7 @@ export function createUnion(layout: Layout, log: Log): Driver {
     return { ...object, details };
   }
 
-  /** A storage class is one provider's word, so it is kept only on the member of the version that had it. */
+  /** Storage classes are provider-specific, so one is kept only on the member that it came from. */
   function optionsOn<T extends CopyOptions>(member: Member, options: T, expect: CopyOptions['expect']): T {
     const storageClass = (options.near ?? options.expect)?.startsWith(member.tag) ? options.storageClass : undefined;
     const details = options.details && provenance.hide(options.details);

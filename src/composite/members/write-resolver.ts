@@ -1,5 +1,5 @@
-// What follows a write to one member, where others may hold the key. No member's condition covers another, so two
-// writers can both succeed on different members. Each looks afterwards: at least one sees the other, and yields.
+// After a write to one member, detects conflicts and deletes older copies on the others. A conditional write covers
+// only one member, so two writers can both succeed. Each checks afterwards: at least one sees the other, and fails.
 import { isDeepStrictEqual } from 'node:util';
 import type { Call, CopyOptions, DescribedObject, ObjectDetails, ObjectInfo } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
@@ -16,7 +16,7 @@ export interface Write {
   options: CopyOptions;
   /** The copies that were found before it, the winner first. */
   before: Holding[];
-  /** The members that were offered it and gave no answer. */
+  /** The members that were sent the write and may have applied it. */
   unanswered: Set<Member>;
 }
 
@@ -50,14 +50,14 @@ export class WriteResolver {
     const older = others.filter((other) => this.isOlder(other, write, own));
     const rivals = others.filter((other) => !older.includes(other) && !this.isMoved(other.object, object, write));
     if (rivals.length > 0 && options.expect !== undefined) {
-      // A write that replaced something here may be all that is left of it.
+      // Undo our write, unless it replaced an object on this member: then it may be the only copy left.
       if (own && !before.some(({ member }) => member === home)) await this.delete(own, true, call);
       throw new StoreError('precondition', `"${key}" was created by another writer at the same time`);
     }
     if (own) for (const old of older) await this.deleteOlder(old, own, write, lookedAt, call);
   }
 
-  /** For a write that the member refused, after a try that went unanswered: it may have met itself. */
+  /** For a write that failed its condition after an unanswered attempt: that attempt may be what is there now. */
   async confirmIfLanded(write: Write, home: Member, call?: Call): Promise<void> {
     const { details } = write.options;
     if (!details || Object.keys(details.metadata).length === 0) return;
@@ -81,7 +81,7 @@ export class WriteResolver {
     return !details || isDeepStrictEqual(entriesOf(object.details), entriesOf(details));
   }
 
-  /** It was there before, or is this same write, on a member that took it without answering. */
+  /** Whether the copy predates the write, or is this same write on a member that applied it without replying. */
   private isOlder({ member, object }: Holding, { before, unanswered }: Write, own: Holding | undefined): boolean {
     if (before.some((old) => old.member === member && isUnchanged(old.object, object))) return true;
     if (!own || !unanswered.has(member) || object.size !== own.object.size) return false;

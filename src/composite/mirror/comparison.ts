@@ -10,7 +10,7 @@ import type { Pair } from './pair.js';
 
 const PARALLEL_KEYS = 16;
 
-/** Of the backup's copy. */
+/** How the backup's copy compares with the primary's. */
 export type Verdict = 'equal' | 'missing' | 'extra' | 'other-bytes' | 'other-details';
 
 export interface Finding {

@@ -1,5 +1,6 @@
-// The backup in the primary's place. It shows each replica under the version and time of its original, so that a
-// caller sees no change, and it refuses whatever the arrears show to be stale. It never shows a name to be absent.
+// Serves reads from the backup while the primary is down. Each replica is shown with the version and time of its
+// original, so callers see no change. It refuses keys that the replication log shows to be stale, and never reports a
+// file as absent.
 import type {
   Call,
   DescribedObject,
@@ -22,7 +23,7 @@ import type { Pair } from './pair.js';
 import type { ReplicationLog } from './replication-log.js';
 
 const PARALLEL_HEADS = 32;
-/** For an object that someone else put on the backup, and that has no original to be known by. */
+/** Tags the version of an object that another program put on the backup, which has no primary version. */
 export const BACKUP_TAG = tagFor('backup');
 
 const stale = (key: string) => new StoreError('unavailable', `the backup's copy of "${key}" is out of date`);
@@ -31,7 +32,7 @@ export class FailoverReader {
   private readonly redirects = new ReadRedirects();
   private readonly sources: ListingSource[];
 
-  /** `backup` is the pair's, with less patience. */
+  /** `backup` is the pair's backup, wrapped to fail fast. */
   constructor(
     private readonly pair: Pair,
     private readonly backup: Driver,
@@ -45,7 +46,7 @@ export class FailoverReader {
     ];
   }
 
-  /** Undefined only for the marker of a directory that the backup has, which decides no more than its attributes. */
+  /** Returns undefined only for a missing marker of a directory that exists, which affects only its attributes. */
   async head(key: string, call?: Call): Promise<DescribedObject | undefined> {
     if (this.replicationLog.outcomeAt(key)) throw stale(key);
     const replica = await headIfAny(this.backup, key, call);
@@ -90,7 +91,7 @@ export class FailoverReader {
   }
 
   private async listReplicas(request: ListRequest, call?: Call): Promise<ListPage> {
-    // Before the listing, since a key may be paid off while an older page is on its way.
+    // Read the log first: a key may be replicated and leave the log while an older page is in flight.
     const pending = this.replicationLog.outcomesBelow(request.prefix);
     const page = await this.backup.list(request, call);
     const current = page.objects.filter(({ key }) => !pending.has(key));

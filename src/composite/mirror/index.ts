@@ -1,4 +1,5 @@
-// A primary store, and a backup that follows it. Writes need the primary; reads go to the backup while it is down.
+// A mirror: a primary store, and a backup that is updated asynchronously. Writes need the primary. Reads fail over to
+// the backup while the primary is down.
 import { LRUCache } from 'lru-cache';
 import type { Call, Driver, ObjectInfo } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
@@ -23,12 +24,12 @@ const REMEMBERED_COPIES = 100_000;
 export interface Mirror {
   driver: Driver;
   isPrimaryDown(): boolean;
-  /** Starts on what earlier processes left owing. */
+  /** Starts replicating what earlier processes left in the log. */
   resume(): void;
   backlog(): StoreBacklog;
   settle(signal?: AbortSignal): Promise<void>;
   compare(path: string, call?: Call): AsyncIterable<Finding>;
-  /** Has the backup follow the primary at these keys. `settle` waits for it. */
+  /** Queues these keys for replication. `settle` waits for them. */
   repair(keys: readonly string[]): Promise<void>;
   close(): Promise<void>;
 }
@@ -49,10 +50,16 @@ export function createMirror(
   const failover = new FailoverReader(pair, withFailFast(backup, patience, log), replicationLog, listing);
   /** The key that each upload copies parts from. */
   const partSources = new Map<string, string>();
-  /** The keys whose copies the record was told of. To forget one only makes it wait for more heirs. */
+  /**
+   * Keys that were logged as the source of a copy. If one is evicted, its deletion only waits for more keys than it
+   * must.
+   */
   const copied = new LRUCache<string, true>({ max: REMEMBERED_COPIES });
 
-  /** What the backup cannot answer waits for the primary after all, which may only be slow. */
+  /**
+   * Tries the primary briefly, then the backup. If the backup cannot answer, waits for the primary, which may only be
+   * slow.
+   */
   async function serve<T>(
     onPrimary: (store: Driver) => Promise<T>,
     onBackup: () => Promise<T>,
@@ -72,7 +79,7 @@ export function createMirror(
       } catch (error) {
         if (isStoreError(error, 'aborted')) throw error;
         log.debug({ reason: String(error) }, 'the backup cannot stand in for the primary');
-        // One stall must not leave the caller with a primary that is down.
+        // If the backup only stalled, try again rather than wait on a primary that is down.
         const stalled = isStoreError(error, 'timeout') && performance.now() - asked > patience / 2;
         if (!stalled || performance.now() > lastTurn) return health.watch(onPrimary(primary));
       }
@@ -85,7 +92,7 @@ export function createMirror(
       log.warn(`${directory}: ${String(error)}. The backup gets ${entries[0]?.key ?? ''} once that can be written`);
   }
 
-  /** A failed condition shows that someone has changed the key, and a transport that resends may have been that one. */
+  /** A failed condition counts as unknown: the key changed, perhaps by an earlier send of this same request. */
   const outcomeAfter = (error: unknown) =>
     mayHaveApplied(error) || isStoreError(error, 'precondition', 'no-upload') ? 'unknown' : 'refused';
 
@@ -129,7 +136,7 @@ export function createMirror(
     );
 
   const driver: Driver = {
-    // Old versions and buckets belong to one member, and would change behind the record's back.
+    // Version and bucket calls are not offered: they act on one member and would bypass the replication log.
     ...forwardTo(primary),
     ...{ listVersions: undefined, deleteVersion: undefined, sdkClient: undefined },
     ...{ listBuckets: undefined, createBucket: undefined, deleteBucket: undefined },

@@ -36,7 +36,9 @@ export class Pair {
     this.distinctness = new Distinctness(name);
   }
 
-  /** The backup first: a write that expects what it held then cannot undo the work of anyone who looked later. */
+  /**
+   * HEADs the backup before the primary, so that a write conditional on that replica cannot undo a later replication.
+   */
   async look(key: string, outer?: Call): Promise<Copies> {
     const call = { ...outer, authoritative: true };
     const replica = await headIfAny(this.backup, key, call);
@@ -86,11 +88,12 @@ export class Pair {
     const copy = hasBytes
       ? await copier.within(backup, replica, key, { ...options, preserved: true }, call)
       : (await copier.relay(primary, original, backup, key, options, call)).object;
-    // The old name of a renamed file goes on the strength of this. `look` has shown the two to be different objects.
+    // The backup's old name of a renamed file is deleted after this proof. `look` has ruled out that the two are one
+    // object.
     await requireProof({ store: primary, source: original, copy, origin: 'reply', replaced: null }, call);
   }
 
-  /** A marker's time would be taken for the directory's own. */
+  /** The replica's details. A marker gets no mtime, which would be read as the directory's own. */
   private detailsFor(original: DescribedObject): ObjectDetails {
     const details = isDirectoryKey(original.key) ? original.details : keepingTime(original);
     return this.provenance.stamp(details, original, original.key);

@@ -1,9 +1,9 @@
-// The backup's copy under a file's old name is all that it has of the file, until it gets the new name. So a key waits
-// for its heirs: the keys that may have been given its bytes, and that the backup still lacks.
+// Orders the replication of renames. Until the backup has a file's new name, the copy under the old name is its only
+// one. So a key waits for its rename targets: the unreplicated keys that may have received its bytes.
 
 export type Readiness =
   | { kind: 'held'; by: string }
-  /** With the keys that wait for each other, as after a swap. They are paid off together. */
+  /** `group` has the keys that wait for each other, as after a swap. They are replicated together. */
   | { kind: 'free'; group: string[] };
 
 export function readinessOf(key: string, renameTargetsOf: (key: string) => string[]): Readiness {

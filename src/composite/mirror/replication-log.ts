@@ -1,5 +1,6 @@
-// The record of the keys that the backup may lack. A key is on the disk before the primary is written, so no crash can
-// leave the two different in silence. Mounts and commands on one machine share it. docs/stores.md gives the format.
+// A SQLite log of the keys that the backup may lack. A key is logged durably before the primary is written, so a crash
+// cannot leave the two different unnoticed. Mounts and commands on one machine share it. docs/stores.md gives the
+// format.
 import Database from 'better-sqlite3';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -20,8 +21,9 @@ const SCHEMA = `
   CREATE INDEX by_writer ON arrears (writer) WHERE writer IS NOT NULL;
   PRAGMA user_version = ${FORMAT_VERSION};`;
 
-// A record may lack this table, and a process that does not know it can share the record. A deletion that was noted
-// without it may be the end of any rename before it.
+// A row of `holds` makes `key` wait for the log entries with ids from `first` to `last`. An older log lacks the table,
+// and an older process may share the log. A deletion logged without the table may end any earlier rename, so it waits
+// for all earlier entries.
 const HOLDS = `
   CREATE TABLE holds (key TEXT NOT NULL, first INTEGER NOT NULL, last INTEGER NOT NULL);
   CREATE INDEX holds_by_key ON holds (key);
@@ -29,7 +31,7 @@ const HOLDS = `
   CREATE TRIGGER release AFTER DELETE ON arrears BEGIN DELETE FROM holds WHERE last = old.id; END;
   INSERT INTO holds SELECT key, 0, id FROM arrears WHERE outcome IS NULL OR outcome IN ('"deleted"', '"unknown"');`;
 
-/** More than this are found once these are paid off. */
+/** The most rename targets that one query returns. The rest are found once these are replicated. */
 const MAX_RENAME_TARGETS = 256;
 
 /** What a write left on the primary. */
@@ -40,7 +42,7 @@ export interface Intent {
   key: string;
   /** The key that it copies. */
   source?: string;
-  /** What the key holds lives on at another, and no copy has said which. */
+  /** The key's bytes were moved to another key, but no copy was seen that says which. */
   hasUnknownTarget?: boolean;
 }
 
@@ -85,7 +87,7 @@ export class ReplicationLog {
     }
   }
 
-  /** Takes the room that the record needs, ahead of a disk that fills. */
+  /** Creates the log and its ballast file in advance. Each upload needs a row, even when the state disk is full. */
   reserve(): void {
     this.open();
     this.writer ??= becomeWriter(this.directory);
@@ -101,7 +103,9 @@ export class ReplicationLog {
     return intents.map(({ key }, index) => ({ id: first + index, key }));
   }
 
-  /** The write has ended, so whoever looks at the primary now sees what came of it. One that was refused owes nothing. */
+  /**
+   * Records the outcomes of finished writes, which makes them due for replication. A refused write's entry is deleted.
+   */
   finish(entries: readonly LogEntry[], outcomeOf: (key: string) => Outcome | 'refused'): void {
     this.commit(() => {
       for (const { id, key } of entries) {
@@ -114,7 +118,7 @@ export class ReplicationLog {
     for (const { id } of entries) this.givenUp.delete(id);
   }
 
-  /** As `finish`, but gives the error, if the record cannot be written, and leaves the writes to be adopted. */
+  /** As `finish`, but if the log cannot be written it returns the error and leaves the entries to `orphans`. */
   finishOrGiveUp(entries: readonly LogEntry[], outcomeOf: (key: string) => Outcome | 'refused'): Error | undefined {
     try {
       this.finish(entries, outcomeOf);
@@ -140,7 +144,7 @@ export class ReplicationLog {
     return [...this.givenUp.values(), ...left];
   }
 
-  /** The other keys that may have been given this one's bytes, and are still owed. */
+  /** The unreplicated keys that may have received this key's bytes. */
   renameTargetsOf(key: string): string[] {
     const sql = `SELECT DISTINCT a.key FROM holds h CROSS JOIN arrears a ON a.id BETWEEN h.first AND h.last
       WHERE h.key = ? AND a.key <> h.key AND a.outcome IS NOT '"deleted"' LIMIT ${MAX_RENAME_TARGETS}`;
@@ -205,7 +209,7 @@ export class ReplicationLog {
       if (hasUnknownTarget) hold.run(key, 0, id);
       return Number(id);
     };
-    // Only these commits wait for the disk. To lose any other costs a second look at a key, and no more.
+    // Only these commits are fsynced. Losing any other just makes a key be compared again.
     db.pragma('synchronous = FULL');
     try {
       return this.commit(() => intents.map(insert))[0] ?? 0;

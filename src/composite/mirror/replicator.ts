@@ -1,5 +1,5 @@
-// Pays off the arrears. For each key it gives the backup what the primary holds now, so doing a key twice is
-// harmless, and the order matters only between the two names of a renamed file.
+// Works through the replication log. For each key it copies the primary's current state to the backup, so repeating a
+// key is harmless, and order matters only between the two names of a renamed file.
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Call, Deletion, DescribedObject } from '../../store/driver.js';
@@ -117,7 +117,8 @@ export class Replicator {
       if (this.closing.signal.aborted) throw cancelled();
       const refused = left.flatMap(({ key }) => refusals.get(key)?.error ?? []);
       if (refused[0] && refused.length === left.length) throw this.failure(refused[0]);
-      // A backup that takes every byte and then fails makes progress for ever, but its passes end.
+      // After a failed pass, ignore byte progress: a backup that accepts each upload and then fails would never time
+      // out.
       const { lastFailure } = this;
       const idleSince = lastFailure && lastFailure.since >= began ? began : Math.max(began, this.progressAt);
       if (performance.now() - idleSince > this.settings.timeout) throw this.failure(lastFailure?.error);
@@ -127,7 +128,7 @@ export class Replicator {
     }
   }
 
-  /** Their requests may still be on the way, and a look before they land would find nothing to copy. */
+  /** Makes the entries of abandoned writes due. It waits first, because their requests may still reach the primary. */
   private async adoptOrphans(): Promise<void> {
     const orphans = this.replicationLog.orphans();
     if (orphans.length === 0) return;
@@ -142,7 +143,7 @@ export class Replicator {
     return new StoreError(kind, `${lack}: ${cause?.message ?? 'a member does not answer'}`, { cause });
   }
 
-  /** Gives the time until the next, if there is to be one. */
+  /** One pass over the log. Returns the delay before the next, or undefined if none is needed. */
   private async pass(): Promise<number | undefined> {
     const { replicationLog, refusals, settings } = this;
     const since = performance.now();
@@ -176,7 +177,7 @@ export class Replicator {
     return readinessOf(key, (waiter) => this.replicationLog.renameTargetsOf(waiter));
   }
 
-  /** Takes the keys in rounds, since each that is paid off may free another. Gives how many were. */
+  /** Replicates in rounds, because each finished key may unblock another. Returns how many entries were cleared. */
   private async replicateEntries(entries: LogEntry[]): Promise<number> {
     let cleared = 0;
     for (let keys = [...new Set(entries.map(({ key }) => key))]; ;) {
@@ -200,7 +201,7 @@ export class Replicator {
     }
   }
 
-  /** A key whose heir is refused waits as long. Meanwhile the backup can be given it, if that replaces nothing. */
+  /** A key whose rename target was refused is reported as refused too. It is still copied if that replaces nothing. */
   private async hold(key: string, target: string): Promise<void> {
     const refusal = this.refusals.get(target);
     this.refusals.delete(key);
@@ -216,7 +217,7 @@ export class Replicator {
   }
 
   private async replicateGroups(groups: string[][]): Promise<number> {
-    // Only what was due before the look is answered by it.
+    // Read the entries first: one that is logged after the HEADs must stay in the log.
     const entries = groups.map((group) => group.flatMap((key) => this.replicationLog.dueAt(key)));
     const done = new Set<string>();
     const deletions: Deletion[] = [];
@@ -244,14 +245,15 @@ export class Replicator {
     return cleared.length;
   }
 
-  /** Gives the backup the group's objects, and then the deletions that may follow. */
+  /** Copies the group's objects to the backup, and returns the deletions that are now safe. */
   private async copy(group: string[], done: Set<string>): Promise<Deletion[]> {
     const { pair, call } = this;
     const found = await mapConcurrently(group, PARALLEL_KEYS, async (key) => ({
       key,
       ...(await pair.look(key, call)),
     }));
-    // A rename is noted before it is made, so any that the look has seen is in the record by now.
+    // Check the rename targets again: a rename is logged before it is made, so any that the HEADs saw is in the log
+    // now.
     if (group.some((key) => this.replicationLog.renameTargetsOf(key).some((target) => !group.includes(target))))
       return [];
     // New names go first, since they replace nothing.
@@ -307,7 +309,7 @@ export class Replicator {
     for (const [key, error] of failures) this.noteFailure(key, error);
   }
 
-  /** Throws what would befall the next key too. */
+  /** Records a failure of this key. Rethrows one that would affect every key, such as an outage. */
   private noteFailure(key: string, error: unknown): void {
     if (!isStoreError(error) || isTransient(error)) throw error;
     if (isOvertaken(error)) return;

@@ -1,5 +1,5 @@
-// Which of the processes that share a mirror's record are alive. Each holds the lock of a file, which the system
-// releases however the process ends. A process id would not do: it is used again, and containers have their own.
+// Tracks which processes that share a replication log are alive. Each holds a file lock, which the kernel releases
+// however the process ends. A pid would not do: pids are reused, and differ between containers.
 import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';

@@ -1,4 +1,5 @@
-// Spreads new files over several stores. A file stays where it is; where members hold one key, the newest copy counts.
+// A pool spreads new files over several stores. Files never move. Where members hold the same key, the newest copy
+// wins.
 import type { PoolStrategy } from '../../config/store-spec.js';
 import type { Driver } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
@@ -97,7 +98,7 @@ export function createPool(
       );
       members.splice(0, members.length, ...updated);
       placement.strategy = strategy;
-      // The layers above hold on to these very objects.
+      // Update in place: the wrappers above keep references to these objects.
       const { multipart, conditions, ...rest } = capabilitiesOf(members);
       Object.assign(layout.capabilities.multipart, multipart);
       Object.assign(layout.capabilities.conditions, conditions);

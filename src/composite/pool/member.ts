@@ -1,4 +1,4 @@
-// A member of a pool. While it is down, its last listings answer for it where they can, so that the pool goes on.
+// A member of a pool. While it is down, HEADs and listings are answered from its cached listings where possible.
 import type { Call, DescribedObject, Driver, ObjectInfo } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
 import { tagFor } from '../../store/member-tags.js';

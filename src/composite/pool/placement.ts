@@ -7,7 +7,7 @@ import type { PoolMember } from './member.js';
 const COOLDOWN = 30_000;
 
 export class Placement {
-  /** A command lives for one file, so it must not always start with the first member. */
+  /** The round-robin position. It starts at random, or every one-file command would pick the first member. */
   private turn: number;
   private readonly failedAt = new Map<PoolMember, number>();
   private firstCount: Promise<unknown> | undefined;

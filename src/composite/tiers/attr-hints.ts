@@ -1,5 +1,5 @@
-// A listing without metadata would show a moved file with the time of its move. A mount fetches the metadata of a
-// directory's entries if the directory's marker has a ctime, so a move gives it one.
+// A listing without metadata would show a moved file with the time of its move. So a move marks the file's directory,
+// which makes mounts HEAD its entries and find their original mtime.
 import { LRUCache } from 'lru-cache';
 import type { Call, Driver } from '../../store/driver.js';
 import { ifFound, isStoreError } from '../../store/errors.js';
@@ -17,7 +17,7 @@ export class DirectoryAttrHints {
 
   constructor(private readonly store: Driver) {}
 
-  /** The key has just been written to the member. */
+  /** Marks the directory of a key that was just written to the member, unless that member's listings carry metadata. */
   async markFor(key: string, member: Member, call?: Call): Promise<void> {
     const directory = directoryOf(key);
     if (isReserved(directory) || (directory === '' && !this.store.capabilities.rootMarker)) return;

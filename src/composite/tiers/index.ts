@@ -1,4 +1,4 @@
-// A hot store for what is new and a cold one for the rest. Where both hold a key, the hot copy counts.
+// Tiers: a hot store for new files and a cold one for the rest. Where both hold a key, the hot copy wins.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Driver } from '../../store/driver.js';
 import { isDirectoryKey } from '../../store/keys.js';

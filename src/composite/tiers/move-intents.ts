@@ -1,5 +1,6 @@
-// A move's copy may land after the file was deleted, and the mover may die before it can withdraw it. So a mover posts a
-// notice and then checks its source, and a deletion removes the file and then reads the notices: one sees the other.
+// A move's copy may land after the file was deleted, and the mover may crash before it removes that copy. So a mover
+// writes an intent object and then checks its source, while a deletion removes the file and then lists the intents. At
+// least one sees the other.
 import { createHash } from 'node:crypto';
 import type { Call, Driver, ObjectInfo } from '../../store/driver.js';
 import { isStoreError, unlessAborted } from '../../store/errors.js';
@@ -10,7 +11,7 @@ import { landingTime } from '../../store/wrappers/retry.js';
 import { ignore } from '../../support/promises.js';
 import { deleteFrom } from '../members/removal.js';
 
-/** Among the leases, which no sweep moves and no listing shows. An empty object is not taken for one. */
+/** Intents share the leases' prefix, which sweeps and listings skip. They are empty, so they are not read as leases. */
 const PREFIX = `${LOCKS_PREFIX}move.`;
 /** In milliseconds. */
 const POLL_INTERVAL = 250;
@@ -22,7 +23,7 @@ const stemOf = (key: string) => `${PREFIX}${createHash('sha256').update(key).dig
 const nonceIn = ({ key }: ObjectInfo) => key.slice(key.lastIndexOf('.') + 1);
 
 export class MoveIntents {
-  /** How long after its notice a copy may land, unless its bytes are still flowing. */
+  /** How long after its intent is written a copy may land, unless its bytes are still being sent. */
   private readonly term: number;
 
   constructor(
@@ -33,19 +34,19 @@ export class MoveIntents {
     this.term = timeout + landingTime(timeout);
   }
 
-  /** A refusal is passed over: a hot store that is full must still be able to shed files. */
+  /** Writes the intent. A refusal is ignored, so that files can still be moved off a full hot store. */
   async post(key: string, nonce: string, call: Call): Promise<void> {
     const details = { headers: {}, metadata: {} };
     const outcome = await outcomeOf(this.hot.put(stemOf(key) + nonce, [], { details }, call));
     if (outcome.kind === 'unknown') throw outcome.error;
   }
 
-  /** One that is left only delays a deletion. */
+  /** Deletes the intent. A failure is ignored: a leftover intent only delays a deletion. */
   async remove(key: string, nonce: string, call: Call): Promise<void> {
     await this.hot.delete([{ key: stemOf(key) + nonce }], call).catch(ignore);
   }
 
-  /** Waits until the notices that these keys have now are removed or have run out, and gives their nonces. */
+  /** Waits until the current intents for these keys are removed or expire, and returns their nonces. */
   async awaitMoves(keys: string[], call?: Call): Promise<Set<string>> {
     const stems = new Set(keys.map(stemOf));
     const all = await this.list(call);

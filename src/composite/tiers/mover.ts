@@ -23,7 +23,7 @@ export type Tier = 'hot' | 'cold';
 
 export interface MoveOrder {
   to: Tier;
-  /** Holds the file on the hot store until then. A move that does not say lets go of it. */
+  /** Keeps the file on the hot store until this time. A move without it clears any earlier value. */
   keepUntil?: number;
   /** Asked of the file as it is just before the move. */
   onlyIf?: (object: DescribedObject) => boolean;
@@ -32,14 +32,14 @@ export interface MoveOrder {
 /** `left`: there was nothing to do. `overtaken`: someone wrote, deleted or moved the file meanwhile, and that stands. */
 export type MoveOutcome = 'moved' | 'kept' | 'left' | 'overtaken';
 
-/** A file that is on both members. */
+/** A move between its copy and the deletion of its source, while the file is on both members. */
 interface PendingMove {
   source: Holding;
   target: Member;
   details: ObjectDetails;
   /** The version that the copy replaced. */
   replaced: string | null;
-  /** If the source is found to be gone, that was a user's doing, and the copy must go too. */
+  /** If true, a missing source means that a user deleted the file, so the copy must be deleted too. */
   isSpare: boolean;
 }
 
@@ -63,7 +63,9 @@ export class Mover {
     this.hints = new DirectoryAttrHints(union);
   }
 
-  /** Any number may be under way: they take turns to work, and wait together. */
+  /**
+   * Safe to call concurrently. Copies and deletions are limited to `PARALLEL_MOVES`, and the wait between them is not.
+   */
   async move(key: string, order: MoveOrder, outer: Call = {}): Promise<MoveOutcome> {
     const call = { ...outer, authoritative: true };
     try {
@@ -98,7 +100,7 @@ export class Mover {
       return 'kept';
     }
 
-    // A copy that is there already is replaced even if it is good, which tells whoever made it not to withdraw it.
+    // Replace an existing copy even if it is good: the new nonce stops the mover that made it from deleting it.
     const replaced = hidden?.object.version ?? null;
     const preserved = hidden && isCopyOf(this.layout, hidden.object, source.object);
     if (hidden) await this.layout.distinctness.require([source, hidden], call);
@@ -151,7 +153,7 @@ export class Mover {
       const copy = await this.ownCopy(pending, bounded);
       if (!copy || !(await this.stillHolds(pending, bounded))) return 'overtaken';
       await requireProof(this.claimFor(pending, copy), bounded);
-      // From here on the source may be gone by our own doing, whatever we hear of it.
+      // From here on a missing source may be our own deletion, even if that call fails, so the copy must stay.
       pending.isSpare = false;
       try {
         await deleteVersion(source.member, source.object, bounded);
@@ -202,8 +204,9 @@ export class Mover {
   }
 
   /**
-   * For a look and the deletion that rests on it. On S3 a version names only the bytes, so a late deletion could take
-   * the copy that another mover has made since. That one relies on its copy only after the overlap, so we stop by then.
+   * Runs a HEAD and the deletion that depends on it within the overlap. An S3 ETag identifies only the bytes, so a late
+   * deletion could remove a copy that another mover has made since. That mover deletes its source only after the
+   * overlap.
    */
   private async withinOverlap<T>(call: Call, work: (call: Call) => Promise<T>, tries = TRIES): Promise<T> {
     const deadline = AbortSignal.timeout(this.layout.overlap);

@@ -1,4 +1,4 @@
-// The other side of the reserved prefix: a driver that shows nothing else, and can only take it away.
+// A driver that lists only the reserved prefix, and allows only deletion there.
 import type { Driver } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
 import { isReserved, RESERVED_PREFIX, TRASH_PREFIX } from '../../store/formats/reserved.js';

@@ -17,7 +17,7 @@ import { withTrash } from './wrapper.js';
 
 const PARALLEL_RESTORES = 16;
 
-/** By id, since the same version may have been kept more than once. */
+/** Groups entries by id: the same version may have been copied to the trash more than once. */
 function groupById(entries: TrashEntry[]): Map<string, TrashEntry[]> {
   const duplicates = new Map<string, TrashEntry[]>();
   for (const entry of entries) duplicates.set(entry.id, [...(duplicates.get(entry.id) ?? []), entry]);
@@ -124,7 +124,7 @@ export class StoredTrash implements Trash {
     return entry.path === asked && !(await this.rules.judge('write', asked));
   }
 
-  /** A file must not hide behind a directory of its name, nor hide a file behind one of its own directories. */
+  /** Throws unless the path may be written, is not a directory, and has no ancestor that is now a file. */
   private async requireRoom(path: string, looks: SharedCalls<unknown>, call?: Call): Promise<void> {
     const objection = await this.rules.judge('write', path);
     if (objection) throw objection;
@@ -151,7 +151,7 @@ export class StoredTrash implements Trash {
       { details, storageClass, expect: current?.version ?? null },
       call,
     );
-    // Two keys of one store are two objects, whatever was replaced.
+    // Source and copy have different keys in one store, so they cannot be the same object.
     await requireProof({ store: this.store, source: kept, copy: object, origin: 'reply', replaced: null }, call);
     return { ...object, details };
   }
@@ -160,7 +160,7 @@ export class StoredTrash implements Trash {
     const keys = entries.map(({ object }) => object.key);
     const failed = await this.deleteAll(keys, call);
     if (this.store.capabilities.realDirectories) {
-      // Those that still have entries refuse to go.
+      // Remove the emptied directories. Deleting one that still has entries fails, which is ignored.
       const directories = entries.flatMap(({ root, object }) =>
         ancestorsOf(object.key).filter((key) => key.length > root.length + TRASH_PREFIX.length),
       );

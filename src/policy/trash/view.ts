@@ -1,4 +1,4 @@
-// The trash as its users see it, and the same for a store that is only a directory of the one that has the policy.
+// The trash's public interface, and a view of it for a subdirectory of the store.
 import type { Call, DescribedObject, Driver } from '../../store/driver.js';
 import type { StoreError } from '../../store/errors.js';
 import { withPrefix } from '../../store/wrappers/prefix.js';
@@ -22,7 +22,7 @@ export interface Restored {
 }
 
 export interface Emptied {
-  /** How many copies went. */
+  /** How many entries were deleted. */
   removed: number;
   failures: TrashFailure[];
 }
@@ -34,7 +34,7 @@ export interface Trash {
   /** By path, and the newest first. */
   list(path?: string, call?: Call): Promise<TrashEntry[]>;
   restore(path: string, options?: RestoreOptions, call?: Call): Promise<Restored>;
-  /** For good. */
+  /** Deletes permanently. */
   empty(path?: string, call?: Call): Promise<Emptied>;
   /** Removes the copies whose time is up, whatever the rules say. */
   expire(path?: string, call?: Call): Promise<Emptied>;

@@ -1,5 +1,5 @@
-// Copies a file to the trash before it is deleted or replaced. The copy comes first and is never taken back, so a crash
-// or a lost reply can leave one too many, and never one too few.
+// Copies a file to the trash before it is deleted or replaced. The copy comes first and is never undone, so a crash or
+// a lost reply can leave a duplicate but cannot lose the file.
 import type { Call, CopyOptions, Deletion, DescribedObject, Driver } from '../../store/driver.js';
 import { isStoreError, StoreError, unmet } from '../../store/errors.js';
 import { keepingTime } from '../../store/formats/details.js';
@@ -14,7 +14,7 @@ import { Copier } from '../../transfer/relay.js';
 import { trashKeyOf } from './format.js';
 
 const PARALLEL_COPIES = 32;
-/** How often a file may change between the look at it and its copy before we give up. */
+/** How many times to try when the file keeps changing between its HEAD and its copy. */
 const MOST_ATTEMPTS = 4;
 
 /** Never gives the same time twice, so that the newest copy is known even of a file that changes within a millisecond. */
@@ -30,7 +30,7 @@ export function withTrash(inner: Driver, retention: () => number, stamp: () => n
   const exempt = (key: string, preserved = false) =>
     retention() === 0 || preserved || isDirectoryKey(key) || isReserved(key);
 
-  /** Keeps what the key holds if it is `wanted`. */
+  /** Copies the key's current object to the trash, if `wanted` accepts it. */
   async function keep(key: string, wanted: (found: DescribedObject) => boolean, call?: Call) {
     const keptFor = retention();
     for (let attempt = 1; ; attempt++) {
@@ -52,7 +52,10 @@ export function withTrash(inner: Driver, retention: () => number, stamp: () => n
     }
   }
 
-  /** Gives the options for the write, which tell a member's own trash that it has nothing to add. */
+  /**
+   * Trashes the object about to be replaced. Returns the write's options, with `preserved` set so that a member's own
+   * trash does not keep it again.
+   */
   async function keepReplaced<Options extends CopyOptions>(key: string, options: Options, call?: Call) {
     const { expect, preserved } = options;
     if (expect === null || exempt(key, preserved)) return options;

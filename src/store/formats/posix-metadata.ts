@@ -22,7 +22,7 @@ const NANOSECONDS = 1_000_000_000n;
 const FILE_TYPES = [S_IFREG, S_IFLNK, S_IFIFO, S_IFSOCK, S_IFCHR, S_IFBLK];
 const OTHERS_MTIMES = ['gcsfuse_mtime', 'goog-reserved-file-mtime'];
 
-/** Entries of other programs that describe the bytes, and would be lies about new ones. */
+/** Metadata of other programs that describes the old bytes, and must be dropped when they are replaced. */
 export const ABOUT_OLD_BYTES = [...OTHERS_MTIMES, 'md5chksum'];
 
 export function nanosecondsOf(milliseconds: number): bigint {

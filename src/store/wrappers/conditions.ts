@@ -1,5 +1,5 @@
-// Makes every condition hold on a store that ignores some, by looking just before the call. Another writer can still
-// slip in between the look and the call, so the condition goes to the store as well.
+// Emulates the conditions that a store ignores, by checking the version just before the call. Another writer can still
+// get in between the check and the call, so the condition is sent to the store as well.
 import type { Call, Deletion, Driver, Expectation, ObjectRef } from '../driver.js';
 import { isStoreError, requireExpected, sourceChanged, unmet, type StoreError } from '../errors.js';
 import { forwardTo } from './forward.js';
@@ -43,7 +43,7 @@ export function withConditions(inner: Driver): Driver {
     async copy(source, key, options, call) {
       const { copySource, copyTarget } = enforced;
       const checksBoth = !copySource && key === source.key && options.expect === source.version;
-      // The source's verdict comes first, whichever look is answered first.
+      // If both checks fail, report the source's error, whichever reply came first.
       const looks = await Promise.allSettled([
         copySource || checkSource(source, call),
         copyTarget || checksBoth || checkTarget(key, options.expect, call),
@@ -57,7 +57,7 @@ export function withConditions(inner: Driver): Driver {
 
     async copyPart(upload, number, source, range, call) {
       if (enforced.copySource) return inner.copyPart(upload, number, source, range, call);
-      // A part harms nothing until the upload is completed, so here the look can come last, and leave no gap.
+      // A part is invisible until the upload completes, so the source can be checked after the copy, which has no race.
       const [copy] = await Promise.allSettled([inner.copyPart(upload, number, source, range, call)]);
       if (copy.status === 'fulfilled' || isStoreError(copy.reason, 'invalid')) await checkSource(source, call);
       if (copy.status === 'rejected') throw copy.reason;

@@ -1,6 +1,6 @@
 import type { Driver } from '../driver.js';
 
-/** A driver that hands every call to `inner`. A layer spreads it, and overrides the calls that it cares about. */
+/** A driver that passes every call to `inner`. A wrapper spreads it and overrides the calls that it changes. */
 export function forwardTo(inner: Driver): Driver {
   return {
     capabilities: inner.capabilities,

@@ -1,4 +1,4 @@
-// The one place where the layers are put in order.
+// The order of the generic wrappers around every driver.
 import type { Driver } from '../driver.js';
 import { withConditions } from './conditions.js';
 import { withMetrics, type Meter } from './metrics.js';
@@ -11,9 +11,8 @@ export interface WrapperOptions extends RetryOptions {
 }
 
 /**
- * Retry lies outside the conditions, so that each attempt is checked afresh: a look from before a minute of backoff
- * would prove nothing. The prefix lies inside both, so that their own requests cannot leave it. The meters
- * lie innermost, and see all that is sent.
+ * Retry is outermost, so that conditions are checked again on each attempt. The prefix is inside both, so that their
+ * own requests stay within it. The meters are innermost, and see every request.
  */
 export function withWrappers(driver: Driver, options: WrapperOptions): Driver {
   const metered = options.meters ? withMetrics(driver, options.meters) : driver;

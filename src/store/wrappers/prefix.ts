@@ -1,4 +1,4 @@
-// Shows one prefix of a bucket as a whole store. No request leaves the prefix, so a key that is allowed nothing else works.
+// Presents one prefix of a bucket as a whole store. No request leaves the prefix, so credentials scoped to it work.
 import type { Driver } from '../driver.js';
 import { StoreError } from '../errors.js';
 import { guardBelow } from '../guard.js';

@@ -1,5 +1,5 @@
-// Sends a failed call again, for as long as it gets somewhere. The deadline counts time without progress, so a slow
-// transfer may take any time and a dead one may not. A single stalled attempt is cut early, to leave time for another.
+// Retries failed calls with backoff. The deadline counts only time without progress, so a slow transfer may take any
+// time and a stalled one may not. A stalled attempt is aborted early, to leave time for another.
 import { setMaxListeners } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import type { Log } from '../../support/log.js';
@@ -15,7 +15,9 @@ export interface RetryOptions {
   log: Log;
   /** How long a call may make no progress. */
   timeout: number;
-  /** How long its first attempt may make none. Each cut doubles it. The default is a quarter of `timeout`. */
+  /**
+   * How long the first attempt may stall. It doubles after each aborted attempt. The default is a quarter of `timeout`.
+   */
   stallTimeout?: number;
   /** The default is as many as fit. */
   maxAttempts?: number;
@@ -23,8 +25,8 @@ export interface RetryOptions {
 
 interface Hints {
   /**
-   * Counts the work that a later attempt need not repeat. Such work starts the deadline afresh. Bytes that were sent in
-   * vain only stop its clock, or an upload that always fails at its end would never time out.
+   * Counts work that a retry need not repeat. An increase resets the deadline. Bytes that must be sent again only pause
+   * it, or an upload that always fails at its end would never time out.
    */
   kept?: () => number;
   patience?: number;
@@ -32,7 +34,7 @@ interface Hints {
 
 const LONG_WORK_SIZE = 64 * MiB;
 const FIRST_BACKOFF = 50;
-/** A store that asks us to slow down gets a longer rest than one that merely dropped a request. */
+/** Throttling starts with a longer backoff than a dropped request. */
 const FIRST_THROTTLED_BACKOFF = 250;
 const MAX_BACKOFF = 5000;
 const LONGEST_LANDING = 2000;
@@ -40,8 +42,8 @@ const LONGEST_LANDING = 2000;
 const MAX_TIMER = 2 ** 31 - 1;
 
 /**
- * How long after we cut a write off the store may still apply it. No request can be recalled, and no condition fences
- * one that creates a key, so whatever follows such a write waits this long.
+ * How long after we abort a write the store may still apply it. A request cannot be recalled, and no condition fences
+ * one that creates a key, so the next operation on the key waits this long.
  */
 export function landingTime(timeout: number): number {
   return Math.min(LONGEST_LANDING, timeout / 4);
@@ -117,7 +119,7 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
 
         const pause = backoff(++failures, error, timeout);
         if (failures >= maxAttempts || pause >= timeLeft()) {
-          // Waiting for new credentials is not the store's delay, and the remedy is another.
+          // Keep the kind: the user must fix the credentials, and `timeout` would hide that.
           if (error.kind === 'unauthenticated') throw new StoreError(error.kind, error.message, { cause: error });
           const message = `${error.message} (gave up after ${failures} ${failures > 1 ? 'attempts' : 'attempt'})`;
           throw new StoreError('timeout', message, { cause: error });
@@ -146,7 +148,10 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
     }
   }
 
-  /** Where no condition stops it, a try that was cut off can land after the one that succeeded, under a new version. */
+  /**
+   * A `commit` that returns an object. An aborted unconditional attempt can land after the successful one and change
+   * the version, so after any abort the version is read back.
+   */
   async function store(
     key: string,
     { details }: CopyOptions,
@@ -193,7 +198,7 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
       let pending = deletions;
       let tries = 0;
       const deletePending = async (attempt: Call) => {
-        // Each key of the batch may wait for a look of its own.
+        // Each key of the batch may add an abort listener for its own version check.
         if (attempt.signal) setMaxListeners(0, attempt.signal);
         const isRepeat = tries++ > 0;
         const failed = await inner.delete(pending, attempt);

@@ -1,11 +1,11 @@
 import type { StoreError, StoreErrorKind } from '../errors.js';
 import type { Meter, Operation } from './metrics.js';
 
-/** What a store that works may say. */
+/** Errors that are normal replies from a healthy store. */
 const ANSWERS: ReadonlySet<StoreErrorKind> = new Set(['not-found', 'precondition', 'source-changed', 'no-upload']);
 const OUTAGES: ReadonlySet<StoreErrorKind> = new Set(['unavailable', 'timeout', 'unauthenticated', 'no-bucket']);
 
-/** Whether the store as a whole is of no use, whatever it is asked. */
+/** Whether the error means that the whole store is unusable, not only this request. */
 export function isOutage(error: StoreError): boolean {
   return OUTAGES.has(error.kind);
 }

@@ -1,9 +1,9 @@
-// Finds out which version a key holds now. Questions about one directory that arrive together share a listing.
+// Looks up a key's current version. Concurrent lookups in one directory share a listing instead of a HEAD each.
 import type { Driver } from '../driver.js';
 import { ifFound, unlessAborted } from '../errors.js';
 import { compareKeys, directoryOf } from '../keys.js';
 
-/** The version, or undefined if there is no such key. The store is always asked after the question was. */
+/** The version, or undefined if there is no such key. The answer always comes from a request sent after this call. */
 export type VersionLookup = (key: string, signal?: AbortSignal) => Promise<string | undefined>;
 
 interface Question {
