@@ -1,8 +1,7 @@
 // Copies an object of any size for the composites and the trash: server-side, or through a bounded buffer.
 import { createHash } from 'node:crypto';
 import type { ByteRange, Call, Driver, ObjectInfo, ObjectRef, WriteOptions } from '../store/driver.js';
-import { ifFound, isStoreError } from '../store/errors.js';
-import { sourceChanged } from '../store/errors.js';
+import { ifFound, isStoreError, sourceChanged } from '../store/errors.js';
 import { withGrace } from '../store/outcome.js';
 import { forwardTo } from '../store/wrappers/forward.js';
 import { mapConcurrently } from '../support/concurrency.js';

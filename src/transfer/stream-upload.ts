@@ -1,7 +1,6 @@
 // Uploads a stream, which can be read only once and whose size is unknown until it ends.
-import { unlessAborted } from '../store/errors.js';
 import type { MultipartLimits, ObjectInfo, WriteOptions } from '../store/driver.js';
-import { StoreError } from '../store/errors.js';
+import { StoreError, unlessAborted } from '../store/errors.js';
 import { copyChunks } from '../support/chunks.js';
 import { deferred, ignore } from '../support/promises.js';
 import { transfer } from './index.js';

@@ -2,13 +2,18 @@
 import { createHash } from 'node:crypto';
 import { writeFile, type FileHandle } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { unlessAborted } from '../../store/errors.js';
 import type { Call, Driver, Expectation, ObjectDetails, ObjectInfo, WriteOptions } from '../../store/driver.js';
-import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
-import { requireExpected, sourceChanged } from '../../store/errors.js';
+import {
+  ifFound,
+  isStoreError,
+  requireExpected,
+  sourceChanged,
+  StoreError,
+  unlessAborted,
+} from '../../store/errors.js';
 import { comparable } from '../../store/formats/details.js';
-import { known, mayHaveApplied, presenceOf } from '../../store/outcome.js';
 import { isDirectoryKey } from '../../store/keys.js';
+import { known, mayHaveApplied, presenceOf } from '../../store/outcome.js';
 import { shareContentId } from '../../store/versions.js';
 import { payloadOfObject, payloadOfOrigin } from '../../transfer/payloads.js';
 import type { ByteStream } from '../../transfer/stream-upload.js';

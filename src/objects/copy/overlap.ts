@@ -6,9 +6,8 @@ import fs from 'node:fs/promises';
 import type { Store } from '../../open/index.js';
 import type { Call } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
-import { directoryOf } from '../../store/keys.js';
+import { directoryOf, isDirectoryKey, parentOf } from '../../store/keys.js';
 import { known, presenceOf } from '../../store/outcome.js';
-import { isDirectoryKey, parentOf } from '../../store/keys.js';
 import { ignore } from '../../support/promises.js';
 import { LOCAL, rootsOf, type Endpoint, type RootAlias } from '../location.js';
 

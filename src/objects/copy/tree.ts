@@ -2,10 +2,9 @@
 import type { Call, ObjectInfo } from '../../store/driver.js';
 import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
 import type { Lease } from '../../store/guard.js';
-import { hasPathTricks } from '../../store/keys.js';
+import { hasPathTricks, isDirectoryKey, parentOf } from '../../store/keys.js';
 import { hasEntries } from '../../store/listing.js';
 import { mayHaveApplied } from '../../store/outcome.js';
-import { isDirectoryKey, parentOf } from '../../store/keys.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { aliasesIn, type Location, type RootAlias } from '../location.js';
 import { inParallel } from '../parallel.js';
