@@ -1,5 +1,4 @@
 // The one error type of a driver, and the errors for failed conditions and cancelled calls.
-import type { Expectation, ObjectRef } from './driver.js';
 
 export type StoreErrorKind =
   /** No object has this key. */
@@ -77,18 +76,22 @@ export function cancelled(): StoreError {
 /**
  * The `precondition` error for a write that expects `expect` while the key holds `version`, or undefined if they match.
  */
-export function unmet(key: string, expect: Expectation, version: string | undefined): StoreError | undefined {
+export function unmet(
+  key: string,
+  expect: string | null | undefined,
+  version: string | undefined,
+): StoreError | undefined {
   if (expect === undefined || expect === (version ?? null)) return undefined;
   const reason = expect === null ? 'already exists' : `was ${version ? 'changed' : 'deleted'} by another writer`;
   return new StoreError('precondition', `"${key}" ${reason}`);
 }
 
-export function requireExpected(key: string, expect: Expectation, version: string | undefined): void {
+export function requireExpected(key: string, expect: string | null | undefined, version: string | undefined): void {
   const error = unmet(key, expect, version);
   if (error) throw error;
 }
 
-export function sourceChanged(source: ObjectRef, cause?: unknown): StoreError {
+export function sourceChanged(source: { key: string }, cause?: unknown): StoreError {
   return new StoreError('source-changed', `"${source.key}" was changed or deleted before it was copied`, { cause });
 }
 
