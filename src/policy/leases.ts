@@ -23,7 +23,7 @@ const LARGEST_RECORD = 16_384;
 /** Nobody should wait long, in an outage, for a lease that expires anyway. */
 const RELEASE_TIMEOUT = 5000;
 
-/** The body of a lease object, as docs/rules.md gives it. */
+/** The body of a lease object, as docs/formats.md gives it. */
 interface LeaseRecord {
   trees: string[];
   host: string;

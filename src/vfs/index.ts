@@ -6,6 +6,7 @@ import { InodeNumbers } from '../cache/metadata/inode-numbers.js';
 import { ReadAhead } from '../cache/prefetch/read-ahead.js';
 import type { Driver } from '../store/driver.js';
 import { isDirectoryKey, nameOf, parentOf } from '../store/keys.js';
+import { sameBytes } from '../store/versions.js';
 import { Locks } from '../support/locks.js';
 import type { Log } from '../support/log.js';
 import type { FileState } from '../writeback/file-state.js';
@@ -54,7 +55,10 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
       else metadataCache.record(key, object);
       trees.noteLanding(key, object);
     },
-    duplicated: (from, to) => blocks.carryOver(from, to),
+    duplicated(from, to) {
+      // A store that ignores the condition on a copy's source may have copied another writer's bytes.
+      if (store.capabilities.conditions.copySource || sameBytes(from, to)) blocks.carryOver(from, to);
+    },
     reverted: (key) => revert(nodes, key),
   };
   const sending = {

@@ -6,20 +6,12 @@ import type { StoreError } from '../store/errors.js';
 import { syncPath } from '../support/disk.js';
 import type { Log } from '../support/log.js';
 import type { FileState } from './file-state.js';
+import type { FailureRecord, RescuedSegment } from './journal/failure-record.js';
 import type { Journal } from './journal/journal.js';
 import type { Change } from './queue/change.js';
-import { moveToRecovered, newRescueName, rescueDirectory, type Rescue, type RescuedSegment } from './rescue.js';
+import { moveToRecovered, newRescueName, rescueDirectory } from './rescue.js';
 import type { DirtySegment } from './staging/dirty-segment.js';
 import type { Staging } from './staging/staging.js';
-
-export interface FailureRecord {
-  id: string;
-  key: string;
-  reason: string;
-  rescue?: Rescue;
-  /** Only the move of its bytes is left to do. */
-  reported?: boolean;
-}
 
 export interface Failure {
   key: string;

@@ -3,23 +3,8 @@ import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { nameOf } from '../config/table.js';
-import type { Span } from '../support/ranges.js';
+import type { Rescue } from './journal/failure-record.js';
 import type { Staging } from './staging/staging.js';
-
-export interface RescuedSegment {
-  /** Its name in the staging directory. */
-  id: string;
-  /** Unknown for writes that were never flushed. */
-  extent?: { size: number; floor: number; ranges: readonly Span[] };
-}
-
-/** A move of staging files to `recovered/`, as the journal records it before it begins. */
-export interface Rescue {
-  /** The new directory's name. */
-  name: string;
-  /** The oldest first. */
-  layers: RescuedSegment[];
-}
 
 /** A time as it may appear in a file's name on any system. */
 export function timeStamp(): string {

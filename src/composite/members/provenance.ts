@@ -1,5 +1,5 @@
 // A copy on another member has another version, though it is the same file. One metadata entry on the copy says what
-// it was made from, so that any machine can tell a moved file from a changed one. docs/stores.md gives the format.
+// it was made from, so that any machine can tell a moved file from a changed one. docs/formats.md gives the format.
 import { createHash, randomBytes } from 'node:crypto';
 import type { ObjectDetails, ObjectInfo } from '../../store/driver.js';
 import { comparable, withEntry, withoutEntry } from '../../store/formats/details.js';

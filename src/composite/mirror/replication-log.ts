@@ -1,5 +1,5 @@
 // A SQLite log of the keys that the backup may lack. A key is logged durably before the primary is written, so a crash
-// cannot leave the two different unnoticed. Mounts and commands on one machine share it. docs/stores.md gives the
+// cannot leave the two different unnoticed. Mounts and commands on one machine share it. docs/formats.md gives the
 // format.
 import Database from 'better-sqlite3';
 import fs from 'node:fs';
@@ -12,6 +12,7 @@ import { UserError } from '../../support/user-error.js';
 import { becomeWriter, hasDied, type Writer } from './writers.js';
 
 const FORMAT_VERSION = 1;
+const RESERVED_PAGES = 64;
 const FILE_NAME = 'arrears.db';
 const BALLAST_NAME = 'reserve';
 
@@ -89,7 +90,14 @@ export class ReplicationLog {
 
   /** Creates the log and its ballast file in advance. Each upload needs a row, even when the state disk is full. */
   reserve(): void {
-    this.open();
+    const db = this.open();
+    // A freed ballast can be taken by other files. Free pages in the database and its log cannot.
+    if ((db.pragma('page_count', { simple: true }) as number) < RESERVED_PAGES) {
+      const size = RESERVED_PAGES * (db.pragma('page_size', { simple: true }) as number);
+      this.commit(() => db.exec(`CREATE TABLE IF NOT EXISTS padding AS SELECT zeroblob(${size})`));
+      this.commit(() => db.exec('DROP TABLE IF EXISTS padding'));
+      db.pragma('wal_checkpoint(PASSIVE)');
+    }
     this.writer ??= becomeWriter(this.directory);
     keepBallast(path.join(this.directory, BALLAST_NAME));
   }

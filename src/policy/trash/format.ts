@@ -1,4 +1,4 @@
-// The keys of the trash, as docs/trash.md gives them. A listing says all there is to know, with no request per entry.
+// The keys of the trash, as docs/formats.md gives them. A listing says all there is to know, with no request per entry.
 import { createHash } from 'node:crypto';
 import type { ObjectInfo } from '../../store/driver.js';
 import { TRASH_PREFIX } from '../../store/formats/reserved.js';

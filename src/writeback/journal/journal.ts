@@ -2,10 +2,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { MultipartUpload } from '../../store/driver.js';
 import type { Log } from '../../support/log.js';
-import type { FailureRecord } from '../failures.js';
 import type { Change, ChangeRecord } from '../queue/change.js';
 import type { DirtySegment, SegmentRecord } from '../staging/dirty-segment.js';
 import { JournalFile } from './database.js';
+import type { FailureRecord } from './failure-record.js';
 
 const LATE_SYNC = 20;
 

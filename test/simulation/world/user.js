@@ -351,7 +351,11 @@ export class User {
         if (!isDisplaced || (isUnlink && mount.retries > retries)) {
           // The name came to mean a newer version meanwhile, which the call then took.
           for (const one of ledger.versionsAt(path))
-            if (ledger.isShared(one.file) && one.file.moves.at(-1)?.effect !== effect) ledger.remove(one, new Effect());
+            if (
+              (ledger.isShared(one.file) || (isUnlink && ledger.mayRefuse)) &&
+              one.file.moves.at(-1)?.effect !== effect
+            )
+              ledger.remove(one, new Effect());
         }
         if (node) fs.forget(node, 1);
       }
