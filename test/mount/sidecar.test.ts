@@ -72,7 +72,7 @@ async function createPod({ onTestFinished }, setUp = 'true') {
 
     /** HostToContainer propagation. The script finds the mount point in $BUCKET. */
     startApp(script) {
-      const words = ['unshare', '--mount', '--propagation=slave', ...asUser(APP_USER), 'bash', '-ec', script];
+      const words = ['unshare', '--mount', '--propagation=slave', ...asUser(APP_USER), 'bash', '--norc', '-ec', script];
       const app = node.start(words, { env: { BUCKET: directory }, stdio: 'pipe' });
       return {
         ...app,
