@@ -326,11 +326,14 @@ export class User {
   /** Runs a call that takes the name from whatever has it, and notes which version that was. */
   async #displace(path, effect, call, isUnlink) {
     const { ledger, mount, fs } = this;
+    const { process } = mount;
     const parent = path.slice(0, path.lastIndexOf('/') + 1);
     await mount.at(parent, async (directory) => {
       const { node } = await fs.lookup(directory, path.slice(parent.length));
       const { state, versions = [] } = node ? await this.#shownAt(path, node).catch(() => ({})) : {};
-      const { process, retries } = mount;
+      // The call must not go on in the daemon that has since been started.
+      if (!process.isAlive) throw new Killed();
+      const { retries } = mount;
 
       const guess = () =>
         ledger.versionsAt(path).forEach((one) => ledger.isGone(one, path) || ledger.remove(one, new Effect()));
