@@ -1,6 +1,12 @@
 // Counts one mount's store requests and bytes. It uses no timer, so an idle mount stays idle.
 import type { StoreError, StoreErrorKind } from '../../store/errors.js';
-import { PRICE_CLASSES, type Direction, type Meter, type Operation, type PriceClass } from '../../store/wrappers/metrics.js';
+import {
+  PRICE_CLASSES,
+  type Direction,
+  type Meter,
+  type Operation,
+  type PriceClass,
+} from '../../store/wrappers/metrics.js';
 import { OTHER_PROGRAMS } from './programs.js';
 
 export type RequestCounts = Record<PriceClass, number>;
