@@ -1,6 +1,8 @@
 import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Call, Driver, MultipartUpload, ObjectInfo, UploadedPart, WriteOptions } from '../store/driver.js';
 import { cancelled, StoreError } from '../store/errors.js';
+import { landingTime } from '../store/wrappers/retry.js';
 import { allFinished, ignore } from '../support/promises.js';
 import type { Span } from '../support/ranges.js';
 import { Semaphore } from '../support/semaphore.js';
@@ -99,7 +101,7 @@ export class Multipart {
   ): Promise<ObjectInfo> {
     const { store, call, uploads, beforeCommit } = this.context;
     const upload = await this.upload;
-    const abort = () => this.abort();
+    const abort = () => this.abort({ interrupt: true });
     if (cancel?.aborted) abort();
     cancel?.addEventListener('abort', abort);
     const parts = await this.sendMissing(content, plan).finally(() => cancel?.removeEventListener('abort', abort));
@@ -112,12 +114,20 @@ export class Multipart {
     return object;
   }
 
-  abort(): void {
+  /**
+   * Parts in flight finish first, unless `interrupt` is set. One that is cut off may still land, and on GCS it would
+   * then be left behind as an object, so the abort waits for that.
+   */
+  abort({ interrupt = false } = {}): void {
     if (this.ended) return;
     this.ended = true;
-    this.stop();
-    const settled = Promise.allSettled(this.parts.map((part) => part.result));
-    this.context.uploads.abandon(settled.then(() => this.upload).catch(ignore));
+    if (interrupt) this.stop();
+    const settled = Promise.allSettled(this.parts.map((part) => part.result)).then(async () => {
+      this.stop();
+      if (interrupt) await sleep(landingTime(Infinity), undefined, { signal: this.context.call.signal }).catch(ignore);
+      return this.upload;
+    });
+    this.context.uploads.abandon(settled.catch(ignore));
   }
 
   private abortedError(): StoreError {
