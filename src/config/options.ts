@@ -29,6 +29,10 @@ export type CommonOptions = Given<typeof COMMON_OPTIONS>;
  */
 export const STORE_OPTIONS = {
   endpoint: { kind: text('URL'), summary: 'The address of an S3-compatible store or of an emulator' },
+  addressing: {
+    kind: choice('auto', 'path', 'virtual'),
+    summary: "How an S3 URL names the bucket: path-style, or virtual-host style in the endpoint's host name",
+  },
   region: { kind: text('NAME'), summary: "The bucket's region" },
   profile: { kind: text('NAME'), summary: 'A profile of the AWS config and credentials files' },
   anonymous: { kind: toggle, summary: 'Send no credentials, for a public bucket' },
@@ -43,6 +47,10 @@ export const STORE_OPTIONS = {
   sseKeyFile: {
     kind: path('FILE'),
     summary: 'The key for --sse customer, unless it is in BUCKETMOUNT_SSE_CUSTOMER_KEY',
+  },
+  checksums: {
+    kind: choice('auto', 'off'),
+    summary: 'Whether uploads carry a checksum for the store to verify; off is for a store that refuses them',
   },
   requesterPays: { kind: toggle, summary: 'Accept the charges of a requester-pays bucket' },
   caBundle: { kind: path('FILE'), summary: 'Certificate authorities to trust, in PEM form' },

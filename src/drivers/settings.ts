@@ -17,6 +17,7 @@ export const COMMON_OPTIONS = [
   'sse',
   'sseKmsKey',
   'sseKeyFile',
+  'checksums',
   'caBundle',
 ] as const;
 

@@ -1,6 +1,7 @@
 // store/ owns the Driver contract (this file), its errors, key helpers, stored formats and the generic wrappers, which
 // turn one driver into another. It may import only config/ and support/. A driver offers only these primitives: retry,
 // multipart loops, read-ahead and rename are written once, above it.
+import type { Checksum } from './checksum.js';
 import type { StoreError } from './errors.js';
 import type { Guard } from './guard.js';
 
@@ -10,6 +11,8 @@ export interface Call {
   onProgress?: () => void;
   /** The caller will write or delete based on the answer, so it must not come from a backup or a cached listing. */
   authoritative?: boolean;
+  /** Asks a `read` for the checksum of the whole object. It is called if the store's reply has one. */
+  onChecksum?: (checksum: Checksum) => void;
 }
 
 export interface ObjectHeaders {
@@ -25,6 +28,25 @@ export interface ObjectHeaders {
 export interface ObjectDetails {
   headers: ObjectHeaders;
   metadata: Record<string, string>;
+}
+
+/**
+ * What only the provider knows how to set on an object: its encryption key, tags, ACL and the like. It is plain data,
+ * holds no secret, and means something only to the driver that made it.
+ */
+export interface ObjectProperties {
+  /** Names the endpoint and the bucket. A driver ignores the properties of another. */
+  store: string;
+  /** The object's whole key in that bucket. */
+  key: string;
+  values: Record<string, string>;
+}
+
+/** A write that continues an object, as an edit, a chmod or a rename does. */
+export interface Inheritance {
+  properties: ObjectProperties;
+  /** What describes the old bytes, such as an archive class, must then be left behind. */
+  newBytes: boolean;
 }
 
 /** One version of one object. */
@@ -46,6 +68,10 @@ export interface ObjectInfo extends ObjectRef {
   storageClass?: string;
   /** Listings have these only on stores that send them. */
   details?: ObjectDetails;
+  /** Only `head` is sure to give these, on the stores that have them. */
+  properties?: ObjectProperties;
+  /** Of all the stored bytes, where the store has one. */
+  checksum?: Checksum;
 }
 
 export interface DescribedObject extends ObjectInfo {
@@ -92,8 +118,10 @@ export type Expectation = string | null | undefined;
 export interface WriteOptions {
   details: ObjectDetails;
   expect?: Expectation;
-  /** The class to keep. One that is set in the store's options outranks it. */
+  /** The class to keep, if the store takes it on a write. One that is set in the store's options outranks it. */
   storageClass?: string;
+  /** The driver carries these properties over. A `copy` without them finds out its source's. */
+  inherit?: Inheritance;
   /** The bytes being replaced still exist, at this key or another, so the trash need not keep them. */
   preserved?: boolean;
   /**
@@ -163,6 +191,8 @@ export interface Capabilities {
   /** The store writes markers of its own accord, so a directory may have one that no listing has shown yet. */
   addsMarkers?: boolean;
   conditions: EnforcedConditions;
+  /** Each upload carries a checksum, which the store verifies. A driver withdraws it if its store refuses them. */
+  verifiesUploads?: boolean;
   maxObjectSize: number;
   /** The largest object that `copy` takes. */
   maxCopySize: number;
@@ -270,6 +300,15 @@ export interface Driver extends DriverExtras {
 
   /** Closes connections. */
   close(): void;
+}
+
+/** The options of a write that continues `origin`, which should come from a recent `head`. */
+export function inheritedFrom(
+  origin: ObjectInfo | undefined,
+  { newBytes }: { newBytes: boolean },
+): Pick<WriteOptions, 'storageClass' | 'inherit'> {
+  const { storageClass, properties } = origin ?? {};
+  return { storageClass, inherit: properties && { properties, newBytes } };
 }
 
 export function sizeOf(chunks: Body): number {

@@ -106,7 +106,7 @@ describe('retry', () => {
       if (roll < 0.15) throw outage();
       if (roll < 0.17 && stallsLeft-- > 0) return stall(args.at(-1));
       if (name === 'read' && roll < 0.7) {
-        await proceed(args.with(1, { ...args[1], length: Math.ceil(args[1].length * random()) }));
+        await proceed(args.with(1, { ...args[1], length: 1 + Math.floor(args[1].length * random()) }));
         throw outage();
       }
       if (name !== 'delete') return proceed();

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { createMemoryDriver } from '../../src/drivers/memory.js';
 import { StoreError } from '../../src/store/errors.js';
 import { forwardTo } from '../../src/store/wrappers/forward.js';
-import { TOKEN_NAME } from '../../src/writeback/queue/change.js';
+import { TOKEN_NAME } from '../../src/store/formats/write-token.js';
 import { bytesAt, Client, errnoFrom, keysIn, putOutside } from './client.js';
 
 async function textsIn(bucket) {

@@ -1,6 +1,13 @@
 // Moves one file between the tiers: copy, verify, wait, and delete only the version that was copied. After a crash at
 // any step the file is on one member or on both, so a move needs no journal.
-import type { Call, DescribedObject, Driver, ObjectDetails, WriteOptions } from '../../store/driver.js';
+import {
+  inheritedFrom,
+  type Call,
+  type DescribedObject,
+  type Driver,
+  type ObjectDetails,
+  type WriteOptions,
+} from '../../store/driver.js';
 import { isStoreError, sourceChanged, StoreError, unlessAborted } from '../../store/errors.js';
 import { keepingTime } from '../../store/formats/details.js';
 import { mayHaveApplied, withGrace } from '../../store/outcome.js';
@@ -94,7 +101,12 @@ export class Mover {
     const details = provenance.stamp(keptUntil(keepingTime(file), keepUntil ?? 0), file, key);
     target.driver.validate(key, details);
     if (source.member === target) {
-      const options: WriteOptions = { details, expect: file.version, storageClass: file.storageClass, preserved: true };
+      const options: WriteOptions = {
+        details,
+        expect: file.version,
+        ...inheritedFrom(file, { newBytes: false }),
+        preserved: true,
+      };
       await this.hints.markFor(key, target, call);
       await this.copier.within(target.driver, file, key, options, call);
       return 'kept';

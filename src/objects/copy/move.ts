@@ -7,12 +7,12 @@ import type { Call, DescribedObject, ObjectDetails, ObjectInfo } from '../../sto
 import { isStoreError, requireExpected, StoreError } from '../../store/errors.js';
 import { S_IFLNK } from '../../store/formats/mode.js';
 import { inlineLinkTarget, nanosecondsOf } from '../../store/formats/posix-metadata.js';
+import { TOKEN_NAME } from '../../store/formats/write-token.js';
 import { isDirectoryKey } from '../../store/keys.js';
 import { known, presenceOf } from '../../store/outcome.js';
 import { ignore } from '../../support/promises.js';
 import { readInto } from '../../transfer/payloads.js';
 import { mayBeSameObject, requireProof, type WriteMark } from '../../transfer/proof.js';
-import { TOKEN_NAME } from '../../writeback/queue/change.js';
 import { detailsFor } from '../details.js';
 import { aliasesIn, diskOf, type Endpoint, type Ends } from '../location.js';
 import type { Transfers } from '../transfers.js';

@@ -2,7 +2,15 @@
 import { createHash } from 'node:crypto';
 import { writeFile, type FileHandle } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
-import type { Call, Driver, Expectation, ObjectDetails, ObjectInfo, WriteOptions } from '../../store/driver.js';
+import {
+  inheritedFrom,
+  type Call,
+  type Driver,
+  type Expectation,
+  type ObjectDetails,
+  type ObjectInfo,
+  type WriteOptions,
+} from '../../store/driver.js';
 import {
   ifFound,
   isStoreError,
@@ -85,7 +93,7 @@ export async function copyToStore(
 ): Promise<ObjectInfo> {
   const { from, object, to } = ends;
   const isInside = from.store === to.store;
-  const options = { details, expect, storageClass: isInside ? object.storageClass : undefined };
+  const options = { details, expect, ...(isInside && inheritedFrom(object, { newBytes: false })) };
   const payload = isInside ? payloadOfOrigin(object) : payloadOfObject(from.store.driver, object, call, onBytes);
   const written = await transfers
     .upload(to.store.driver, to.key, payload, options, call)

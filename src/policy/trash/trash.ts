@@ -1,5 +1,5 @@
 // What can be done with the trash: list it, restore from it and empty it. The rules hold here as at the files' own paths.
-import type { Call, DescribedObject, Driver } from '../../store/driver.js';
+import { inheritedFrom, type Call, type DescribedObject, type Driver } from '../../store/driver.js';
 import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
 import { isReserved, TRASH_PREFIX } from '../../store/formats/reserved.js';
 import { ancestorsOf, compareKeys, isDirectoryKey, parentOf } from '../../store/keys.js';
@@ -142,13 +142,13 @@ export class StoredTrash implements Trash {
     const kept = await this.store.head(entry.object.key, call);
     const current = await ifFound(this.store.head(path, call));
     if (current && !force) throw inTheWay('it exists, and is replaced only with --force');
-    const { details, storageClass } = kept;
+    const { details } = kept;
     const keeping = withTrash(this.store, () => expires - deleted, this.stamp, root);
     const object = await this.copier.within(
       keeping,
       kept,
       path,
-      { details, storageClass, expect: current?.version ?? null },
+      { details, ...inheritedFrom(kept, { newBytes: false }), expect: current?.version ?? null },
       call,
     );
     // Source and copy have different keys in one store, so they cannot be the same object.

@@ -1,6 +1,13 @@
 // Copies a file to the trash before it is deleted or replaced. The copy comes first and is never undone, so a crash or
 // a lost reply can leave a duplicate but cannot lose the file.
-import type { Call, CopyOptions, Deletion, DescribedObject, Driver } from '../../store/driver.js';
+import {
+  inheritedFrom,
+  type Call,
+  type CopyOptions,
+  type Deletion,
+  type DescribedObject,
+  type Driver,
+} from '../../store/driver.js';
 import { isStoreError, StoreError, unmet } from '../../store/errors.js';
 import { keepingTime } from '../../store/formats/details.js';
 import { isReserved } from '../../store/formats/reserved.js';
@@ -37,7 +44,7 @@ export function withTrash(inner: Driver, retention: () => number, stamp: () => n
       const found = known(await presenceOf(inner, key, call));
       if (!found || !wanted(found)) return { found, isKept: false };
       try {
-        const options = { details: keepingTime(found), storageClass: found.storageClass };
+        const options = { details: keepingTime(found), ...inheritedFrom(found, { newBytes: false }) };
         const copy = await copier.within(inner, found, trashKeyOf(root, found, stamp(), keptFor), options, call);
         await requireProof({ store: inner, source: found, copy, origin: 'reply', replaced: null }, call);
         call?.onProgress?.();

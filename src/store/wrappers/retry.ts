@@ -73,7 +73,7 @@ async function watched<T>(attempt: (call: Call) => Promise<T>, patience: number,
   outer.signal?.addEventListener('abort', abort);
   try {
     return await attempt({
-      authoritative: outer.authoritative,
+      ...outer,
       signal: controller.signal,
       onProgress() {
         timer.refresh();
@@ -130,7 +130,10 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
     }
   }
 
-  /** Retries a call that changes what a key holds. Unless it is cancelled, none of its tries lands after it has ended. */
+  /**
+   * Retries a call that changes what a key holds. Unless it is cancelled, none of its tries lands after it has ended.
+   * `wasCut` says that a try was aborted, and so may have landed after the one that gave `result`.
+   */
   async function commit<T>(key: string, call: Call | undefined, attempt: (call: Call) => Promise<T>, hints?: Hints) {
     let [unanswered, quietAt] = [false, 0];
     const noting = (own: Call) =>
@@ -140,7 +143,7 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
         throw error;
       });
     try {
-      return await retry(key, call, noting, hints);
+      return { result: await retry(key, call, noting, hints), wasCut: quietAt > 0 };
     } catch (error) {
       throw unanswered ? inDoubt(error) : error;
     } finally {
@@ -159,10 +162,8 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
     attempt: (call: Call) => Promise<ObjectInfo>,
     hints?: Hints,
   ) {
-    const tries: Call[] = [];
-    const object = await commit(key, call, (own) => (tries.push(own), attempt(own)), hints);
-    if (!tries.some(({ signal }) => signal?.aborted) || Object.keys(details?.metadata ?? {}).length === 0)
-      return object;
+    const { result: object, wasCut } = await commit(key, call, attempt, hints);
+    if (!wasCut || Object.keys(details?.metadata ?? {}).length === 0) return object;
     const found = await retry(key, call, (own) => inner.head(key, own)).catch(ignore);
     return found?.size === object.size && isDeepStrictEqual(found.details.metadata, details?.metadata) ? found : object;
   }

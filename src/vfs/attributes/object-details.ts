@@ -31,6 +31,7 @@ export const composeDetails: ComposeDetails = ({ key, origin, edits, newBytes })
   const { ofHeaders, ofMetadata } = splitEdits(edits);
   const kept = { ...origin?.details?.headers };
   if (origin && !isDirectoryKey(key) && kept.contentType === contentTypeOf(origin.key)) delete kept.contentType;
+  if (newBytes) delete kept.contentEncoding;
   const headers: ObjectHeaders = { contentType: contentTypeOf(key), ...applyEdits(kept, ofHeaders) };
 
   const outdated = Object.fromEntries(newBytes ? ABOUT_OLD_BYTES.map((name) => [name, null]) : []);

@@ -10,9 +10,9 @@ import {
   formatTime,
   nanosecondsOf,
 } from '../../store/formats/posix-metadata.js';
+import { TOKEN_NAME } from '../../store/formats/write-token.js';
 import type { Writeback } from '../../writeback/api.js';
 import type { Edits } from '../../writeback/file-state.js';
-import { TOKEN_NAME } from '../../writeback/queue/change.js';
 import type { AttributeChanges } from '../api.js';
 import { FsError, quietly } from '../errors.js';
 import type { Node } from '../node.js';

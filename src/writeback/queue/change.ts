@@ -1,4 +1,5 @@
 import type { ObjectInfo } from '../../store/driver.js';
+import { TOKEN_NAME } from '../../store/formats/write-token.js';
 import { isDirectoryKey } from '../../store/keys.js';
 import { deferred, type Deferred } from '../../support/promises.js';
 import type { FileState, FileStateRecord, Milestone } from '../file-state.js';
@@ -30,9 +31,6 @@ export interface ChangeRecord {
   attempts: (Omit<Attempt, 'file'> & { copy?: string })[];
   copy?: FileStateRecord;
 }
-
-/** The metadata entry by which a retry knows its own earlier write. */
-export const TOKEN_NAME = 'bucketmount';
 
 /** Bounds the record in a long outage. Each older attempt has already been checked by several HEADs. */
 const ATTEMPTS_KEPT = 8;

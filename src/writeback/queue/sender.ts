@@ -1,8 +1,15 @@
 // Makes the requests for one change, and returns an `Outcome`. The reconciler applies that to the state.
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import type { DescribedObject, ObjectDetails, ObjectInfo, WriteOptions } from '../../store/driver.js';
+import {
+  inheritedFrom,
+  type DescribedObject,
+  type ObjectDetails,
+  type ObjectInfo,
+  type WriteOptions,
+} from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
+import { TOKEN_NAME } from '../../store/formats/write-token.js';
 import { isDirectoryKey, nameOf } from '../../store/keys.js';
 import { hasEntries } from '../../store/listing.js';
 import { known, presenceOf } from '../../store/outcome.js';
@@ -15,7 +22,7 @@ import type { Edits, FileState } from '../file-state.js';
 import type { Content } from '../staging/content.js';
 import type { DirtySegment } from '../staging/dirty-segment.js';
 import { EarlyUpload } from '../staging/early-upload.js';
-import { TOKEN_NAME, type Attempt, type Change } from './change.js';
+import type { Attempt, Change } from './change.js';
 
 /** The headers and metadata for an object about to be written. `origin` has its details as they are now. */
 export type ComposeDetails = (write: {
@@ -239,7 +246,7 @@ export class Sender {
   }
 
   private optionsFor(key: string, origin: ObjectInfo | undefined, edits: Edits, newBytes: boolean): WriteOptions {
-    return { details: this.compose({ key, origin, edits, newBytes }), storageClass: origin?.storageClass };
+    return { details: this.compose({ key, origin, edits, newBytes }), ...inheritedFrom(origin, { newBytes }) };
   }
 }
 

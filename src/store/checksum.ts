@@ -1,0 +1,52 @@
+// Checksums of objects and of request bodies, in the algorithms that stores verify.
+import { createHash } from 'node:crypto';
+import { crc32 } from 'node:zlib';
+
+export type ChecksumAlgorithm = 'md5' | 'sha1' | 'sha256' | 'crc32' | 'crc32c' | 'crc64nvme';
+
+export interface Checksum {
+  algorithm: ChecksumAlgorithm;
+  /** In base64. A CRC is big-endian. */
+  value: string;
+}
+
+export interface Digest {
+  update(chunk: Uint8Array): void;
+  /** In the form of `Checksum.value`. It may be called once. */
+  finish(): string;
+}
+
+/** Both are bit-reversed, as hash-wasm takes them. */
+const CASTAGNOLI = 0x82f63b78;
+const NVME = '9a6c9329ac4bc9b5';
+
+function createCrc32(): Digest {
+  let crc = 0;
+  return {
+    update(chunk) {
+      // Some versions of Node reset the sum when they are given an empty buffer.
+      if (chunk.length > 0) crc = crc32(chunk, crc);
+    },
+    finish: () => Buffer.from(crc.toString(16).padStart(8, '0'), 'hex').toString('base64'),
+  };
+}
+
+export async function createDigest(algorithm: ChecksumAlgorithm): Promise<Digest> {
+  if (algorithm === 'crc32') return createCrc32();
+  if (algorithm === 'crc32c' || algorithm === 'crc64nvme') {
+    const { default: wasm } = await import('hash-wasm');
+    const crc = await (algorithm === 'crc32c' ? wasm.createCRC32(CASTAGNOLI) : wasm.createCRC64(NVME));
+    return {
+      update: (chunk) => void crc.update(chunk),
+      finish: () => Buffer.from(crc.digest('binary')).toString('base64'),
+    };
+  }
+  const hash = createHash(algorithm);
+  return { update: (chunk) => void hash.update(chunk), finish: () => hash.digest('base64') };
+}
+
+export async function checksumOf(algorithm: ChecksumAlgorithm, chunks: Iterable<Uint8Array>): Promise<string> {
+  const digest = await createDigest(algorithm);
+  for (const chunk of chunks) digest.update(chunk);
+  return digest.finish();
+}
