@@ -85,6 +85,7 @@ export const connect: Provider = async (source, context) => {
   }
 
   const storageClass = options.storageClass?.toUpperCase();
-  const driver = createS3Driver({ session, bucket, preset, encryption, storageClass, log });
+  const store = { identity, checksums: options.checksums };
+  const driver = createS3Driver({ session, bucket, preset, encryption, storageClass, log, ...store });
   return { driver, prefix, identity, credentialsHelp };
 };
