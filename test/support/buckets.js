@@ -45,14 +45,15 @@ async function createLocalBucket(name) {
  *   keys(prefix)   every key below it, in order
  *   delete(key)
  *
- * The servers keep objects in memory, so a test that stores large ones calls `empty()` when it is done.
+ * On an S3 server `{ versioned: true }` turns versioning on. Most servers keep objects in memory, so a test that
+ * stores large ones calls `empty()` when it is done.
  */
-export async function createBucket(serverName) {
+export async function createBucket(serverName, settings = {}) {
   const name = `test-${randomBytes(6).toString('hex')}`;
   const bucket =
     serverName === 'local'
       ? await createLocalBucket(name)
-      : await (await serverModule(serverName)).createBucket(await server(serverName), name);
+      : await (await serverModule(serverName)).createBucket(await server(serverName), name, settings);
 
   async function empty() {
     for (const key of (await bucket.client.keys()).reverse()) await bucket.client.delete(key);

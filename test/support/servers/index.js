@@ -10,7 +10,7 @@
 //   start({ dir, launch })        resolves, once it answers, to plain data that has at least `endpoint`. `dir` is empty
 //                                 and its own; `launch(command, args, { env })` runs a process that stays in the
 //                                 foreground, logs to `dir` and is stopped with the others
-//   createBucket(started, name)   optional: see ../buckets.js
+//   createBucket(started, name, settings)   optional: see ../buckets.js
 //
 // A vitest run stops what it started, however it ends. To keep servers up between runs, name a directory in
 // TEST_SERVERS_DIR, and stop them later with `node test/support/servers/stop.js DIR`.

@@ -1,4 +1,5 @@
 // A bucket on an S3 server, with a client that shares no code with the product: the SDK as it comes.
+import { readFileSync } from 'node:fs';
 import { S3_KEYS } from '../environment.js';
 
 const HEADERS = ['contentType', 'contentEncoding', 'contentLanguage', 'contentDisposition', 'cacheControl'];
@@ -9,17 +10,24 @@ function orMissing(error) {
   if (error.$metadata?.httpStatusCode !== 404) throw error;
 }
 
-export async function createS3Bucket({ endpoint }, Bucket) {
+export async function connect({ endpoint, caBundle }) {
   const { S3 } = await import('@aws-sdk/client-s3');
-  const sdk = new S3({
+  return new S3({
     endpoint,
     region: 'us-east-1',
     credentials: { ...S3_KEYS },
     forcePathStyle: true,
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
+    ...(caBundle && { requestHandler: { httpsAgent: { ca: readFileSync(caBundle) } } }),
   });
+}
+
+/** Takes what the server's `start` gave. */
+export async function createS3Bucket({ endpoint, caBundle, scheme = 's3' }, Bucket, { versioned = false } = {}) {
+  const sdk = await connect({ endpoint, caBundle });
   await sdk.createBucket({ Bucket });
+  if (versioned) await sdk.putBucketVersioning({ Bucket, VersioningConfiguration: { Status: 'Enabled' } });
 
   const client = {
     sdk,
@@ -52,5 +60,6 @@ export async function createS3Bucket({ endpoint }, Bucket) {
       await sdk.deleteObject({ Bucket, Key });
     },
   };
-  return { url: `s3://${Bucket}`, args: ['--endpoint', endpoint], env: {}, options: { endpoint }, client };
+  const args = ['--endpoint', endpoint, ...(caBundle ? ['--ca-bundle', caBundle] : [])];
+  return { url: `${scheme}://${Bucket}`, args, env: {}, options: { endpoint, ...(caBundle && { caBundle }) }, client };
 }

@@ -1,7 +1,7 @@
 // What the server modules need to install and start themselves.
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
+import { existsSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -38,13 +38,34 @@ export function pipInstall(name, ...requirements) {
   run(join(TOOLS, name, 'bin/pip'), ['install', '--quiet', ...requirements]);
 }
 
-export async function freePort() {
-  const listener = createServer().listen(0, '127.0.0.1');
-  await once(listener, 'listening');
-  const { port } = listener.address();
-  await once(listener.close(), 'close');
-  return port;
+/** Installs packages from conda-forge into TOOLS/conda/NAME, and gives that prefix. */
+export function condaInstall(name, ...packages) {
+  const installer = ['micromamba', 'mamba', 'conda'].map(which).find(Boolean);
+  if (!installer) throw new Error(`${packages.join(' and ')} must come from conda-forge: install micromamba first`);
+  const prefix = join(TOOLS, 'conda', name);
+  rmSync(prefix, { recursive: true, force: true });
+  run(installer, ['create', '-q', '-y', '-p', prefix, '--override-channels', '-c', 'conda-forge', ...packages]);
+  return prefix;
 }
+
+/** Makes a program of TOOLS/conda/NAME one that `which` finds. */
+export function linkCondaProgram(name, program, alias = program) {
+  const link = join(TOOLS, 'bin', alias);
+  mkdirSync(join(TOOLS, 'bin'), { recursive: true });
+  rmSync(link, { force: true });
+  symlinkSync(join('../conda', name, 'bin', program), link);
+}
+
+/** All are held at once, so that they differ. */
+export async function freePorts(count) {
+  const listeners = Array.from({ length: count }, () => createServer().listen(0, '127.0.0.1'));
+  await Promise.all(listeners.map((listener) => once(listener, 'listening')));
+  const ports = listeners.map((listener) => listener.address().port);
+  await Promise.all(listeners.map((listener) => once(listener.close(), 'close')));
+  return ports;
+}
+
+export const freePort = async () => (await freePorts(1))[0];
 
 /** Polls until `probe` gives something truthy, and returns that. A probe that throws is tried again. */
 export async function waitFor(what, probe, timeout = 90_000) {
