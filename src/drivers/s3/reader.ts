@@ -32,7 +32,16 @@ export class Reader {
   ) {}
 
   async head(key: string, call?: Call): Promise<DescribedObject> {
-    const send = () => this.asStored('HEAD', key, { call, headers: this.headers });
+    return (await this.inspect(key, call)).object;
+  }
+
+  /** As `head`, with more request headers, and with the reply. */
+  async inspect(
+    key: string,
+    call?: Call,
+    headers: Record<string, string> = {},
+  ): Promise<{ object: DescribedObject; reply: ReplyHead }> {
+    const send = () => this.asStored('HEAD', key, { call, headers: { ...this.headers, ...headers } });
     const head = await send().catch(async (error: unknown) => {
       if (!isUnexplained(error)) throw error;
       await this.listed(key, call);
@@ -40,7 +49,9 @@ export class Reader {
       return send();
     });
     const object = describeObject(key, head);
-    if (!mayBeStaticPage(head) || ((await this.listed(key, call)) ?? object).version === object.version) return object;
+    if (!mayBeStaticPage(head) || ((await this.listed(key, call)) ?? object).version === object.version) {
+      return { object, reply: head };
+    }
     throw new GatewayReply(`to read "${key}"`, head.status);
   }
 
