@@ -30,7 +30,7 @@ async function findDestination({ config }: S3Client, bucket: string, endpoint: U
     Bucket: bucket,
     Region: await config.region(),
     Endpoint: endpoint?.href,
-    ForcePathStyle: endpoint !== undefined,
+    ForcePathStyle: config.forcePathStyle === true,
     UseFIPS: await config.useFipsEndpoint(),
     UseDualStack: await config.useDualstackEndpoint(),
     DisableS3ExpressSessionAuth: true,

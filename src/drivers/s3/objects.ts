@@ -1,7 +1,9 @@
 // How S3 describes an object, in headers and in listings.
 import { createHash } from 'node:crypto';
+import type { Checksum, ChecksumAlgorithm } from '../../store/checksum.js';
 import type {
   ByteRange,
+  Call,
   DescribedObject,
   ListPage,
   ObjectDetails,
@@ -83,6 +85,25 @@ export function describeObject(key: string, { headers }: ReplyHead): DescribedOb
   }
   const modified = parseTime(headers.get('last-modified'));
   return { ...objectInfo(key, headers.get('etag'), size, modified, headers.get('x-amz-storage-class')), details };
+}
+
+/** The cheapest to compute comes first. */
+const ALGORITHMS: ChecksumAlgorithm[] = ['crc32', 'crc32c', 'crc64nvme', 'sha1', 'sha256', 'md5'];
+
+/** The checksum of the whole object. One of an object made of parts may be only a checksum of their checksums. */
+export function checksumIn({ status, headers }: ReplyHead): Checksum | undefined {
+  const type = headers.get('x-amz-checksum-type') ?? (headers.get('etag')?.includes('-') ? 'COMPOSITE' : 'FULL_OBJECT');
+  if (status !== 200 || type !== 'FULL_OBJECT') return undefined;
+  for (const algorithm of ALGORITHMS) {
+    const value = headers.get(`x-amz-checksum-${algorithm}`);
+    if (value && !value.includes('-')) return { algorithm, value };
+  }
+  return undefined;
+}
+
+export function reportChecksum(head: ReplyHead, call: Call | undefined): void {
+  const checksum = call?.onChecksum && checksumIn(head);
+  if (checksum) call.onChecksum?.(checksum);
 }
 
 /** Whether the store inflated a gzip-encoded object for us, as R2 does. It then weakens the ETag. */

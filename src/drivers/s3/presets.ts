@@ -90,7 +90,7 @@ export const MINIO: Preset = {
 };
 
 /** S3 Express One Zone. It lists in no order, and takes no `Content-MD5`. */
-export const isDirectoryBucket = (bucket: string) => bucket.endsWith('--x-s3');
+export const isDirectoryBucket = (bucket: string) => /--xa?-s3$/.test(bucket);
 
 export function capabilitiesOf(preset: Preset, bucket: string): Capabilities {
   const enforced = (condition: Condition) => preset.enforces.includes(condition);
