@@ -8,7 +8,7 @@
 //   run(trial)    does the work, and throws if the outcome is wrong (trial.js)
 import { copyJobs, copyMemoryJobs } from './copy.js';
 import { costJobs } from './cost.js';
-import { layerJobs } from './layers.js';
+import { layerJobs } from './composites.js';
 import { memoryJobs, responseJobs, scaleJobs } from './limits.js';
 import { speedJobs } from './speed.js';
 import { ceilingJobs, serverJobs } from './throughput.js';
