@@ -1,4 +1,4 @@
-// The least that a client of the model can do: plain sockets, one reused buffer each, no signing and no file system.
+// A baseline client of the model S3: plain sockets, one reused buffer each, no signing and no file system.
 import { connect } from 'node:net';
 import { elements, tag } from '../../test/support/model-s3/replies.js';
 import { filesOf } from './tree.js';
@@ -32,7 +32,7 @@ class Connection {
     this.#socket.destroy();
   }
 
-  // On loopback a reply's head arrives in one piece.
+  // On loopback a response's headers arrive in one chunk.
   #receive(bytes) {
     const reply = this.#reply;
     if (reply.remaining === undefined) {
@@ -48,7 +48,7 @@ class Connection {
   }
 }
 
-/** Gives `transfer` the tree's one file and the means to move it, and returns the CPU seconds that it took. */
+/** Runs `transfer` on the tree's only file, in parts over open connections. Returns the CPU seconds used. */
 async function withConnections({ endpoint, name }, tree, transfer) {
   const before = process.cpuUsage();
   const [{ key, content }] = filesOf(tree);

@@ -1,4 +1,4 @@
-// Whatever can run a job. peers.js describes the fields.
+// The clients that the benchmark compares. peers.js describes the fields.
 import { execFileSync } from 'node:child_process';
 import { BUCKETMOUNT } from '../../test/support/cli.js';
 import { PEERS } from './peers.js';
@@ -6,10 +6,10 @@ import { PEERS } from './peers.js';
 export const PRODUCT = 'bucketmount';
 export const MOUNTS = [PRODUCT, ...PEERS.map(({ name }) => name)];
 
-/** It has no mount: the jobs that it runs call bare-client.js instead. */
+/** The baseline client. It mounts nothing: its jobs call bare-client.js. */
 export const bare = { name: 'bare' };
 
-/** The product runs with its defaults. `--write-back` changes what a call promises, and is no tuning. */
+/** bucketmount runs with its defaults. `--write-back` changes durability, so only jobs that name it use it. */
 function product({ mountFlags, nodeFlags }) {
   return {
     name: PRODUCT,

@@ -18,7 +18,7 @@ export async function detach(directory) {
 }
 
 export class Daemon {
-  /** The end of what it has printed. */
+  /** The tail of the process's output. */
   log = '';
   #child;
   #exited;
@@ -63,14 +63,14 @@ export class Daemon {
     };
   }
 
-  /** Unmounts, and lets the program finish by itself: it may have a profile to write. */
+  /** Unmounts, and waits for the process to exit before killing it, so that it can write a CPU profile. */
   async stop() {
     await detach(this.directory);
     await Promise.race([this.#exited, sleep(EXIT_TIMEOUT_MS, undefined, { ref: false })]);
     await this.kill();
   }
 
-  /** Also frees every program that is waiting on the mount. */
+  /** Kills the process and detaches the mount, which fails any call that is blocked on it. */
   async kill() {
     this.#child.kill('SIGKILL');
     await this.#exited;

@@ -10,7 +10,7 @@ import { progressLine, tablesByGroup } from './report.js';
 import { NETWORKS } from './stores.js';
 import { Trial } from './trial.js';
 
-/** The product has jobs that no peer runs, and is cut off only to end a hang. */
+/** bucketmount's time limit in seconds. It only ends a hang, and must allow for the long jobs that no peer runs. */
 const PRODUCT_CAP = 300;
 
 const options = readOptions(process.argv.slice(2));
@@ -21,13 +21,13 @@ function runTrial(job, contender) {
   return currentTrial.run();
 }
 
-/** The whole run with the middle figure, or the slower of the middle two. One failure fails them all. */
+/** The run with the median figure (the slower one of an even count), or a failed run if there is any. */
 function median(job, runs) {
   const figure = (result) => result[job.target?.field ?? 'seconds'] ?? Infinity;
   return runs.find(({ error }) => error) ?? runs.toSorted((a, b) => figure(a) - figure(b))[runs.length >> 1];
 }
 
-/** The contenders take turns, so that a slow spell of the machine falls on all of them. */
+/** Interleaves the contenders' runs, so that changes in machine load affect them equally. */
 async function runJob(job, contenders) {
   const runs = new Map(contenders.map((contender) => [contender, []]));
   for (let round = 0; round < options.repeat; round++) {
@@ -56,7 +56,7 @@ async function main() {
   if (jobs.length === 0) throw new Error(`${options.only.join(' or ')} runs none of those jobs`);
   await installMissing(jobs, jobs.flatMap(contendersOf));
 
-  // The first touch of memory is slow in a virtual machine, and whoever ran first would pay for it.
+  // Warm-up: first-touch page faults are slow in a virtual machine, and would penalise the first contender.
   for (const job of allJobs(options.scale).filter(({ group }) => group === 'ceiling')) await runTrial(job, bare);
 
   const outcomes = [];

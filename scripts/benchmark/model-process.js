@@ -17,7 +17,7 @@ export function deleteBucket(name) {
   globalThis.gc();
 }
 
-/** Deals the files out to the buckets in turn. */
+/** Distributes the files over the buckets, round-robin. */
 export function seed(names, tree) {
   const keys = [...keysOf(tree)];
   for (const [turn, name] of names.entries()) {

@@ -39,7 +39,7 @@ export function readOptions(argv) {
       cap: { type: 'number', default: 60, describe: 'Seconds after which a peer is cut off' },
       'mount-flags': { ...flags, describe: 'More flags for bucketmount' },
       'node-flags': { ...flags, describe: 'Flags for the Node.js that runs bucketmount' },
-      publish: { type: 'boolean', describe: 'Rewrites the figures and the chart of docs/performance.md' },
+      publish: { type: 'boolean', describe: 'Rewrites docs/performance.md, its chart and the scorecard' },
     })
     .example('$0 read write --only bucketmount --repeat 3', '')
     .example("$0 cat --only bucketmount --node-flags=--cpu-prof --mount-flags='--fuse native'", '')

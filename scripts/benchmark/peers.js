@@ -1,4 +1,4 @@
-// rclone and s3fs: how to install each, and how to mount it at its best. Run this file to install both.
+// rclone and s3fs: how to install each, and how to mount it with tuned flags. Run this file to install both.
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -11,7 +11,7 @@ export const RCLONE = join(TOOLS, 'bin', 'rclone');
 const versionOf = (command, pattern) => pattern.exec(spawnSync(command, ['--version']).stdout ?? '')?.[1];
 const words = (...lines) => lines.flatMap((line) => line.split(' '));
 
-/** conda-forge's build is static, so it works outside the environment that it came in. */
+/** conda-forge's build is static, so it works outside its conda environment. */
 function fetchRclone() {
   const scratch = mkdtempSync(join(TOOLS, 'rclone-'));
   const prefix = join(scratch, 'environment');
@@ -49,7 +49,7 @@ export const rclone = {
   tuning: {
     stream: words('--vfs-read-chunk-streams=16 --vfs-read-chunk-size=8M'),
     seek: words('--vfs-read-chunk-size=64k --buffer-size=0 --vfs-read-wait=0'),
-    // New files need no HEAD for their times, and a cached one then takes its time along in its upload.
+    // New files need no HEAD for their mtime. With the write cache, the mtime is then sent with the upload.
     create: words('--use-server-modtime=false'),
     'write-back': words('--vfs-cache-mode=writes --vfs-write-back=10ms'),
   },
@@ -73,7 +73,7 @@ export const s3fs = {
   flags: words('-olistobjectsv2,enable_noobj_cache,complement_stat,big_writes,multireq_max=64,parallel_count=16'),
   tuning: {
     seek: words('-oparallel_count=1,multipart_size=5'),
-    // Saves the probes for other programs' directories, and with them the sight of directories that have no marker.
+    // Skips the requests that probe for other tools' directory formats. Directories with no marker become invisible.
     create: words('-onotsup_compat_dir'),
   },
   command: ({ bucket: { name, endpoint }, directory, scratch, flags }) => ({

@@ -1,4 +1,4 @@
-// The loads that no standard program can both apply and check. They run in a process of their own.
+// Workloads that no standard program can both run and verify. They run in a separate process.
 import fs from 'node:fs';
 import { open } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
@@ -54,7 +54,7 @@ export function write(directory, tree) {
   }
 }
 
-/** Opens every file, then reads the first `length` bytes of all of them side by side. */
+/** Opens every file, then reads the first `length` bytes of all of them concurrently. */
 export async function readAllAtOnce(directory, tree, length) {
   const files = [...filesOf(tree)];
   const handles = await Promise.all(files.map(({ key }) => open(join(directory, key))));
@@ -86,7 +86,7 @@ const STX_SIZE_OFFSET = 40;
 
 let probing = false;
 
-/** The milliseconds that each stat took until `stopProbing`. The kernel is told not to answer from its own cache. */
+/** Calls stat until `stopProbing`, bypassing the kernel's attribute cache. Returns each latency in milliseconds. */
 export async function probeStat(path, size) {
   const statx = koffi.load('libc.so.6').func('int statx(int, const char *, int, unsigned int, void *)');
   const latencies = [];

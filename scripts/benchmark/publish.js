@@ -1,13 +1,15 @@
-// Rewrites the blocks between `<!-- bench:NAME -->` and `<!-- /bench -->` in docs/performance.md, and the chart.
+// Rewrites the blocks between `<!-- bench:NAME -->` and `<!-- /bench -->` in docs/performance.md and scorecard.md, and
+// redraws the chart.
 import { readFile, writeFile } from 'node:fs/promises';
 import os from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { format, resolveConfig } from 'prettier';
 import { drawChart } from './chart.js';
-import { summariesByGroup } from './report.js';
+import { highlights, summariesByGroup } from './report.js';
 import { bytes } from './units.js';
 
 const PAGE = fileURLToPath(new URL('../../docs/performance.md', import.meta.url));
+const SCORECARD = fileURLToPath(new URL('scorecard.md', import.meta.url));
 const CHART = fileURLToPath(new URL('../../docs/performance.svg', import.meta.url));
 
 function describeSetup(contenders, { cap, repeat }) {
@@ -30,18 +32,25 @@ function describeSetup(contenders, { cap, repeat }) {
   ].join('\n');
 }
 
-export async function publish(outcomes, contenders, options) {
-  const blocks = {
-    ...summariesByGroup(outcomes),
-    chart: '![The times of the table below, as bars](performance.svg)',
-    setup: describeSetup(contenders, options),
-  };
-  let page = await readFile(PAGE, 'utf8');
+async function rewrite(path, blocks) {
+  let page = await readFile(path, 'utf8');
   for (const [name, block] of Object.entries(blocks)) {
     const markers = new RegExp(`(<!-- bench:${name} -->).*?(<!-- /bench -->)`, 's');
-    if (!markers.test(page)) throw new Error(`${PAGE} has no <!-- bench:${name} --> block`);
+    if (!markers.test(page)) throw new Error(`${path} has no <!-- bench:${name} --> block`);
     page = page.replace(markers, (_, open, close) => `${open}\n\n${block}\n\n${close}`);
   }
-  await writeFile(PAGE, await format(page, { ...(await resolveConfig(PAGE)), filepath: PAGE }));
+  await writeFile(path, await format(page, { ...(await resolveConfig(path)), filepath: path }));
+}
+
+export async function publish(outcomes, contenders, options) {
+  const { speed, copy, ...internal } = summariesByGroup(outcomes);
+  await rewrite(PAGE, {
+    speed,
+    copy,
+    highlights: highlights(outcomes),
+    chart: '![The times of the table below, as bars](performance.svg)',
+    setup: describeSetup(contenders, options),
+  });
+  await rewrite(SCORECARD, internal);
   await writeFile(CHART, drawChart(outcomes.filter(({ job }) => job.group === 'speed')));
 }

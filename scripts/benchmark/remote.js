@@ -1,4 +1,4 @@
-// Runs a module in a process of its own and calls its exports, so that its work never shares a thread with the clock.
+// Runs a module in a process of its own and calls its exports, so that its work cannot delay the timing thread.
 import { fork } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 
@@ -34,7 +34,7 @@ export async function loadRemote(moduleUrl, { env } = {}) {
 
 async function serve(moduleUrl) {
   const functions = await import(moduleUrl);
-  // Ctrl-C reaches the whole group, and the parent still needs this process while it cleans up.
+  // Ctrl-C reaches the whole process group, and the parent still needs this process while it cleans up.
   process.on('SIGINT', () => {}).on('disconnect', () => process.exit());
   process.on('message', async ({ id, name, args }) => {
     try {

@@ -3,8 +3,8 @@
 //   seed(tree)            stores the tree
 //   census(prefix)        { files, bytes } below the prefix, without directory markers
 //   firstWrongKey(tree)   a file that is missing or has other bytes, if there is one
-//   takeRequests()        those since the last call; the model only
-//   layered(type)         a store of that type over two more buckets, which go with this one; the model only
+//   takeRequests()        the requests since the last call; the model only
+//   composite(type)       a composite of two new buckets, which are dropped with this one; the model only
 //   drop()
 import { createBucket } from '../../test/support/buckets.js';
 import { layered, ROLES } from '../../test/support/layered.js';
@@ -34,13 +34,13 @@ async function modelBucket(network) {
     takeRequests: () => model.takeRequests(),
     drop: () => Promise.all(names.map((each) => model.deleteBucket(each))),
 
-    async layered(type) {
+    async composite(type) {
       const roles = ROLES[type];
       for (const role of roles) await model.createBucket(role, network);
       names.push(...roles);
       const members = Object.fromEntries(roles.map((role) => [role, { url: `s3://${role}`, options: { endpoint } }]));
       const { url, args } = layered(type, members, type === 'tiered' ? { 'hot-for': '7d' } : {});
-      // Each of a mirror's members has every file. The others have half each, and a lone file is on the second.
+      // Both members of a mirror get every file. Tiers and pools get half on each, starting with the second member.
       const groups = type === 'mirror' ? roles.map((role) => [role]) : [roles.toReversed()];
       return { ...bucket, url, args, seed: (tree) => Promise.all(groups.map((group) => model.seed(group, tree))) };
     },

@@ -1,7 +1,7 @@
 // A target is `{ text, met(ours, others) }`, over the product's result and the list of the other contenders' results.
 import { bytes, seconds, times } from './units.js';
 
-/** The quickest of the others, which is unknown if one failed. One that was cut off counts as having taken the cap. */
+/** The fastest peer result, or undefined if a peer failed. A peer that was cut off counts as taking the time limit. */
 export function bestOf(others) {
   return others.some(({ error }) => error) ? undefined : others.toSorted((a, b) => a.seconds - b.seconds)[0];
 }

@@ -18,9 +18,9 @@ class CutOff extends Error {}
 const temporaryDirectory = (name) => mkdtemp(join(tmpdir(), `bucketmount-bench-${name}-`));
 
 export class Trial {
-  /** Jobs add what only they can measure. */
+  /** The measurements. A job may add fields of its own. */
   result = {};
-  /** See waste.js. */
+  /** What the job reads and visits, from which waste.js counts wasted requests. */
   needs = {};
   #job;
   #cap;
@@ -65,7 +65,7 @@ export class Trial {
     if (this.scratch) await rm(this.scratch, { recursive: true });
   }
 
-  /** Replaces any earlier mount. Requests are counted from here until the unmount, so those that trail count too. */
+  /** Replaces any earlier mount. Requests are counted from here until the unmount, to include background ones. */
   async mount({ flags = [], keepCache = false } = {}) {
     const { contender, bucket, directory } = this;
     if (!contender.command) return;
@@ -82,7 +82,7 @@ export class Trial {
     await bucket.takeRequests?.();
   }
 
-  /** Records the seconds that `work` takes, and the daemon's CPU time meanwhile. Returns what `work` does. */
+  /** Records the seconds that `work` takes, and the daemon's CPU time meanwhile. Returns `work`'s result. */
   async time(work) {
     const cpuBefore = this.#daemon?.usage().cpuSeconds;
     const start = performance.now();

@@ -2,8 +2,8 @@
 import { bytesFetched } from '../../test/support/model-s3/request.js';
 
 /**
- * `reads` lists the `{ key, start, end }` that the job read. `visits` lists the paths that it went to, if that is not
- * all of them: a LIST is then of use only above or below one of those.
+ * `reads` lists the `{ key, start, end }` that the job read. `visits` lists the paths that it visited, by default
+ * all. A LIST is wasted unless its prefix is an ancestor or a descendant of one of them.
  */
 export function wasteIn(requests, { reads = [], visits = [''] }) {
   const readsByKey = new Map();

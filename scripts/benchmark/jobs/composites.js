@@ -1,17 +1,17 @@
-// What it costs to make a store of two buckets, beside one bucket with the same files.
+// The overhead of a composite of two buckets, relative to one bucket with the same files.
 import { PRODUCT } from '../contenders.js';
 import { atMost } from '../targets.js';
 import { bytes, count, GiB, times } from '../units.js';
 import * as workloads from './workloads.js';
 
-const LAYERS = { tiered: 'tiers', mirror: 'a mirror', pool: 'a pool' };
+const COMPOSITES = { tiered: 'tiers', mirror: 'a mirror', pool: 'a pool' };
 /** A ratio of two single runs is mostly noise. */
 const ROUNDS = 5;
 
 const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
 async function compare(trial, type, workload, tree) {
-  const runs = new Map([trial.bucket, await trial.bucket.layered(type)].map((bucket) => [bucket, []]));
+  const runs = new Map([trial.bucket, await trial.bucket.composite(type)].map((bucket) => [bucket, []]));
   for (let round = 0; round < ROUNDS; round++) {
     for (const [bucket, seconds] of runs) {
       trial.bucket = bucket;
@@ -19,16 +19,16 @@ async function compare(trial, type, workload, tree) {
       seconds.push(trial.result.seconds);
     }
   }
-  const [plain, layered] = [...runs.values()].map(median);
-  Object.assign(trial.result, { seconds: layered, cost: layered / plain });
+  const [plain, composite] = [...runs.values()].map(median);
+  Object.assign(trial.result, { seconds: composite, cost: composite / plain });
 }
 
-export function layerJobs({ largeFile, smallFiles }) {
+export function compositeJobs({ largeFile, smallFiles }) {
   const [flat, large] = [smallFiles(20_000), largeFile(GiB)];
-  return Object.entries(LAYERS).flatMap(([type, layer]) => {
+  return Object.entries(COMPOSITES).flatMap(([type, label]) => {
     const job = (name, title, workload, tree) => ({
       name: `${type}-${name}`,
-      title: `${title} on ${layer}`,
+      title: `${title} on ${label}`,
       store: 'distant',
       contenders: [PRODUCT],
       target: atMost('cost', 1.3, times),

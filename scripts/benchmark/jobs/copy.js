@@ -13,13 +13,13 @@ import { readsOf } from './workloads.js';
 const MEMORY = 512 * MiB;
 const POLL_MS = 10;
 
-/** Those of its mount that a copy takes too, and as many files and ranges at once as the product has. */
+/** The mount flags that `rclone copy` also accepts, with concurrency to match bucketmount's. */
 const RCLONE_FLAGS = [
   ...rclone.flags.filter((flag) => !/^--(attr-timeout|max-read-ahead|no-checksum|transfers)/.test(flag)),
   ...['--transfers=128', '--no-check-dest', '--fast-list', '--multi-thread-streams=16', '--multi-thread-chunk-size=8M'],
 ];
 
-/** Each gives what to spawn. An end is `{ key }` in the bucket or `{ path }` on the disk. */
+/** Builds each contender's command. A source or destination is `{ key }` in the bucket or `{ path }` on the disk. */
 const COMMANDS = {
   [PRODUCT]({ bucket, scratch }, ends, flags) {
     const [from, to] = ends.map(({ path, key }) => `${path ?? `${bucket.url}/${key}`}/`);
@@ -76,7 +76,7 @@ async function download(trial, tree) {
   }
 }
 
-/** A query makes the destination another store, so that every byte passes through the command. */
+/** A query on the destination's URL makes it a separate store, which prevents a server-side copy. */
 async function copyBetweenStores(trial, tree) {
   const { bucket, scratch } = trial;
   await bucket.seed(tree);

@@ -1,4 +1,4 @@
-// Programs that stop early, so that whatever a mount fetched ahead of them was fetched in vain.
+// The cost of prefetch: these programs stop early, so everything prefetched is wasted.
 import { dirname } from 'node:path';
 import { MOUNTS } from '../contenders.js';
 import { nothingInVain } from '../targets.js';

@@ -1,14 +1,14 @@
 // A job has:
 //
 //   name, title
-//   store         a network of the model, or a test server (stores.js)
-//   contenders    the names of those that run it
+//   store         a network profile of the model S3, or a test server (stores.js)
+//   contenders    the names of the clients that run it
 //   load          optional: which of each contender's tunings to mount with, one or a list
 //   target        optional (targets.js)
 //   run(trial)    does the work, and throws if the outcome is wrong (trial.js)
+import { compositeJobs } from './composites.js';
 import { copyJobs, copyMemoryJobs } from './copy.js';
 import { costJobs } from './cost.js';
-import { layerJobs } from './composites.js';
 import { memoryJobs, responseJobs, scaleJobs } from './limits.js';
 import { speedJobs } from './speed.js';
 import { ceilingJobs, serverJobs } from './throughput.js';
@@ -19,7 +19,7 @@ const GROUPS = {
   speed: speedJobs,
   cost: costJobs,
   copy: copyJobs,
-  layers: layerJobs,
+  layers: compositeJobs,
   ceiling: ceilingJobs,
   response: responseJobs,
   scale: scaleJobs,

@@ -1,4 +1,4 @@
-// Bounds that the product must keep by itself: on memory, on growth and on how long it keeps a program waiting.
+// Jobs with no peer, which check absolute bounds on memory, scaling and latency.
 import { stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -101,7 +101,7 @@ async function statDuringCopy(trial, source) {
   trial.needs = { reads: workloads.readsOf(source) };
   await stat(probedPath);
 
-  // Unlike cp, dd cannot hand the copy to the file system, so every byte passes through the daemon twice.
+  // Unlike cp, dd does not use copy_file_range, so every byte passes through the daemon twice.
   const script = `mkdir ${copy.root}; dd if=${firstKey(source)} of=${firstKey(copy)} bs=1M`;
   const [latencies] = await Promise.all([
     trial.programs.probeStat(probedPath, probed.size),

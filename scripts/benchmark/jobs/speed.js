@@ -1,4 +1,4 @@
-// The product beside its peers, at the distance of a real bucket.
+// bucketmount against its peers, with a real bucket's latency and bandwidth simulated.
 import { MOUNTS, PRODUCT } from '../contenders.js';
 import { NETWORKS } from '../stores.js';
 import { speedUp, speedUpOrNearFloor, withinMemory } from '../targets.js';

@@ -1,4 +1,4 @@
-// Large transfers with no delay and no cap, where CPU time sets the pace.
+// Large transfers with no added latency or bandwidth cap, which are CPU-bound.
 import { bare, MOUNTS, PRODUCT } from '../contenders.js';
 import { speedUp } from '../targets.js';
 import { bytes, GiB, MiB } from '../units.js';
