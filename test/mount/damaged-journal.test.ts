@@ -29,6 +29,8 @@ test('an old deletion that a cut log brings back spares the same bytes written s
   await mounted.sh('printf precious > file; rm file');
   expect(bucket.texts()).toEqual({});
   await fs.writeFile(mounted.path('file'), 'precious', { flush: true });
+  // Staging files are removed in the background. One that outlived its record would rightly be reported too.
+  await expect.poll(() => ownFiles(mounted, /\/staging\/./), { timeout: 20_000 }).toEqual([]);
   await mounted.kill();
   const [wal] = await ownFiles(mounted, WAL);
   await fs.truncate(wal, endOfCommitWith(await fs.readFile(wal), '"intent":"delete"'));
