@@ -3,8 +3,7 @@
 import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import Database from 'better-sqlite3';
-import { sqliteCode } from '../../support/sqlite.js';
+import { lockFile } from '../../support/file-lock.js';
 
 export interface Writer {
   name: string;
@@ -14,18 +13,11 @@ export interface Writer {
 /** Undefined if another holds it. */
 function lock(directory: string, name: string): Writer | undefined {
   const file = path.join(directory, name);
-  const db = new Database(file, { timeout: 0 });
-  try {
-    db.pragma('journal_mode = MEMORY');
-    db.exec('BEGIN EXCLUSIVE');
-  } catch (error) {
-    db.close();
-    if (sqliteCode(error)?.startsWith('SQLITE_BUSY')) return undefined;
-    throw error;
-  }
+  const held = lockFile(file, 0);
+  if (!held) return undefined;
   const release = () => {
     fs.rmSync(file, { force: true });
-    db.close();
+    held.release();
   };
   return { name, release };
 }

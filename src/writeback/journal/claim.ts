@@ -1,7 +1,8 @@
 // One source may be mounted several times at once. Each mount holds a numbered journal of its own.
-import Database from 'better-sqlite3';
+
 import fs from 'node:fs';
 import path from 'node:path';
+import { lockFile, type FileLock } from '../../support/file-lock.js';
 import { NO_LOG, type Log } from '../../support/log.js';
 import { isCorruption, sqliteCode } from '../../support/sqlite.js';
 import { newRescueName, rescueDirectory } from '../rescue.js';
@@ -9,7 +10,7 @@ import { stagedIn } from '../staging/staging.js';
 import { Journal, type JournalContents } from './journal.js';
 
 /** How long a process waits for another that is looking through the journals, in milliseconds. */
-const SURVEY_PATIENCE = 5000;
+const SURVEY_TIMEOUT = 5000;
 
 export interface ClaimedJournal {
   number: number;
@@ -89,18 +90,16 @@ function numbersIn(stateDir: string): number[] {
 
 /** Inspecting a journal locks it. This lock serialises inspections, so that none is mistaken for a live mount. */
 function withSurveyLock<T>(stateDir: string, survey: () => T): T {
-  let lock: Database.Database | undefined;
+  let lock: FileLock | undefined;
   try {
-    lock = new Database(path.join(stateDir, 'journals.lock'), { timeout: SURVEY_PATIENCE });
-    lock.pragma('journal_mode = MEMORY');
-    lock.exec('BEGIN EXCLUSIVE');
+    lock = lockFile(path.join(stateDir, 'journals.lock'), SURVEY_TIMEOUT);
   } catch {
     // Go on without the lock: a journal that is skipped as busy is reported by the next sync.
   }
   try {
     return survey();
   } finally {
-    lock?.close();
+    lock?.release();
   }
 }
 
