@@ -103,6 +103,10 @@ export class Ledger {
     this.#stored.push({ actor, key, bytes, time: this.clock.now });
   }
 
+  wasStoredSince(key, time) {
+    return this.#stored.some((object) => object.key === key && object.time >= time);
+  }
+
   /** A write that looks at nothing, and may replace whatever is at the key. With `actor`, only what others put there. */
   noteBlindWrite(key, actor) {
     this.#blindWrites.push({ key, actor, time: this.clock.now });

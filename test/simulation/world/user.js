@@ -6,7 +6,7 @@ import { Killed } from '../machine/host.js';
 import { Effect, OUTLASTS } from './ledger.js';
 
 /** These leave everything as it was. */
-const PLAIN_ERRORS = ['ENOENT', 'ENOTEMPTY', 'EEXIST', 'EINVAL', 'ENOTDIR', 'EISDIR'];
+const PLAIN_ERRORS = ['ENOENT', 'ENOTEMPTY', 'EEXIST', 'EINVAL', 'ENOTDIR', 'EISDIR', 'EBUSY'];
 const S_IFREG = 0o100000;
 
 export class User {
@@ -334,6 +334,9 @@ export class User {
       // The call must not go on in the daemon that has since been started.
       if (!process.isAlive) throw new Killed();
       const { retries } = mount;
+      const began = this.world.clock.now;
+      const held = await Promise.all(this.world.buckets.map((bucket) => bucket.bytesAt(path).catch(() => undefined)));
+      if (!process.isAlive) throw new Killed();
 
       const guess = () =>
         ledger.versionsAt(path).forEach((one) => ledger.isGone(one, path) || ledger.remove(one, new Effect()));
@@ -351,7 +354,9 @@ export class User {
             ledger.remove(one, likely.size === 1 && likely.has(one.file) ? effect : new Effect());
           if (state) state.isUnlinked = true;
         }
-        if (!isDisplaced || (isUnlink && mount.retries > retries)) {
+        // A name that nothing had while the call ran excuses no loss.
+        const wasTaken = node || held.some(Boolean) || ledger.wasStoredSince(path, began);
+        if (wasTaken && (!isDisplaced || (isUnlink && mount.retries > retries))) {
           // The name came to mean a newer version meanwhile, which the call then took.
           for (const one of ledger.versionsAt(path))
             if (
