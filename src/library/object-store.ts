@@ -20,7 +20,6 @@ import type { Driver } from '../store/driver.js';
 import { ifFound, StoreError } from '../store/errors.js';
 import { isDirectoryKey } from '../store/keys.js';
 import { withPrefix } from '../store/wrappers/prefix.js';
-import { payloadOfBytes } from '../transfer/payloads.js';
 import { callOf, forAllKeys, writeSettingsOf } from './calls.js';
 import type {
   BucketCalls,
@@ -59,8 +58,10 @@ export class ObjectStore implements AsyncDisposable {
     }
     const { expect, ...settings } = writeSettingsOf(options);
     const details = detailsFor(key, settings);
-    const from = given instanceof Uint8Array ? payloadOfBytes(given) : given;
-    const written = await this.#transfers.upload(this.driver, key, from, { details, expect }, callOf(options));
+    const [{ driver }, write, call] = [this, { details, expect }, callOf(options)];
+    const written = await (given instanceof Uint8Array
+      ? this.#transfers.uploadBytes(driver, key, given, write, call)
+      : this.#transfers.uploadStream(driver, key, given, write, call));
     return statOf({ ...written, details });
   }
 

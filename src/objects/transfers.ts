@@ -5,6 +5,7 @@ import { setMaxListeners } from 'node:events';
 import type { FileHandle } from 'node:fs/promises';
 import { BufferPool } from '../cache/memory.js';
 import type { ByteRange, Call, Driver, ObjectInfo, ObjectRef, WriteOptions } from '../store/driver.js';
+import { isStoreError } from '../store/errors.js';
 import { sliceChunks } from '../support/chunks.js';
 import type { Log } from '../support/log.js';
 import { ignore } from '../support/promises.js';
@@ -15,14 +16,21 @@ import type { Scratch } from '../transfer/buffers.js';
 import { transfer } from '../transfer/index.js';
 import type { TransferContext } from '../transfer/multipart.js';
 import { OpenUploads } from '../transfer/open-uploads.js';
-import { readInto, uncachedRead, type Payload } from '../transfer/payloads.js';
+import { payloadOfBytes, readInto, uncachedRead, type Payload } from '../transfer/payloads.js';
 import { transferStream, type ByteStream } from '../transfer/stream-upload.js';
+import { VerifiedDownload } from '../transfer/verified-download.js';
+import { holdsBytes, summing, unlessLanded, type Written } from './landed.js';
 import { inParallel } from './parallel.js';
 
 const PIECE_SIZE = 8 * MiB;
 const PARALLEL_PIECES = 16;
 /** Smaller, because a stream's buffers are not pooled, and its first byte waits for the whole first piece. */
 const STREAM_PIECE_SIZE = 2 * MiB;
+
+/** A multipart upload that the store has lost, or whose parts it does not accept, is begun again. */
+const MAX_UPLOADS = 3;
+
+type Content = Pick<Written, 'hasOurBytes'> & { payload: Payload };
 
 export const wholeOf = ({ size }: ObjectRef): ByteRange => ({ offset: 0, length: size });
 
@@ -49,28 +57,40 @@ export class Transfers {
     this.budget = new Semaphore(memory / 2);
   }
 
-  upload(
-    driver: Driver,
-    key: string,
-    from: Payload | ByteStream,
-    options: WriteOptions,
-    call: Call,
-  ): Promise<ObjectInfo> {
-    return this.withContext(driver, call, async (context) => {
-      driver.validate(key, options.details);
-      if (Symbol.asyncIterator in from) return transferStream(context, key, from, options);
-      driver.guard?.checkSize(key, from.size);
-      return transfer(context, key, from, options);
-    });
+  async upload(driver: Driver, key: string, content: Content, options: WriteOptions, call: Call): Promise<ObjectInfo> {
+    const { payload, hasOurBytes } = content;
+    driver.validate(key, options.details);
+    driver.guard?.checkSize(key, payload.size);
+    for (let attempt = 1; ; attempt++) {
+      const write = this.withContext(driver, call, (context) => transfer(context, key, payload, options));
+      try {
+        return await unlessLanded(write, driver, { key, details: options.details, hasOurBytes }, call);
+      } catch (error) {
+        if (!isStoreError(error, 'no-upload') || attempt === MAX_UPLOADS) throw error;
+      }
+    }
+  }
+
+  uploadBytes(driver: Driver, key: string, bytes: Uint8Array, options: WriteOptions, call: Call): Promise<ObjectInfo> {
+    const hasOurBytes = (found: ObjectInfo) => holdsBytes(driver, found, bytes, call);
+    return this.upload(driver, key, { payload: payloadOfBytes(bytes), hasOurBytes }, options, call);
+  }
+
+  async uploadStream(driver: Driver, key: string, from: ByteStream, options: WriteOptions, call: Call) {
+    driver.validate(key, options.details);
+    const { stream, hasOurBytes } = await summing(from, driver, call);
+    const write = this.withContext(driver, call, (context) => transferStream(context, key, stream, options));
+    return unlessLanded(write, driver, { key, details: options.details, hasOurBytes }, call);
   }
 
   /** Downloads ranges in parallel, and writes each at its offset in the file. */
-  download(driver: Driver, object: ObjectRef, file: FileHandle, call: Call, onWritten?: (bytes: number) => void) {
+  download(driver: Driver, object: ObjectInfo, file: FileHandle, call: Call, onWritten?: (bytes: number) => void) {
     const parallel = Math.min(PARALLEL_PIECES, Math.ceil(object.size / PIECE_SIZE));
+    const download = new VerifiedDownload(driver, object);
     return inParallel(rangesOf(wholeOf(object), PIECE_SIZE), parallel, async (range) => {
       const scratch = await this.borrow(range.length);
       try {
-        await readInto(driver, object, range, scratch.chunks, call);
+        await download.read(range, scratch.chunks, call);
         await writeAt(file, scratch.chunks, range);
         onWritten?.(range.length);
       } finally {
@@ -80,14 +100,16 @@ export class Transfers {
   }
 
   /** Yields the range in order, in buffers that the caller owns. The read-ahead window grows as it is consumed. */
-  async *stream(driver: Driver, object: ObjectRef, range: ByteRange, { signal }: Call): AsyncGenerator<Buffer> {
+  async *stream(driver: Driver, object: ObjectInfo, range: ByteRange, { signal }: Call): AsyncGenerator<Buffer> {
     const widest = Math.max(1, Math.min(PARALLEL_PIECES, this.budget.capacity / STREAM_PIECE_SIZE / 4));
     const ended = new AbortController();
     const end = () => ended.abort();
+    const download = range.length === object.size ? new VerifiedDownload(driver, object) : undefined;
     const fetch = async (piece: ByteRange) => {
       if (signal?.aborted) end();
       const bytes = Buffer.allocUnsafe(piece.length);
-      await readInto(driver, object, piece, [bytes], { signal: ended.signal });
+      const call = { signal: ended.signal };
+      await (download ? download.read(piece, [bytes], call) : readInto(driver, object, piece, [bytes], call));
       return bytes;
     };
     setMaxListeners(0, ended.signal);

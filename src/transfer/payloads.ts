@@ -60,19 +60,3 @@ export function payloadOfOrigin(origin: ObjectRef): Payload {
     },
   };
 }
-
-/** An object in another store, which has to be downloaded. */
-export function payloadOfObject(
-  driver: Driver,
-  object: ObjectRef,
-  call: Call,
-  onRead?: (bytes: number) => void,
-): Payload {
-  return {
-    size: object.size,
-    async fill([start, end], chunks) {
-      await readInto(driver, object, { offset: start, length: end - start }, chunks, call);
-      onRead?.(end - start);
-    },
-  };
-}

@@ -21,9 +21,9 @@ export interface CopyClaim {
   size?: number;
   /**
    * The evidence that `copy` came from `source`: it is the `reply` to our own write, it carries that write's `mark`,
-   * or the two have the same `content` id.
+   * the two have the same `content` id, or their `bytes` were read and are equal.
    */
-  origin: 'reply' | 'mark' | 'content';
+  origin: 'reply' | 'mark' | 'content' | 'bytes';
   mark?: WriteMark;
   /** The version that the copy's key held just before the write: null for none, undefined if that is not known. */
   replaced: string | null | undefined;
@@ -49,7 +49,7 @@ function flawOf({ source, copy, size = source.size, origin, mark }: CopyClaim): 
   if (!copy) return 'its copy does not exist';
   if (copy.size !== size) return `its copy has ${copy.size} bytes, and should have ${size}`;
   const isTied = origin === 'mark' ? carries(copy, mark) : shareContentId(source.contentId, copy.contentId);
-  return origin === 'reply' || isTied ? undefined : 'the object at its new name is not its copy';
+  return origin === 'reply' || origin === 'bytes' || isTied ? undefined : 'the object at its new name is not its copy';
 }
 
 /**

@@ -1,5 +1,6 @@
 // All that the file system may do with write-back.
 import type { ObjectInfo } from '../store/driver.js';
+import type { Failures } from './failures.js';
 import type { FileState } from './file-state.js';
 import type { ChangeTable } from './queue/change-table.js';
 import type { FlushWaiters, Ticket } from './queue/flush-waiters.js';
@@ -19,6 +20,8 @@ export interface Writeback {
   /** Writes to a file's bytes. The caller holds the file's content lock. */
   readonly staged: Omit<StagingWriter, 'rescue' | 'renamed'>;
   readonly waiters: Pick<FlushWaiters, 'confirm' | 'settle' | 'wait' | 'told'>;
+
+  readonly failures: Pick<Failures, 'unreportedRenameOf'>;
 
   /** Queues the file's flushed bytes and edits. `replaced` is the object of a file that it was renamed over. */
   store(file: FileState, urgency: Urgency, replaced?: ObjectInfo | null): Ticket;

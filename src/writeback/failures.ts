@@ -2,6 +2,7 @@
 // next mount tells of those that this one could not. Nothing here throws: it runs when things have already gone wrong.
 import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
+import type { ObjectRef } from '../store/driver.js';
 import type { StoreError } from '../store/errors.js';
 import { syncPath } from '../support/disk.js';
 import type { Log } from '../support/log.js';
@@ -21,6 +22,7 @@ export interface Failure {
   /** Writes that will not be sent, or the staging files of an earlier mount. */
   segments?: readonly DirtySegment[];
   files?: RescuedSegment[];
+  source?: FailureRecord['source'];
 }
 
 interface Entry {
@@ -33,6 +35,8 @@ interface Entry {
 
 export class Failures {
   private readonly entries = new Set<Entry>();
+  /** The unreported failures that have a `source`, by its key. */
+  private readonly bySource = new Map<string, FailureRecord>();
   private readonly syncs = new Set<Promise<unknown>>();
 
   constructor(
@@ -44,14 +48,14 @@ export class Failures {
 
   /** Call it after the change is dropped, so that one commit records both. It takes its own hold on the segments. */
   add(failure: Failure): void {
-    const { key, error, segments = [] } = failure;
+    const { key, error, source, segments = [] } = failure;
     const files = failure.files ?? segments.map(rescuedSegmentOf);
     const present = files.filter(({ id }) => fs.existsSync(this.staging.pathOf(id)));
     const rescue = present.length > 0 ? { name: newRescueName(), layers: present } : undefined;
-    const entry: Entry = { record: { id: randomUUID(), key, reason: error.message, rescue }, untold: failure };
+    const entry: Entry = { record: { id: randomUUID(), key, reason: error.message, rescue, source }, untold: failure };
     if (rescue) entry.staged = segments;
     for (const segment of entry.staged ?? []) segment.retain();
-    this.entries.add(entry);
+    this.track(entry);
     this.journal.noteFailure(entry.record.id, entry.record);
     if (this.journal.commit()) this.moveBytes(entry);
     this.journal.syncSoon();
@@ -60,8 +64,14 @@ export class Failures {
 
   restore(record: FailureRecord): void {
     const entry = { record, staged: record.rescue && [] };
-    this.entries.add(entry);
+    this.track(entry);
     this.moveBytes(entry);
+  }
+
+  /** The refused rename that left this object at its old name, unless someone has been told of it. */
+  unreportedRenameOf({ key, version }: ObjectRef): FailureRecord | undefined {
+    const record = this.bySource.get(key);
+    return record?.source?.version === version ? record : undefined;
   }
 
   /** The staging files that are yet to be moved. */
@@ -93,8 +103,15 @@ export class Failures {
     return due.map((entry) => ({ key: entry.record.key, reason: this.describe(entry) }));
   }
 
+  private track(entry: Entry): void {
+    const { record } = entry;
+    this.entries.add(entry);
+    if (record.source && !record.reported) this.bySource.set(record.source.key, record);
+  }
+
   private finish(entry: Entry): void {
     const { record, staged } = entry;
+    if (record.source && this.bySource.get(record.source.key) === record) this.bySource.delete(record.source.key);
     record.reported = true;
     entry.untold = undefined;
     this.journal.noteFailure(record.id, staged && record);

@@ -45,13 +45,14 @@ export class WritebackEngine implements Writeback {
   readonly pending: ChangeTable;
   readonly staged: StagingWriter;
   readonly waiters: FlushWaiters;
+  readonly failures: Failures;
   private readonly journal: Journal;
   private readonly staging: Staging;
   private readonly uploads: OpenUploads;
   private readonly reconciler: Reconciler;
   private readonly queue: WritebackQueue;
   private readonly sender: Sender;
-  private readonly failures: Failures;
+
   private readonly stopping = new AbortController();
 
   constructor(private readonly options: WritebackOptions) {

@@ -41,8 +41,8 @@ export const MUTANTS = {
   'lost-reply': [
     {
       file: 'composite/mirror/index.ts',
-      from: 'mayHaveApplied(error) || isStoreError(',
-      to: 'false && isStoreError(',
+      from: "else finish(entries, () => 'unknown');",
+      to: "else finish(entries, () => 'refused');",
     },
   ],
 };

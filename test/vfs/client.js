@@ -72,6 +72,11 @@ export async function keysIn(store) {
   return keys;
 }
 
+export async function textsIn(store) {
+  const texts = (await keysIn(store)).map(async (key) => [key, String(await bytesAt(store, key))]);
+  return Object.fromEntries(await Promise.all(texts));
+}
+
 /** A write by someone else. */
 export function putOutside(store, key, bytes, metadata = {}, headers = {}) {
   return store.put(key, [Buffer.from(bytes)], { details: { headers, metadata } });

@@ -4,12 +4,7 @@ import { createMemoryDriver } from '../../src/drivers/memory.js';
 import { StoreError } from '../../src/store/errors.js';
 import { forwardTo } from '../../src/store/wrappers/forward.js';
 import { TOKEN_NAME } from '../../src/store/formats/write-token.js';
-import { bytesAt, Client, errnoFrom, keysIn, putOutside } from './client.js';
-
-async function textsIn(bucket) {
-  const texts = (await keysIn(bucket)).map(async (key) => [key, String(await bytesAt(bucket, key))]);
-  return Object.fromEntries(await Promise.all(texts));
-}
+import { Client, errnoFrom, putOutside, textsIn } from './client.js';
 
 /** Takes every spelling of a key for the lower-case one, and answers in the spelling that it was asked in. */
 function ignoringCase(bucket) {

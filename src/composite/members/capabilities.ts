@@ -25,12 +25,27 @@ export function commonCapabilities(members: Capabilities[], writers: Capabilitie
     realDirectories: members.every(({ realDirectories }) => realDirectories),
     rootMarker: writers.every(({ rootMarker }) => rootMarker),
     addsMarkers: members.some(({ addsMarkers }) => addsMarkers),
+    // Getters, since a member learns what its store enforces as it goes.
     conditions: {
-      put: enforce('put'),
-      completeUpload: enforce('completeUpload'),
-      copyTarget: enforce('copyTarget'),
-      copySource: enforce('copySource'),
-      delete: enforce('delete'),
+      get put() {
+        return enforce('put');
+      },
+      get completeUpload() {
+        return enforce('completeUpload');
+      },
+      get copyTarget() {
+        return enforce('copyTarget');
+      },
+      get copySource() {
+        return enforce('copySource');
+      },
+      get delete() {
+        return enforce('delete');
+      },
+    },
+    get verifiesUploads() {
+      const answers = writers.map(({ verifiesUploads }) => verifiesUploads);
+      return answers.includes(false) ? false : answers.every(Boolean) || undefined;
     },
     maxObjectSize: Math.min(...writers.map(({ maxObjectSize }) => maxObjectSize)),
     maxCopySize: Math.min(...members.map(({ maxCopySize }) => maxCopySize)),

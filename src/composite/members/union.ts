@@ -13,16 +13,16 @@ import type {
 import { ifFound, isStoreError, requireExpected, sourceChanged, StoreError } from '../../store/errors.js';
 import { isDirectoryKey } from '../../store/keys.js';
 import { cannotSign } from '../../store/links.js';
-import { inDoubt, mayHaveApplied } from '../../store/outcome.js';
+import { inDoubt, outcomeOf } from '../../store/outcome.js';
 import { sameBytes } from '../../store/versions.js';
 import type { Log } from '../../support/log.js';
 import { Copier } from '../../transfer/relay.js';
 import { Aliases } from './aliases.js';
-import { ReadRedirects, ResumableRead } from './resumable-read.js';
-import { byRank, firstWins, locate, memberFor, type PlacementRequest, type Layout } from './layout.js';
+import { byRank, firstWins, locate, memberFor, type Layout, type PlacementRequest } from './layout.js';
 import { headIfAny, type Member } from './member.js';
 import { MergedListing, pageOf } from './merged-listing.js';
 import { removeEverywhere } from './removal.js';
+import { ReadRedirects, ResumableRead } from './resumable-read.js';
 import { WriteResolver } from './write-resolver.js';
 
 /** How many times a read follows a file that has moved to another member. */
@@ -90,15 +90,18 @@ export function createUnion(layout: Layout, log: Log): Driver {
       const looks = before.length > 0 ? { ...call, authoritative: true } : forNewName(call);
       const writeTo = async (member: Member, driver: Driver) => {
         const held = before.find((holding) => holding.member === member)?.object.version ?? null;
-        try {
-          return { member, object: await send(member, driver, options.expect === undefined ? undefined : held) };
-        } catch (error) {
-          if (!mayHaveApplied(error)) throw error;
-          unanswered.add(member);
-          if (isFile && isStoreError(error, 'precondition', 'no-upload')) {
-            await resolver.confirmIfLanded(write, member, looks);
-          }
-          throw error;
+        const outcome = await outcomeOf(send(member, driver, options.expect === undefined ? undefined : held));
+        switch (outcome.kind) {
+          case 'applied':
+            return { member, object: outcome.value };
+          case 'refused':
+            throw outcome.error;
+          case 'unknown':
+            unanswered.add(member);
+            if (isFile && isStoreError(outcome.error, 'precondition', 'no-upload')) {
+              await resolver.confirmIfLanded(write, member, looks);
+            }
+            throw outcome.error;
         }
       };
       const holder = before[0]?.member;

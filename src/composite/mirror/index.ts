@@ -4,14 +4,14 @@ import { LRUCache } from 'lru-cache';
 import type { Call, Driver, ObjectInfo } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { cannotSign } from '../../store/links.js';
-import { mayHaveApplied } from '../../store/outcome.js';
+import { mayHaveApplied, outcomeOf } from '../../store/outcome.js';
 import { forwardTo } from '../../store/wrappers/forward.js';
-import { withNewNamesChecked } from '../members/name-check.js';
-import { ResumableRead } from '../members/resumable-read.js';
-import { Health, withFailFast, isOutageError } from '../members/health.js';
-import { MergedListing, pageOf } from '../members/merged-listing.js';
-import { Provenance } from '../members/provenance.js';
 import type { CompositeSettings, NamedDriver } from '../index.js';
+import { Health, isOutageError, withFailFast } from '../members/health.js';
+import { MergedListing, pageOf } from '../members/merged-listing.js';
+import { withNewNamesChecked } from '../members/name-check.js';
+import { Provenance } from '../members/provenance.js';
+import { ResumableRead } from '../members/resumable-read.js';
 import { compare, type Finding } from './comparison.js';
 import { BACKUP_TAG, FailoverReader } from './failover-reader.js';
 import { Pair } from './pair.js';
@@ -86,8 +86,8 @@ export function createMirror(
     }
   }
 
-  function finish(entries: LogEntry[], outcomeOf: (key: string) => Outcome | 'refused'): void {
-    const error = replicationLog.finishOrGiveUp(entries, outcomeOf);
+  function finish(entries: LogEntry[], outcomeAt: (key: string) => Outcome | 'refused'): void {
+    const error = replicationLog.finishOrGiveUp(entries, outcomeAt);
     if (error)
       log.warn(`${directory}: ${String(error)}. The backup gets ${entries[0]?.key ?? ''} once that can be written`);
   }
@@ -99,21 +99,27 @@ export function createMirror(
   async function record<T>(
     intents: Intent[],
     write: () => Promise<T>,
-    outcomeOf: (result: T, key: string) => Outcome | 'refused',
+    outcomeAt: (result: T, key: string) => Outcome | 'refused',
   ) {
     const entries = await replicationLog.note(intents).catch((error: unknown) => {
       throw new StoreError('unavailable', `cannot record a change in ${directory}: ${String(error)}`, { cause: error });
     });
     listing.noteChange();
+    const outcome = await outcomeOf(write());
     try {
-      const result = await write();
-      finish(entries, (key) => outcomeOf(result, key));
-      return result;
-    } catch (error) {
-      // A write that was cancelled may yet land.
-      if (isStoreError(error, 'aborted')) replicationLog.giveUp(entries);
-      else finish(entries, () => outcomeAfter(error));
-      throw error;
+      switch (outcome.kind) {
+        case 'applied':
+          finish(entries, (key) => outcomeAt(outcome.value, key));
+          return outcome.value;
+        case 'refused':
+          finish(entries, () => outcomeAfter(outcome.error));
+          throw outcome.error;
+        case 'unknown':
+          // A write that was cancelled may yet land.
+          if (isStoreError(outcome.error, 'aborted')) replicationLog.giveUp(entries);
+          else finish(entries, () => 'unknown');
+          throw outcome.error;
+      }
     } finally {
       listing.noteChange();
       replicator.wake();

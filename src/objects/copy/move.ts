@@ -1,5 +1,4 @@
 // The copy phase of a move. It verifies that the copy is complete and is not the source itself; the caller deletes.
-import { randomBytes } from 'node:crypto';
 import fs from 'node:fs/promises';
 import { basename } from 'node:path';
 import type { PlainFiles } from '../../drivers/local/plain-files.js';
@@ -7,7 +6,7 @@ import type { Call, DescribedObject, ObjectDetails, ObjectInfo } from '../../sto
 import { isStoreError, requireExpected, StoreError } from '../../store/errors.js';
 import { S_IFLNK } from '../../store/formats/mode.js';
 import { inlineLinkTarget, nanosecondsOf } from '../../store/formats/posix-metadata.js';
-import { TOKEN_NAME } from '../../store/formats/write-token.js';
+import { newToken, TOKEN_NAME } from '../../store/formats/write-token.js';
 import { isDirectoryKey } from '../../store/keys.js';
 import { known, presenceOf } from '../../store/outcome.js';
 import { ignore } from '../../support/promises.js';
@@ -103,7 +102,7 @@ export class Move {
     ]);
     const version = replaced && replaced.version;
     const needsMark = !to.files && mayBeSameObject(object, version);
-    const mark = needsMark ? { name: TOKEN_NAME, value: randomBytes(9).toString('base64url') } : undefined;
+    const mark = needsMark ? { name: TOKEN_NAME, value: newToken() } : undefined;
     const made: ProvenCopy & { size?: number } = to.files
       ? await this.toDisk(to.files, details)
       : { copy: await this.toStore(details, replaced, mark) };

@@ -1,7 +1,7 @@
 // Copies one object, or a stream, to a key of any store or to a local file.
-import { createHash } from 'node:crypto';
+
 import { writeFile, type FileHandle } from 'node:fs/promises';
-import { isDeepStrictEqual } from 'node:util';
+
 import {
   inheritedFrom,
   type Call,
@@ -19,15 +19,15 @@ import {
   StoreError,
   unlessAborted,
 } from '../../store/errors.js';
-import { comparable } from '../../store/formats/details.js';
 import { isDirectoryKey } from '../../store/keys.js';
-import { known, mayHaveApplied, presenceOf } from '../../store/outcome.js';
 import { shareContentId } from '../../store/versions.js';
-import { payloadOfObject, payloadOfOrigin } from '../../transfer/payloads.js';
+import { payloadOfOrigin } from '../../transfer/payloads.js';
+import { haveEqualBytes } from '../../transfer/relay.js';
 import type { ByteStream } from '../../transfer/stream-upload.js';
+import { payloadOfDownload } from '../../transfer/verified-download.js';
 import { detailsFor } from '../details.js';
 import type { Endpoint, Ends } from '../location.js';
-import { wholeOf, type Transfers } from '../transfers.js';
+import { type Transfers } from '../transfers.js';
 
 /** The headers and metadata given here override those of the source. */
 export interface WriteSettings extends Partial<ObjectDetails> {
@@ -58,32 +58,6 @@ export function putMarker({ store, key }: Endpoint, details: ObjectDetails, call
   });
 }
 
-/** A copy that is retried after a lost reply can be refused because its own first attempt succeeded. */
-function isRefusedInDoubt(error: unknown): boolean {
-  return isStoreError(error, 'precondition', 'no-upload', 'source-changed') && mayHaveApplied(error);
-}
-
-/** The destination object, if it has the source's bytes and this metadata. May download both to compare them. */
-async function findCopy(
-  transfers: Transfers,
-  { from, object, to }: Ends,
-  { metadata }: ObjectDetails,
-  call: Call,
-): Promise<ObjectInfo | undefined> {
-  const found = known(await presenceOf(to.store.driver, to.key, call));
-  if (found?.size !== object.size) return undefined;
-  if (!isDeepStrictEqual(comparable(found.details.metadata), comparable(metadata))) return undefined;
-  if (shareContentId(object.contentId, found.contentId)) return found;
-
-  async function digestOf(driver: Driver, read: ObjectInfo): Promise<string> {
-    const hash = createHash('sha256');
-    for await (const chunk of transfers.stream(driver, read, wholeOf(read), call)) hash.update(chunk);
-    return hash.digest('hex');
-  }
-  const [ours, theirs] = await Promise.all([digestOf(from.store.driver, object), digestOf(to.store.driver, found)]);
-  return ours === theirs ? found : undefined;
-}
-
 export async function copyToStore(
   transfers: Transfers,
   ends: Ends,
@@ -94,14 +68,12 @@ export async function copyToStore(
   const { from, object, to } = ends;
   const isInside = from.store === to.store;
   const options = { details, expect, ...(isInside && inheritedFrom(object, { newBytes: false })) };
-  const payload = isInside ? payloadOfOrigin(object) : payloadOfObject(from.store.driver, object, call, onBytes);
-  const written = await transfers
-    .upload(to.store.driver, to.key, payload, options, call)
-    .catch(async (error: unknown) => {
-      const found = isRefusedInDoubt(error) && (await findCopy(transfers, ends, details, call));
-      if (!found) throw error;
-      return found;
-    });
+  const [source, target] = [from.store.driver, to.store.driver];
+  const payload = isInside ? payloadOfOrigin(object) : payloadOfDownload(source, object, call, onBytes);
+  const hasOurBytes = async (found: ObjectInfo) =>
+    (found.size === object.size && shareContentId(object.contentId, found.contentId)) ||
+    haveEqualBytes([source, object], [target, found], call);
+  const written = await transfers.upload(target, to.key, { payload, hasOurBytes }, options, call);
   if (written.size !== object.size) {
     throw new StoreError('unavailable', `the copy has ${written.size} bytes where its source has ${object.size}`);
   }
@@ -149,5 +121,5 @@ export async function copyStream(
     return undefined;
   }
   const details = detailsFor(to.key, settings);
-  return { ...(await transfers.upload(to.store.driver, to.key, stream, { details, expect }, call)), details };
+  return { ...(await transfers.uploadStream(to.store.driver, to.key, stream, { details, expect }, call)), details };
 }

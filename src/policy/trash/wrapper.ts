@@ -9,7 +9,7 @@ import {
   type Driver,
 } from '../../store/driver.js';
 import { isStoreError, StoreError, unmet } from '../../store/errors.js';
-import { keepingTime } from '../../store/formats/details.js';
+import { fitted, keepingTime } from '../../store/formats/details.js';
 import { isReserved } from '../../store/formats/reserved.js';
 import { isDirectoryKey } from '../../store/keys.js';
 import { known, presenceOf } from '../../store/outcome.js';
@@ -44,7 +44,10 @@ export function withTrash(inner: Driver, retention: () => number, stamp: () => n
       const found = known(await presenceOf(inner, key, call));
       if (!found || !wanted(found)) return { found, isKept: false };
       try {
-        const options = { details: keepingTime(found), ...inheritedFrom(found, { newBytes: false }) };
+        const options = {
+          details: fitted(inner, key, keepingTime(found), ['mtime']),
+          ...inheritedFrom(found, { newBytes: false }),
+        };
         const copy = await copier.within(inner, found, trashKeyOf(root, found, stamp(), keptFor), options, call);
         await requireProof({ store: inner, source: found, copy, origin: 'reply', replaced: null }, call);
         call?.onProgress?.();

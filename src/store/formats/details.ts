@@ -1,5 +1,6 @@
 // Helpers for an object's headers and user metadata. None of them changes its argument.
-import type { DescribedObject, ObjectDetails } from '../driver.js';
+import type { DescribedObject, Driver, ObjectDetails } from '../driver.js';
+import { isStoreError } from '../errors.js';
 
 /** The entries in a form that is the same on every store. Ceph turns the underscores of a name into hyphens. */
 export function comparable(metadata: ObjectDetails['metadata']): (readonly [string, string])[] {
@@ -13,6 +14,18 @@ export function withoutEntry({ headers, metadata }: ObjectDetails, name: string)
 
 export function withEntry({ headers, metadata }: ObjectDetails, name: string, value: string): ObjectDetails {
   return { headers, metadata: { ...metadata, [name]: value } };
+}
+
+/** Drops the `optional` entries, in order, until the store can hold the metadata or none of them is left. */
+export function fitted(store: Driver, key: string, details: ObjectDetails, optional: readonly string[]): ObjectDetails {
+  const [name, ...rest] = optional;
+  try {
+    store.validate(key, details);
+  } catch (error) {
+    const mayHelp = name !== undefined && isStoreError(error, 'metadata-too-large');
+    if (mayHelp) return fitted(store, key, withoutEntry(details, name), rest);
+  }
+  return details;
 }
 
 /** The object's details, with its time among them, since a copy gets a new time from the store. */

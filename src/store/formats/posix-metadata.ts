@@ -94,6 +94,11 @@ export function writtenAt(milliseconds: number): Edits {
   return { mtime: time, ctime: time };
 }
 
+/** Whether utimens set the mtime. A plain write leaves it equal to the ctime. */
+export function timeWasSet(entries: Edits | undefined): boolean {
+  return entries?.mtime !== undefined && entries.mtime !== entries.ctime;
+}
+
 export function changedNow(): Edits {
   return { ctime: formatTime(nanosecondsOf(Date.now())) };
 }

@@ -13,7 +13,13 @@ export function withPrefix(inner: Driver, prefix: string): Driver {
 
   return {
     ...forwarded,
-    capabilities: { ...inner.capabilities, rootMarker: true },
+    capabilities: {
+      ...inner.capabilities,
+      rootMarker: true,
+      get verifiesUploads() {
+        return inner.capabilities.verifiesUploads;
+      },
+    },
     validate: (key, details) => inner.validate(prefix + key, details),
     head: (key, call) => inner.head(prefix + key, call).then(outward),
 

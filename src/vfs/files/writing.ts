@@ -9,6 +9,7 @@ import type { DirtySegment } from '../../writeback/staging/dirty-segment.js';
 import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
 import { FsError } from '../errors.js';
 import type { Node } from '../node.js';
+import { requireExpendable } from '../refused-renames.js';
 
 /**
  * An early upload fixes the file's mtime when it begins, and correcting that costs a copy of the whole object. A bulk
@@ -96,6 +97,7 @@ export class Writing {
 
   private resize(node: Node, size: number): void {
     if (size > node.file.size) this.checkSize(node, size);
+    else if (size < node.file.size) requireExpendable(this.deps.writeback, node.file);
     this.deps.writeback.staged.truncate(node.file, size);
     node.writtenAt = Date.now();
   }

@@ -10,6 +10,7 @@ import { FsError, quietly } from '../errors.js';
 import type { Reading } from '../files/reading.js';
 import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
+import { requireExpendable } from '../refused-renames.js';
 import { isNameable, type Namespace } from './namespace.js';
 
 export interface RemovalDeps {
@@ -36,6 +37,7 @@ export class Removal {
   unlink(parent: Node, name: string): Promise<void> {
     return this.remove(parent, name, async (node) => {
       if (node.isDirectory) throw new FsError('EISDIR');
+      requireExpendable(this.deps.writeback, node.file);
       return this.reading.withoutOrigin(node.file, () => {
         if (!node.isLinked) return undefined;
         const tickets = this.vacate(node.file);

@@ -5,7 +5,7 @@ import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { Driver } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
 import { isMark } from '../../store/formats/directory-mark.js';
-import { changedNow, hasOwnAttributes } from '../../store/formats/posix-metadata.js';
+import { changedNow, hasOwnAttributes, timeWasSet } from '../../store/formats/posix-metadata.js';
 import { checkMove, type Lease } from '../../store/guard.js';
 import type { Locks } from '../../support/locks.js';
 import { allFinished } from '../../support/promises.js';
@@ -17,6 +17,7 @@ import type { Reading } from '../files/reading.js';
 import type { Writing } from '../files/writing.js';
 import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
+import { requireExpendable } from '../refused-renames.js';
 import type { VolumeSettings } from '../volume-api.js';
 import { checkKey } from './creation.js';
 import type { Namespace } from './namespace.js';
@@ -141,9 +142,9 @@ export class Renamer {
   }
 
   private takesMarkAlong({ file: { metadata }, parent }: Node): boolean {
-    // A plain write leaves mtime equal to ctime, so a difference means utimens.
-    const timeWasSet = metadata?.mtime !== undefined && metadata.mtime !== metadata.ctime;
-    return hasOwnAttributes(metadata) || (timeWasSet && (parent?.key === '' || isMark(parent?.file.metadata)));
+    return (
+      hasOwnAttributes(metadata) || (timeWasSet(metadata) && (parent?.key === '' || isMark(parent?.file.metadata)))
+    );
   }
 
   private async moveFile(move: Move): Promise<Ticket[] | undefined> {
@@ -163,6 +164,7 @@ export class Renamer {
 
     const apply = () => {
       if (!stands(move) || obstacle()) return undefined;
+      if (target) requireExpendable(deps.writeback, target.file);
       const replaced = target ? storedAtKey(target.file) : null;
       const tickets = removal.vacate(file);
       deps.writeback.rename(file, to.parent.key + to.name);

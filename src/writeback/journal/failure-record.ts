@@ -22,6 +22,8 @@ export interface FailureRecord {
   key: string;
   reason: string;
   rescue?: Rescue;
+  /** For a rename that was refused: the object that is still at the old name. */
+  source?: { key: string; version: string };
   /** Only the move of its bytes is left to do. */
   reported?: boolean;
 }

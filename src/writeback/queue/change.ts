@@ -53,6 +53,8 @@ export class Change {
   readonly claimed: FileState[] = [];
   /** Consecutive transient failures, which set the backoff. */
   retries = 0;
+  /** Consecutive refusals that a HEAD of the key contradicted. */
+  contradictions = 0;
   private queuedAt = 0;
   /** The record that an earlier mount left, while this change is still the same. */
   private replayed: ChangeRecord | undefined;

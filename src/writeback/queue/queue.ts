@@ -1,12 +1,12 @@
 // Decides when each pending change is sent, sends it, and retries it or gives it up.
 import { isStoreError, StoreError } from '../../store/errors.js';
-import { mayHaveApplied } from '../../store/outcome.js';
+import { outcomeOf } from '../../store/outcome.js';
 import type { Log } from '../../support/log.js';
 import type { Journal } from '../journal/journal.js';
 import type { ChangeTable } from './change-table.js';
 import type { Change, Intent } from './change.js';
 import type { Observer, Reconciler } from './reconciler.js';
-import type { Sender } from './sender.js';
+import type { Contradiction, Outcome, Sender } from './sender.js';
 
 const PARALLEL_CHANGES = 64;
 /** A copy inside the bucket takes none of our bandwidth or memory, so it counts as only this much of a change. */
@@ -20,7 +20,10 @@ const GRANULARITY = 50;
 /** The backoff after a change's first transient failure, and the most that it doubles to. */
 const BACKOFF = { first: 1000, longest: 30_000 };
 
-function isRefusal(error: unknown): error is StoreError {
+/** A store that fails a condition this often in a row, while each HEAD shows that it holds, will always fail it. */
+const MAX_CONTRADICTIONS = 4;
+
+function isPermanent(error: StoreError): boolean {
   return isStoreError(
     error,
     'denied',
@@ -203,8 +206,8 @@ export class WritebackQueue {
           }
           if (error.kind !== 'precondition') throw error;
           const seen = await sender.look(change);
-          if (seen.kind === 'observed' && seen.found && seen.found.version === change.stored?.version) throw error;
-          reconciler.apply(change, seen);
+          const isUnchanged = seen.kind === 'observed' && seen.found && seen.found.version === change.stored?.version;
+          this.apply(change, isUnchanged ? { kind: 'contradicted', error } : seen);
         }),
       ),
     );
@@ -226,10 +229,16 @@ export class WritebackQueue {
       this.drop(change);
     } else if (intent.kind === 'store') {
       table.claim(intent.file, change);
-      const outcome = await sender.store(change, intent.file);
-      reconciler.apply(change, outcome);
-      if (outcome.kind === 'unfinished') throw new StoreError('unavailable', 'the store has not finished writing it');
+      this.apply(change, await sender.store(change, intent.file));
     }
+  }
+
+  /** Throws if the change must be tried again after a backoff, or given up. */
+  private apply(change: Change, outcome: Outcome | Contradiction): void {
+    if (outcome.kind === 'contradicted') throw errorFor(outcome, ++change.contradictions >= MAX_CONTRADICTIONS);
+    change.contradictions = 0;
+    this.parts.reconciler.apply(change, outcome);
+    if (outcome.kind === 'unfinished') throw new StoreError('unavailable', 'the store has not finished writing it');
   }
 
   private async supervise(change: Change, step: () => Promise<void>): Promise<void> {
@@ -238,18 +247,21 @@ export class WritebackQueue {
     const startedAt = performance.now();
     let transient: Error | undefined;
     change.running = true;
-    try {
-      await step();
-      this.answeredAt = performance.now();
-    } catch (error) {
-      if (signal.aborted) return;
-      // A refusal is final only if no earlier try may have landed, and it did not come from the HEAD that checks for
-      // one.
-      if (isRefusal(error) && !inDoubt && !mayHaveApplied(error)) this.refuse(change, intent, error);
-      else transient = error as Error;
-    } finally {
-      change.running = false;
-      change.upload = undefined;
+    const outcome = await outcomeOf(step());
+    change.running = false;
+    change.upload = undefined;
+    if (outcome.kind !== 'applied' && signal.aborted) return;
+    switch (outcome.kind) {
+      case 'applied':
+        this.answeredAt = performance.now();
+        break;
+      case 'refused':
+        // While the change is in doubt, what was refused is the HEAD that looks for an earlier try.
+        if (isPermanent(outcome.error) && !inDoubt) this.refuse(change, intent, outcome.error);
+        else transient = outcome.error;
+        break;
+      case 'unknown':
+        transient = outcome.error;
     }
 
     if (table.get(change.key) === change) {
@@ -283,6 +295,13 @@ export class WritebackQueue {
       for (const next of table.blockedBy(held)) heldUp.add(next);
     }
   }
+}
+
+/** A driver words a failed condition as a conflict, which the HEAD has shown to be untrue. */
+function errorFor({ error }: Contradiction, isFinal: boolean): StoreError {
+  const reason =
+    error.kind === 'no-upload' ? error.message : 'the store fails a condition that its own HEAD shows to hold';
+  return new StoreError(isFinal ? 'unsupported' : 'unavailable', reason);
 }
 
 function isDeletion(change: Change): boolean {

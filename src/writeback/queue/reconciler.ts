@@ -2,6 +2,7 @@
 import { hostname } from 'node:os';
 import type { ObjectInfo } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
+import { isUpdateOf } from '../../store/formats/write-token.js';
 import { isDirectoryKey, MAX_NAME_BYTES, nameOf, parentOf } from '../../store/keys.js';
 import { sameBytes } from '../../store/versions.js';
 import type { Failure } from '../failures.js';
@@ -90,6 +91,8 @@ export class Reconciler {
   refuse(change: Change, error: StoreError): void {
     const { file, key, stored } = change;
     const failure = new StoreError(error.kind, `${key || '/'}: ${error.message}`, { cause: error });
+    const moved = file?.origin?.key === key ? undefined : file?.origin;
+    const source = moved && { key: moved.key, version: moved.version };
     if (file) {
       file.fail(failure);
       this.spareOrigin(file.origin, key, error.kind !== 'source-changed' && error.kind !== 'not-found');
@@ -98,7 +101,7 @@ export class Reconciler {
     }
     this.counts[error.kind === 'precondition' ? 'conflicts' : 'refusals']++;
     this.effects.drop(change);
-    this.effects.report({ key, error: failure, tickets: [change, file] }, file);
+    this.effects.report({ key, error: failure, tickets: [change, file], source }, file);
     this.observer.reverted(key);
   }
 
@@ -151,7 +154,9 @@ export class Reconciler {
     if (found?.version === stored?.version && !isRewritten) return;
     this.observer.holds(key, found, false);
     const harmless = isDirectoryKey(key) || (found && stored && sameBytes(found, stored) && !isRewritten);
-    if (harmless) this.accept(change, found);
+    // A write to part of a file leaves the rest of their version whole, so it needs less than proof.
+    const isPatchable = found && stored && stored === file?.origin && file.needsOrigin && isUpdateOf(found, stored);
+    if (harmless || isPatchable) this.accept(change, found);
     else if (file) this.contested(change, file, found);
     else if (!found || !stored) change.stored = null;
     else {

@@ -1,5 +1,5 @@
 // Makes the requests for one change, and returns an `Outcome`. The reconciler applies that to the state.
-import { randomUUID } from 'node:crypto';
+
 import { isDeepStrictEqual } from 'node:util';
 import {
   inheritedFrom,
@@ -9,15 +9,18 @@ import {
   type WriteOptions,
 } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
-import { TOKEN_NAME } from '../../store/formats/write-token.js';
+import { fitted, withEntry } from '../../store/formats/details.js';
+import { timeWasSet } from '../../store/formats/posix-metadata.js';
+import { newToken, TOKEN_NAME, tokenOfUpdate } from '../../store/formats/write-token.js';
 import { isDirectoryKey, nameOf } from '../../store/keys.js';
 import { hasEntries } from '../../store/listing.js';
-import { known, presenceOf } from '../../store/outcome.js';
+import { known, mayHaveApplied, presenceOf } from '../../store/outcome.js';
 import { shareContentId } from '../../store/versions.js';
 import { transfer } from '../../transfer/index.js';
 import type { TransferContext } from '../../transfer/multipart.js';
 import { basePartSize, streamedParts } from '../../transfer/part-plan.js';
 import { mayBeSameObject, proveCopy, type CopyClaim } from '../../transfer/proof.js';
+import { haveEqualBytes } from '../../transfer/relay.js';
 import type { Edits, FileState } from '../file-state.js';
 import type { Content } from '../staging/content.js';
 import type { DirtySegment } from '../staging/dirty-segment.js';
@@ -44,6 +47,12 @@ export type Outcome =
   /** The change was replaced or cancelled, and nothing was written. */
   | { kind: 'superseded' };
 
+/** The store refused a write as if something had changed, and HEADs show that nothing has. */
+export interface Contradiction {
+  kind: 'contradicted';
+  error: StoreError;
+}
+
 export class Sender {
   constructor(
     private readonly context: TransferContext,
@@ -57,7 +66,7 @@ export class Sender {
     return this.recognise(change, await this.head(change.key));
   }
 
-  async store(change: Change, file: FileState): Promise<Outcome> {
+  async store(change: Change, file: FileState): Promise<Outcome | Contradiction> {
     const { revision } = file;
     try {
       return await (this.isPlainMove(change, file) ? this.move(change, file) : this.write(change, file));
@@ -74,7 +83,9 @@ export class Sender {
         const source = await this.head(origin.key);
         if (source?.version !== origin.version) return { kind: 'origin-moved', file, found: source };
       }
-      throw error;
+      // A refusal that follows an unanswered try may be that try's doing, so it says nothing against the store.
+      if (mayHaveApplied(error)) throw error;
+      return { kind: 'contradicted', error };
     }
   }
 
@@ -83,7 +94,7 @@ export class Sender {
     const { key, origin } = file;
     return new EarlyUpload(this.context, key, draft, async (token) => {
       const current = origin && ((await this.head(origin.key)) ?? origin);
-      return withToken(this.optionsFor(key, current, edits, true), token);
+      return this.withToken(key, this.optionsFor(key, current, edits, true), token, edits);
     });
   }
 
@@ -118,9 +129,25 @@ export class Sender {
   }
 
   private async recognise(change: Change, found: DescribedObject | undefined): Promise<Outcome> {
-    const attempt = found && attemptBehind(change, found);
-    if (!attempt) return { kind: 'observed', found };
-    return this.confirm(change, attempt, found, attempt.contentId === undefined ? 'mark' : 'content');
+    if (!found) return { kind: 'observed', found };
+    const attempt = attemptBehind(change, found);
+    if (attempt) return this.confirm(change, attempt, found, attempt.contentId === undefined ? 'mark' : 'content');
+    const move = await this.moveWithBytesOf(change, found);
+    return move ? this.confirm(change, move, found, 'bytes') : { kind: 'observed', found };
+  }
+
+  /** Under SSE-KMS a copy gets an ETag of its own, so only its bytes can tie it to a move that set no token. */
+  private async moveWithBytesOf(change: Change, found: ObjectInfo): Promise<Attempt | undefined> {
+    const { store, call } = this.context;
+    const move = change.attempts.findLast(({ contentId }) => contentId !== undefined);
+    const source = move?.file?.origin;
+    if (!source || source.key === change.key || found.version === change.stored?.version) return undefined;
+    try {
+      return (await haveEqualBytes([store, source], [store, found], call)) ? move : undefined;
+    } catch (error) {
+      if (isStoreError(error, 'precondition', 'not-found', 'denied', 'archived')) return undefined;
+      throw error;
+    }
   }
 
   /** Reporting `landed` frees the staged bytes and lets a rename delete its source, so it needs proof. */
@@ -137,7 +164,7 @@ export class Sender {
     const unproven: Outcome = { kind: object.size === 0 ? 'unfinished' : 'observed', found: object };
     if (!source || source.key === change.key)
       return object.size === size ? { kind: 'landed', attempt, object } : unproven;
-    const mark = { name: TOKEN_NAME, value: token };
+    const mark = object.details?.metadata[TOKEN_NAME] === token ? { name: TOKEN_NAME, value: token } : undefined;
     const replaced = change.stored?.version ?? null;
     const proof = await proveCopy({ store, source, copy: object, size, origin: tie, mark, replaced }, call);
     switch (proof.kind) {
@@ -162,7 +189,7 @@ export class Sender {
   private async move(change: Change, file: FileState): Promise<Outcome> {
     const { origin, revision } = file;
     if (!origin) return { kind: 'superseded' };
-    const attempt = { token: randomUUID(), contentId: origin.contentId, size: origin.size, file, revision };
+    const attempt = { token: newToken(), contentId: origin.contentId, size: origin.size, file, revision };
     await this.onAttempt(change, attempt);
     const options = {
       expect: change.stored?.version ?? null,
@@ -194,15 +221,18 @@ export class Sender {
     change.upload = { file, size: content.size, cancel };
     const options = this.optionsFor(change.key, current, file.edits, content.segments.length > 0);
     options.expect = change.stored?.version ?? null;
-    options.preserved = change.isPreserved || (content.segments.length === 0 && origin?.key === change.key);
+    const updated = content.segments.length === 0 && origin?.key === change.key ? origin : undefined;
+    options.preserved = change.isPreserved || updated !== undefined;
+    const { edits } = file;
 
-    const landed = await this.finishEarly(change, content, options, milestone);
+    const landed = await this.finishEarly(change, content, options, edits, milestone);
     if (landed) return landed;
     const repeated = change.attempts.find(
       (earlier) => earlier.file === file && earlier.revision === milestone.revision,
     );
-    const attempt = repeated ?? { ...milestone, token: randomUUID() };
-    const signed = withToken(options, attempt.token);
+    const token = updated ? tokenOfUpdate(updated, options.details.metadata) : newToken();
+    const attempt = repeated ?? { ...milestone, token };
+    const signed = this.withToken(change.key, options, attempt.token, edits);
     await this.onAttempt(change, attempt);
     const object = await transfer({ ...this.context, cancel: cancel.signal }, change.key, content, signed);
     return await this.confirm(change, attempt, { ...object, details: signed.details }, 'reply');
@@ -213,6 +243,7 @@ export class Sender {
     change: Change,
     content: Content,
     wanted: WriteOptions,
+    edits: Edits,
     milestone: Omit<Attempt, 'token'>,
   ): Promise<Outcome | undefined> {
     const early = EarlyUpload.of(content.segments[0]);
@@ -225,7 +256,7 @@ export class Sender {
       return undefined;
     }
 
-    const options = withToken(wanted, early.token);
+    const options = this.withToken(change.key, wanted, early.token, edits);
     const { details } = limits.detailsAtCompletion ? options : await early.options;
     // With no revision the change stays pending, and a copy in the bucket then sets the newer metadata.
     const revision = isDeepStrictEqual(details, options.details) ? milestone.revision : undefined;
@@ -248,11 +279,13 @@ export class Sender {
   private optionsFor(key: string, origin: ObjectInfo | undefined, edits: Edits, newBytes: boolean): WriteOptions {
     return { details: this.compose({ key, origin, edits, newBytes }), ...inheritedFrom(origin, { newBytes }) };
   }
-}
 
-function withToken(options: WriteOptions, token: string): WriteOptions {
-  const { headers, metadata } = options.details;
-  return { ...options, details: { headers, metadata: { ...metadata, [TOKEN_NAME]: token } } };
+  /** Where other metadata leaves no room, the entries that we add unasked give way. */
+  private withToken(key: string, options: WriteOptions, token: string, edits: Edits): WriteOptions {
+    const optional = timeWasSet(edits) ? ['ctime', TOKEN_NAME] : ['ctime', 'mtime', TOKEN_NAME];
+    const details = withEntry(options.details, TOKEN_NAME, token);
+    return { ...options, details: fitted(this.context.store, key, details, optional) };
+  }
 }
 
 /** The attempt of ours that made this object, if any did. */

@@ -1,5 +1,5 @@
-import { randomUUID } from 'node:crypto';
 import type { WriteOptions } from '../../store/driver.js';
+import { newToken } from '../../store/formats/write-token.js';
 import type { Span } from '../../support/ranges.js';
 import { Multipart, type TransferContext } from '../../transfer/multipart.js';
 import { growingParts } from '../../transfer/part-plan.js';
@@ -8,7 +8,7 @@ import type { DirtySegment, SegmentWatcher } from './dirty-segment.js';
 
 /** Sends the parts of a file that is being written from its start, each as soon as it is full. */
 export class EarlyUpload implements SegmentWatcher {
-  readonly token = randomUUID();
+  readonly token = newToken();
   readonly options: Promise<WriteOptions>;
   readonly multipart: Multipart;
   private readonly spans: Generator<Span, void>;
