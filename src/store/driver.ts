@@ -182,6 +182,8 @@ export interface Capabilities {
   writable: boolean;
   /** Listings are in some lexicographic order, so that keys with a common start are adjacent. */
   sortedListing: boolean;
+  /** `/` may sort before every other character, as on Azure's hierarchical accounts. */
+  slashSortsFirst?: boolean;
   /** `startAfter` works, and the order is that of UTF-8 bytes. */
   startAfter: boolean;
   /** Directories exist by themselves, as on a disk: each one lists a marker, which outlives its last entry. */
@@ -191,6 +193,8 @@ export interface Capabilities {
   /** The store writes markers of its own accord, so a directory may have one that no listing has shown yet. */
   addsMarkers?: boolean;
   conditions: EnforcedConditions;
+  /** A put that expects no object is enforced, even if `conditions.put` is false. A driver sets it once it has seen that. */
+  enforcesCreate?: boolean;
   /** Each upload carries a checksum, which the store verifies. A driver withdraws it if its store refuses them. */
   verifiesUploads?: boolean;
   maxObjectSize: number;

@@ -43,6 +43,7 @@ export function commonCapabilities(members: Capabilities[], writers: Capabilitie
         return enforce('delete');
       },
     },
+
     get verifiesUploads() {
       const answers = writers.map(({ verifiesUploads }) => verifiesUploads);
       return answers.includes(false) ? false : answers.every(Boolean) || undefined;

@@ -20,10 +20,10 @@ interface Page {
 export const isAfter = (key: string, after: string | undefined) => after === undefined || compareKeys(key, after) > 0;
 
 /** The key up to which a listing is complete, in the order of UTF-8, once it has shown `last`. */
-function reachOf(last: string, { startAfter, sortedListing, realDirectories }: Capabilities): string | undefined {
+function reachOf(last: string, capabilities: Capabilities): string | undefined {
+  const { startAfter, sortedListing, realDirectories, slashSortsFirst } = capabilities;
   if (startAfter) return last;
-  // Azure's hierarchical accounts sort `/` before all else.
-  if (!sortedListing || realDirectories) return undefined;
+  if (!sortedListing || realDirectories || slashSortsFirst) return undefined;
   // Any other store may sort by UTF-16, which agrees with UTF-8 only below the surrogates.
   return last.replace(/[\ud800-\uffff].*/s, '');
 }

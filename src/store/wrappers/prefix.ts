@@ -16,6 +16,10 @@ export function withPrefix(inner: Driver, prefix: string): Driver {
     capabilities: {
       ...inner.capabilities,
       rootMarker: true,
+      // A driver learns these two as it goes.
+      get enforcesCreate() {
+        return inner.capabilities.enforcesCreate;
+      },
       get verifiesUploads() {
         return inner.capabilities.verifiesUploads;
       },
