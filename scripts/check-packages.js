@@ -1,17 +1,17 @@
-// Exits with 0 if node_modules holds what the lockfile asks for, built for this Node.
+// Exits with 0 if node_modules holds what the lockfile asks for.
 import { readFileSync } from 'node:fs';
 
 const packagesIn = (path) => JSON.parse(readFileSync(new URL(`../${path}`, import.meta.url), 'utf8')).packages;
 
-async function areCurrent() {
+function areCurrent() {
   const installed = packagesIn('node_modules/.package-lock.json');
-  for (const [path, { version, optional }] of Object.entries(packagesIn('package-lock.json'))) {
-    if (path !== '' && !optional && installed[path]?.version !== version) return false;
-  }
-  // Opening a database is what loads the addon, which suits one major version of Node only.
-  const { default: Database } = await import('better-sqlite3');
-  new Database(':memory:').close();
-  return true;
+  return Object.entries(packagesIn('package-lock.json')).every(
+    ([path, { version, optional }]) => path === '' || optional || installed[path]?.version === version,
+  );
 }
 
-process.exitCode = (await areCurrent().catch(() => false)) ? 0 : 1;
+try {
+  process.exitCode = areCurrent() ? 0 : 1;
+} catch {
+  process.exitCode = 1;
+}

@@ -21,6 +21,14 @@ as_root() {
   fi
 }
 
+install_system_packages() {
+  have apt-get || die "install what Debian calls $* with your package manager, then try again"
+  say "Installing $*"
+  # One broken repository fails the update, though the others may well have what we need.
+  as_root apt-get update -qq || true
+  as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq --yes --no-install-recommends "$@" >&2
+}
+
 # Takes NEED=PACKAGE pairs, where NEED is a program or an absolute path, and installs the packages of those not found.
 install_missing() {
   local pair need packages=()
@@ -30,12 +38,7 @@ install_missing() {
     packages+=("${pair#*=}")
   done
   ((${#packages[@]})) || return 0
-
-  have apt-get || die "install what Debian calls ${packages[*]} with your package manager, then try again"
-  say "Installing ${packages[*]}"
-  # One broken repository fails the update, though the others may well have what we need.
-  as_root apt-get update -qq || true
-  as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq --yes --no-install-recommends "${packages[@]}" >&2
+  install_system_packages "${packages[@]}"
 }
 
 require_node() {
@@ -54,13 +57,41 @@ install_fuse() {
   fi
 }
 
+# Prints why the JavaScript fails, if it does.
+failure_of() { (cd "$ROOT" && node --eval "try { $1 } catch (error) { console.log(error.message) }" 2>&1) || echo 'Node crashed'; }
+
+# fuse-native, the only binding on Node 20, links against libfuse 2, which the fuse3 package does not bring.
+install_libfuse() {
+  [[ ${BUCKETMOUNT_FUSE_BINDING-} != fuse-native && -z $(failure_of "require('fuse-napi')") ]] && return
+  [[ $(failure_of "require('fuse-native')") == *libfuse.so.2* ]] || return 0
+  # Where the package has become libfuse2t64, apt still knows it by this name.
+  install_system_packages libfuse2
+}
+
+# Opening a database is what loads the addon, which suits one major version of Node only.
+sqlite_failure() { failure_of "require('better-sqlite3')(':memory:').close()"; }
+
+# better-sqlite3 is compiled wherever its prebuilt addon cannot be downloaded.
+npm_with_compiler() (
+  install_missing c++=g++ make=make python3=python3
+  # npm may be set to use the headers of another Node, or be unable to download any.
+  prefix=$(node --print 'path.join(process.execPath, "../..")')
+  [[ ! -e $prefix/include/node/node.h ]] || export npm_config_nodedir=$prefix
+  cd "$ROOT" && npm "$@" >&2
+)
+
 install_packages() {
   require_node
-  node "$ROOT/scripts/check-packages.js" && return
-  # better-sqlite3 is compiled wherever its prebuilt addon cannot be downloaded.
-  install_missing c++=g++ make=make python3=python3
-  say 'Installing the npm packages, which can take a few minutes'
-  (cd "$ROOT" && npm ci --include=dev >&2)
+  if ! node "$ROOT/scripts/check-packages.js"; then
+    say 'Installing the npm packages, which can take a few minutes'
+    npm_with_compiler ci --include=dev
+  fi
+  [[ -n $(sqlite_failure) ]] || return 0
+  say "Rebuilding the SQLite addon for Node.js $(node --version), which can take a few minutes"
+  npm_with_compiler rebuild better-sqlite3
+  local failure
+  failure=$(sqlite_failure)
+  [[ -z $failure ]] || die "the SQLite addon still does not load: $failure"
 }
 
 build() {

@@ -2,7 +2,8 @@
 import { dirname } from 'node:path';
 import { rootDirectories } from '../../config/directories.js';
 import { makeAddress } from '../../daemon/control/address.js';
-import { listMounts, probeMount, requireFuse } from '../../fuse/index.js';
+import { failureOf } from '../../daemon/failure.js';
+import { listMounts, loadFrontEnd, probeMount, requireFuse } from '../../fuse/index.js';
 import { manifest } from '../manifest.js';
 import { count } from '../output.js';
 import { examineCacheDirectory, examineJournalDirectory } from './directories.js';
@@ -20,18 +21,18 @@ function examineNode(): Verdict {
     : failed(`Node.js ${found} is too old`, `Install Node.js ${least} or later`);
 }
 
-/** The addon is missing if npm ran no install scripts, and suits one major version of Node only. */
 async function examineSqlite(): Promise<Verdict> {
-  try {
-    const { default: Database } = await import('better-sqlite3');
-    new Database(':memory:').close();
-    return ok('The addon loads');
-  } catch (error) {
-    return failed(
-      `The addon does not load: ${(error as Error).message.replace(/\n.*/s, '')}`,
-      'Install bucketmount again with this Node.js, and let npm run the install script of better-sqlite3',
-    );
-  }
+  (await import('../../support/sqlite.js')).openSqlite(':memory:').close();
+  return ok('The addon loads');
+}
+
+/** The trial mount fails if it needs a binding of libfuse and none loads. Otherwise that is only worth a mention. */
+async function examineFuse(): Promise<Verdict> {
+  await requireFuse();
+  return loadFrontEnd('native').then(
+    () => ok('Installed'),
+    (error: unknown) => ok(`Installed, but not for --fuse native: ${failureOf(error).message}`),
+  );
 }
 
 async function examineMounts(): Promise<Verdict> {
@@ -48,7 +49,7 @@ async function examineMounts(): Promise<Verdict> {
 export async function examineHost(host: Examination, options: DoctorOptions): Promise<void> {
   await host.run('node', 'Install bucketmount again', examineNode);
   const hasSqlite = await host.run('sqlite', 'Install bucketmount again', examineSqlite);
-  const hasFuse = await host.run('fuse', TROUBLESHOOTING, () => requireFuse().then(() => ok('Installed')));
+  const hasFuse = await host.run('fuse', TROUBLESHOOTING, examineFuse);
   await host.run('mount', TROUBLESHOOTING, async () =>
     hasSqlite && hasFuse
       ? (await import('./trial-mount.js')).tryMount(options)

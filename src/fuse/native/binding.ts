@@ -43,6 +43,17 @@ export interface Binding {
   Fuse: FuseClass;
 }
 
+/** Each binding links against a library of the system's. Debian's fuse3 package does not bring the older one. */
+const LIBRARY_PACKAGES = {
+  'libfuse.so.2': 'libfuse2 (libfuse2t64 from Debian 13 and Ubuntu 24.04 on, fuse-libs on Fedora)',
+  'libfuse3.so': 'fuse3',
+};
+
+function remedyFor(failures: string): string {
+  const missing = Object.entries(LIBRARY_PACKAGES).find(([library]) => failures.includes(library));
+  return missing ? `Install the package ${missing[1]}` : platform.bindingRemedy;
+}
+
 /** The first binding that loads, or the one that BUCKETMOUNT_FUSE_BINDING names. */
 export function loadBinding(wanted = process.env.BUCKETMOUNT_FUSE_BINDING): Binding {
   const candidates = BINDINGS.filter((name) => !wanted || name === wanted);
@@ -57,6 +68,6 @@ export function loadBinding(wanted = process.env.BUCKETMOUNT_FUSE_BINDING): Bind
       failures.push(`${name}: ${(error as Error).message.trim().replace(/\n.*/s, '')}`);
     }
   }
-  const remedy = platform.bindingRemedy;
-  throw new UserError(`No FUSE binding loads (${failures.join('; ')}). ${remedy}, or see native-notes/install.md.`);
+  const reasons = failures.join('; ');
+  throw new UserError(`No FUSE binding loads (${reasons}). ${remedyFor(reasons)}, or see native-notes/install.md.`);
 }
