@@ -38,14 +38,13 @@ export function pipInstall(name, ...requirements) {
   run(join(TOOLS, name, 'bin/pip'), ['install', '--quiet', ...requirements]);
 }
 
-/** Installs packages from conda-forge into TOOLS/conda/NAME, and gives that prefix. */
+/** Installs packages from conda-forge into a new environment: TOOLS/conda/NAME, unless NAME is an absolute path. */
 export function condaInstall(name, ...packages) {
   const installer = ['micromamba', 'mamba', 'conda'].map(which).find(Boolean);
   if (!installer) throw new Error(`${packages.join(' and ')} must come from conda-forge: install micromamba first`);
-  const prefix = join(TOOLS, 'conda', name);
+  const prefix = resolve(TOOLS, 'conda', name);
   rmSync(prefix, { recursive: true, force: true });
   run(installer, ['create', '-q', '-y', '-p', prefix, '--override-channels', '-c', 'conda-forge', ...packages]);
-  return prefix;
 }
 
 /** Makes a program of TOOLS/conda/NAME one that `which` finds. */
