@@ -1,9 +1,10 @@
 // Resolves a bucket's endpoint, region and provider from the scheme, the options and the AWS settings.
 import { UserError } from '../../support/user-error.js';
 import type { Source } from '../../store/provider.js';
+import { splitLocation } from '../../store/source.js';
+import { awsSettings, isRegionName } from './aws-settings.js';
+import { regionOfZone } from './express.js';
 import { AMAZON, B2, COMPATIBLE, MINIO, type Preset, R2 } from './presets.js';
-import { sdk } from './sdk.js';
-import { isRegionName } from './session.js';
 
 export interface Address {
   preset: Preset;
@@ -21,6 +22,10 @@ const PRESET_OF_HOST: [RegExp, Preset][] = [
   [/\.r2\.cloudflarestorage\.com$/, R2],
   [/\.backblazeb2\.com$/, B2],
 ];
+const REGION_OF_HOST = /^s3(?:-fips)?\.(?:dualstack\.)?([\w-]+)\.(?:backblazeb2|amazonaws)\./;
+
+/** Each of Amazon's partitions has bucket names of its own. */
+const amazonRealm = (region = '') => `amazon${/^(cn|us-gov|us-iso\w*|eusc)-/.exec(region)?.[1] ?? ''}`;
 
 function parseEndpoint(text: string): URL {
   const url = URL.canParse(text) ? new URL(text) : undefined;
@@ -31,14 +36,6 @@ function parseEndpoint(text: string): URL {
     throw new UserError('The endpoint cannot have a user, a password or a query. Put keys in the environment');
   }
   return url;
-}
-
-/** What AWS_ENDPOINT_URL, AWS_REGION and the profile say. */
-async function awsSettings(profile: string | undefined): Promise<{ endpoint?: string; region?: string }> {
-  // Any other `defaultsMode` may query the instance metadata service.
-  const { config } = new sdk.S3Client({ profile, defaultsMode: 'legacy' });
-  const region = await config.region().catch(() => undefined);
-  return { endpoint: await config.serviceConfiguredEndpoint?.(), region };
 }
 
 function endpointOfScheme({ scheme, options: { account, region } }: Source): string | undefined {
@@ -62,17 +59,23 @@ export async function resolveAddress(source: Source): Promise<Address> {
   }
   const settings = await awsSettings(options.profile);
   const text = options.endpoint ?? endpointOfScheme(source) ?? settings.endpoint;
-  const region = options.region ?? settings.region ?? 'us-east-1';
-  const amazonRealm = `amazon${/^(cn|us-gov|us-iso\w*|eusc)-/.exec(region)?.[1] ?? ''}`;
+  const zoneRegion = regionOfZone(splitLocation(source).bucket);
+  const regionOr = async (implied: string | undefined) =>
+    options.region ?? implied ?? settings.region ?? (await settings.sdkRegion()) ?? 'us-east-1';
   if (text === undefined) {
     if (MISSING_ENDPOINT[scheme]) throw new UserError(MISSING_ENDPOINT[scheme]);
-    return { preset: AMAZON, endpoint: undefined, region, realm: amazonRealm };
+    const region = await regionOr(zoneRegion);
+    return { preset: AMAZON, endpoint: undefined, region, realm: amazonRealm(region) };
   }
 
   const endpoint = parseEndpoint(text);
   const preset =
     PRESET_OF_SCHEME[scheme] ?? PRESET_OF_HOST.find(([host]) => host.test(endpoint.hostname))?.[1] ?? COMPATIBLE;
-  const regionOfHost = preset === R2 ? 'auto' : /^s3\.([\w-]+)\.(backblazeb2|amazonaws)\./.exec(endpoint.hostname)?.[1];
-  const realm = preset === AMAZON ? amazonRealm : endpoint.host + endpoint.pathname.replace(/\/$/, '');
-  return { preset, endpoint, region: options.region ?? regionOfHost ?? region, realm };
+  const region = await regionOr(preset === R2 ? 'auto' : (REGION_OF_HOST.exec(endpoint.hostname)?.[1] ?? zoneRegion));
+  // The realm names existing journals, so it must not come to depend on AWS_DEFAULT_REGION or on the host.
+  const realm =
+    preset === AMAZON
+      ? amazonRealm(options.region ?? (await settings.sdkRegion()))
+      : endpoint.host + endpoint.pathname.replace(/\/$/, '');
+  return { preset, endpoint, region, realm };
 }

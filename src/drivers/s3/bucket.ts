@@ -7,13 +7,15 @@ import type { Session } from './session.js';
 
 type BucketCalls = Pick<Driver, 'listBuckets' | 'createBucket' | 'deleteBucket' | 'listVersions' | 'deleteVersion'>;
 
+const ON_BUCKET = { raw: true, sessionless: true };
+
 export function bucketCalls(session: Session, isAmazon: boolean, checked: (key: string) => string): BucketCalls {
   return {
     async listBuckets(call) {
       const names: string[] = [];
       let ContinuationToken: string | undefined;
       do {
-        const { output } = await session.send('to list its buckets', { call }, (client, common) =>
+        const { output } = await session.send('to list its buckets', { call, sessionless: true }, (client, common) =>
           client.send(new sdk.ListBucketsCommand({ ...common, ContinuationToken })),
         );
         names.push(...(output.Buckets ?? []).flatMap(({ Name }) => Name ?? []));
@@ -23,7 +25,7 @@ export function bucketCalls(session: Session, isAmazon: boolean, checked: (key: 
     },
 
     async createBucket(call) {
-      await session.send('to create the bucket', { call, raw: true }, async (client, common) => {
+      await session.send('to create the bucket', { call, ...ON_BUCKET }, async (client, common) => {
         const region = (await client.config.region()) as BucketLocationConstraint | 'us-east-1';
         // Amazon requires a LocationConstraint for every region except us-east-1.
         const place = isAmazon && region !== 'us-east-1' ? { LocationConstraint: region } : undefined;
@@ -32,7 +34,7 @@ export function bucketCalls(session: Session, isAmazon: boolean, checked: (key: 
     },
 
     async deleteBucket(call) {
-      await session.send('to delete the bucket', { call, raw: true }, (client, common) =>
+      await session.send('to delete the bucket', { call, ...ON_BUCKET }, (client, common) =>
         client.send(new sdk.DeleteBucketCommand(common)),
       );
     },

@@ -7,11 +7,12 @@ import type { Provider, ProviderContext, StoreOptions } from '../../store/provid
 import { splitLocation } from '../../store/source.js';
 import { UserError } from '../../support/user-error.js';
 import { HttpClient } from '../network/client.js';
-import { trustedAuthorities } from '../network/proxy.js';
 import { resolveAddress } from './address.js';
+import { chooseAddressing } from './addressing.js';
+import { authoritiesOf, isRegionName } from './aws-settings.js';
 import { createS3Driver } from './driver.js';
 import { encryptionFor } from './encryption.js';
-import { isRegionName, Session } from './session.js';
+import { Session } from './session.js';
 
 /** Enough for a credential_process or a token service. A longer wait means that the source is unreachable. */
 const CREDENTIALS_TIMEOUT = 15_000;
@@ -65,11 +66,12 @@ export const connect: Provider = async (source, context) => {
   const session = new Session({
     bucket,
     endpoint,
+    addressing: chooseAddressing(options.addressing ?? 'auto', bucket, endpoint),
     region: memory.recall() ?? region,
     profile: options.profile,
     anonymous: options.anonymous ?? false,
     requesterPays: options.requesterPays ?? false,
-    http: new HttpClient(trustedAuthorities(options.caBundle)),
+    http: new HttpClient(await authoritiesOf(options)),
     log,
     onRegionFound: (found) => memory.remember(found),
   });

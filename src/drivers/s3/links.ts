@@ -6,11 +6,19 @@ import { encodeKey } from '../../store/links.js';
 import { type BucketAddress, destinationOf, requestTo } from './direct.js';
 import { formatQuery } from './transport.js';
 
-export function plainUrl({ bucket, endpoint }: BucketAddress, region: string, key: string): string {
-  if (endpoint) return `${endpoint.href.replace(/\/$/, '')}/${bucket}/${encodeKey(key)}`;
-  const host = `s3.${region}.amazonaws.com${region.startsWith('cn-') ? '.cn' : ''}`;
-  // Amazon's certificate does not cover a bucket's name with a dot in it.
-  return `https://${bucket.includes('.') ? `${host}/${bucket}` : `${bucket}.${host}`}/${encodeKey(key)}`;
+export function plainUrl(
+  { config }: S3Client,
+  { bucket, endpoint }: BucketAddress,
+  region: string,
+  key: string,
+): string {
+  const { url } = config.endpointProvider({
+    Bucket: bucket,
+    Region: region,
+    Endpoint: endpoint?.href,
+    ForcePathStyle: config.forcePathStyle === true,
+  });
+  return `${url.href.replace(/\/$/, '')}/${encodeKey(key)}`;
 }
 
 /** `required` are the headers that the link's user must send, beside an upload's content type. */

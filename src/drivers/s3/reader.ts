@@ -2,10 +2,22 @@
 import type { Log } from '../../support/log.js';
 import type { ByteRange, Call, DescribedObject, ListPage, ListRequest, ObjectRef, Sink } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
+import { directoryOf, isDirectoryKey } from '../../store/keys.js';
 import { GatewayReply } from '../gateway.js';
 import { Refusal } from './failures.js';
 import type { ReplyHead } from '../network/reply-parser.js';
-import { checkRead, describeObject, formatRange, malformed, parseListing, versionOf, wasInflated } from './objects.js';
+import {
+  checkRead,
+  describeObject,
+  formatRange,
+  malformed,
+  parseListing,
+  reportChecksum,
+  versionOf,
+  wasInflated,
+} from './objects.js';
+import { listPartialPrefix } from './partial-prefix.js';
+import { isDirectoryBucket } from './presets.js';
 import { mayBeStaticPage } from './provenance.js';
 import type { Session } from './session.js';
 import type { Transfer } from './transport.js';
@@ -55,7 +67,12 @@ export class Reader {
     throw new GatewayReply(`to read "${key}"`, head.status);
   }
 
-  async list(
+  list(request: ListRequest, call?: Call): Promise<ListPage> {
+    if (isDirectoryKey(request.prefix) || !isDirectoryBucket(this.session.bucket)) return this.listPage(request, call);
+    return listPartialPrefix((whole) => this.listPage(whole, call), request);
+  }
+
+  private async listPage(
     { prefix, recursive, cursor, startAfter, limit = PAGE_SIZE }: ListRequest,
     call?: Call,
   ): Promise<ListPage> {
@@ -88,9 +105,15 @@ export class Reader {
         throw new GatewayReply(`to read "${object.key}"`, head.status);
       }
       checkRead(head, object, range);
+      reportChecksum(head, call);
       return take;
     };
-    const headers = { ...this.headers, range: formatRange(range) };
+    // S3 states a checksum only when asked, and never for a range.
+    const wantsChecksum = call?.onChecksum && range.length === object.size;
+    const extent: Record<string, string> = wantsChecksum
+      ? { 'x-amz-checksum-mode': 'ENABLED' }
+      : { range: formatRange(range) };
+    const headers = { ...this.headers, ...extent };
     await this.asStored('GET', object.key, { call, headers, receive }, object.versionId);
     if (missing > 0) throw malformed(`lacks ${missing} bytes of "${object.key}"`);
   }
@@ -122,10 +145,13 @@ export class Reader {
    * and this throws what it finds. Undefined if the listing is inconclusive.
    */
   private async listed(key: string, call?: Call): Promise<ObjectRef | undefined> {
-    const page = await this.list({ prefix: key, recursive: true, limit: 1 }, call).catch((error: unknown) => {
+    // A directory bucket cannot be asked for one key. Its directory's listing still shows what else is wrong.
+    const prefix = isDirectoryBucket(this.session.bucket) ? directoryOf(key) : key;
+    const page = await this.listPage({ prefix, recursive: true, limit: 1 }, call).catch((error: unknown) => {
       if (!isStoreError(error, 'denied', 'invalid')) throw error;
       return undefined;
     });
+    if (isDirectoryBucket(this.session.bucket)) return undefined;
     if (page && page.objects[0]?.key !== key && (page.objects.length > 0 || page.cursor === undefined)) {
       throw new StoreError('not-found', `"${key}" does not exist`);
     }

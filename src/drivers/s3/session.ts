@@ -1,4 +1,4 @@
-// Sends commands through the SDK, and handles changes of credentials and region during a mount.
+// Sends commands through the SDK, and handles changes of credentials, region and addressing during a mount.
 import type { S3Client, S3ClientConfig } from '@aws-sdk/client-s3';
 import type { LinkRequest, SignedLink } from '../../store/driver.js';
 import { StoreError, unlessAborted } from '../../store/errors.js';
@@ -6,9 +6,13 @@ import { cannotSign } from '../../store/links.js';
 import type { Log } from '../../support/log.js';
 import { GatewayReply } from '../gateway.js';
 import type { HttpClient, Reply } from '../network/client.js';
+import { cannotGoVirtual, demandsVirtual, obstacleToVirtual, type Addressing } from './addressing.js';
+import { isRegionName } from './aws-settings.js';
 import { sendDirectly, type DirectRequest } from './direct.js';
+import { ExpressSessions } from './express.js';
 import { Refusal, sendAgain } from './failures.js';
 import { plainUrl, presign } from './links.js';
+import { isDirectoryBucket } from './presets.js';
 import { isStoresOwn } from './provenance.js';
 import { sdk } from './sdk.js';
 import { adaptClient, createRequestHandler, EXCHANGE, Exchange, type Transfer } from './transport.js';
@@ -17,6 +21,7 @@ import { Xml } from './xml.js';
 export interface SessionOptions {
   bucket: string;
   endpoint: URL | undefined;
+  addressing?: Addressing;
   region: string;
   profile: string | undefined;
   anonymous: boolean;
@@ -29,10 +34,15 @@ export interface SessionOptions {
 /** Sends one command, whose input must include `common`. */
 type Dispatch<T> = (client: S3Client, common: { Bucket: string; [EXCHANGE]: Exchange }) => Promise<T>;
 
+/** What a request was sent with, all of which may have changed by the time that it is refused. */
+interface Used {
+  region: string;
+  pathStyle: boolean;
+  credentials: string;
+}
+
 /** For this long after credentials expire, calls wait for new ones. After that they fail at once. */
 const RENEWAL_GRACE = 30_000;
-
-export const isRegionName = (name: string) => /^[a-z\d]([a-z\d-]{0,61}[a-z\d])?$/i.test(name);
 
 const PAYER = { 'x-amz-request-payer': 'requester' };
 
@@ -57,14 +67,32 @@ async function credentialsOf(client: S3Client): Promise<string> {
 }
 
 export class Session {
+  readonly bucket: string;
+  private readonly express: ExpressSessions | undefined;
+  private readonly watchers: ((reply: Reply) => void)[] = [];
   private client: S3Client;
   private region: string;
+  private pathStyle: boolean;
   private renewal: Promise<string | undefined> | undefined;
   private expiredSince: number | undefined;
 
   constructor(private readonly options: SessionOptions) {
+    const { bucket, endpoint, addressing = 'auto' } = options;
+    this.bucket = bucket;
     this.region = options.region;
+    this.pathStyle = addressing === 'auto' ? endpoint !== undefined : addressing === 'path';
+    if (isDirectoryBucket(bucket) && !options.anonymous) {
+      const request = { method: 'GET', key: '', query: { session: '' } } as const;
+      this.express = new ExpressSessions((signal) =>
+        this.request('a session (s3express:CreateSession)', request, { call: { signal }, sessionless: true }),
+      );
+    }
     this.client = this.createClient();
+  }
+
+  /** The watcher is shown each reply from now on, refusals too. */
+  watchReplies(watcher: (reply: Reply) => void): void {
+    this.watchers.push(watcher);
   }
 
   async requireCredentials(): Promise<void> {
@@ -78,7 +106,7 @@ export class Session {
 
   /** `subject` says what the request is for, as in `the store refused SUBJECT`. */
   async send<T>(subject: string, transfer: Transfer, dispatch: Dispatch<T>): Promise<{ output: T; reply: Reply }> {
-    const { client, region, options } = this;
+    const { client, region, pathStyle, options } = this;
     const signal = transfer.call?.signal;
     const payer = options.requesterPays ? PAYER : undefined;
     const exchange = new Exchange(payer ? { ...transfer, headers: { ...transfer.headers, ...payer } } : transfer);
@@ -91,21 +119,24 @@ export class Session {
         const output = await dispatch(client, common);
         if (exchange.reply && !isRefusal(exchange.reply) && this.isOwn(exchange, exchange.reply)) {
           this.expiredSince = undefined;
+          this.express?.noteAccepted(exchange);
           return { output, reply: exchange.reply };
         }
       } catch (error) {
         if (credentials === undefined) throw await this.afterRejection(error as StoreError, undefined, true);
         if (exchange.failure !== undefined) throw exchange.failure as Error;
         if (!exchange.reply) throw new StoreError('invalid', `cannot ask the store ${subject}: ${String(error)}`);
+      } finally {
+        if (exchange.reply) for (const watcher of this.watchers) watcher(exchange.reply);
       }
-      throw await this.afterRefusal(subject, exchange, { region, credentials });
+      throw await this.afterRefusal(subject, exchange, { region, pathStyle, credentials });
     };
     // The SDK cannot be interrupted while it looks for credentials. If it goes on, the handler sees the signal and stops.
     return unlessAborted(attempt, signal);
   }
 
   publicUrl(key: string): string {
-    return plainUrl(this.options, this.region, key);
+    return plainUrl(this.client, this.options, this.region, key);
   }
 
   async sign(key: string, link: LinkRequest, required: Record<string, string>): Promise<SignedLink> {
@@ -121,7 +152,7 @@ export class Session {
 
   /** With the SDK's own transport and retries: ours would hold a whole download in memory. */
   plainClient(): S3Client {
-    return new sdk.S3Client(this.settings());
+    return new sdk.S3Client({ ...this.settings(), disableS3ExpressSessionAuth: this.options.anonymous });
   }
 
   close(): void {
@@ -130,24 +161,30 @@ export class Session {
 
   private createClient(): S3Client {
     const requestHandler = createRequestHandler(this.options.http);
-    return adaptClient(new sdk.S3Client({ ...this.settings(), requestHandler, cacheMiddleware: true }));
+    const client = adaptClient(new sdk.S3Client({ ...this.settings(), requestHandler, cacheMiddleware: true }));
+    return this.express?.adapt(client) ?? client;
   }
 
-  private settings(): S3ClientConfig & { ignoreCache: boolean } {
-    const { endpoint, profile, anonymous } = this.options;
+  private settings(): S3ClientConfig & { ignoreCache: boolean; clientConfig: object } {
+    const { endpoint, profile, anonymous, http } = this.options;
     return {
       region: this.region,
       profile,
       endpoint: endpoint?.href,
-      forcePathStyle: endpoint !== undefined,
+      forcePathStyle: this.pathStyle,
+      // These choose among Amazon's endpoints. If the environment sets one, the SDK would refuse an endpoint of ours.
+      ...(endpoint && { useFipsEndpoint: false, useDualstackEndpoint: false }),
       ignoreConfiguredEndpointUrls: true,
       defaultsMode: 'legacy',
       // The default adds checksums and a chunked encoding that many compatible stores refuse, or store as data.
       requestChecksumCalculation: 'WHEN_REQUIRED',
       responseChecksumValidation: 'WHEN_REQUIRED',
+      // The SDK's sessions would not reach the requests that bypass its pipeline.
       disableS3ExpressSessionAuth: true,
       // Goes to the credential chain, which would otherwise read each file once for the life of the process.
       ignoreCache: true,
+      // So does this: SSO, SSO-OIDC and STS then use our proxy and authorities. The metadata services take no handler.
+      clientConfig: { requestHandler: createRequestHandler(http) },
       ...(anonymous && ANONYMOUS),
     };
   }
@@ -156,7 +193,7 @@ export class Session {
     return isStoresOwn(method, reply, this.options.endpoint);
   }
 
-  private async afterRefusal(subject: string, exchange: Exchange, used: { region: string; credentials: string }) {
+  private async afterRefusal(subject: string, exchange: Exchange, used: Used) {
     const reply = exchange.reply as Reply;
     const xml = new Xml(reply.body);
     const region = reply.headers.get('x-amz-bucket-region') ?? xml.text('Region') ?? used.region;
@@ -169,8 +206,22 @@ export class Session {
     if (refusal.code === 'RequestTimeTooSkewed') {
       this.client.config.systemClockOffset = Date.parse(reply.headers.get('date') ?? '') - Date.now() || 0;
     }
+    if (used.pathStyle && demandsVirtual(refusal)) return this.afterPathRefused(refusal);
     if (refusal.kind !== 'unauthenticated') return refusal;
+    if (this.express?.noteRejected(exchange)) return sendAgain(refusal.message);
     return this.afterRejection(refusal, used.credentials, refusal.expired);
+  }
+
+  private afterPathRefused(refusal: Refusal): StoreError {
+    const { bucket, endpoint, addressing, log } = this.options;
+    const obstacle = obstacleToVirtual(bucket, endpoint);
+    if (obstacle || addressing === 'path') return cannotGoVirtual(refusal, obstacle);
+    if (this.pathStyle) {
+      log.info('the store refuses path-style requests, so the bucket goes in the host name from now on');
+      this.pathStyle = false;
+      this.client = this.createClient();
+    }
+    return sendAgain(refusal.message);
   }
 
   private moveTo(region: string): void {
@@ -201,10 +252,10 @@ export class Session {
 
   /** A new client runs the whole credential chain afresh. */
   private async renew(rejected: string | undefined): Promise<string | undefined> {
-    const { region } = this;
+    const { region, pathStyle } = this;
     const candidate = this.createClient();
     const found = await credentialsOf(candidate).catch(() => undefined);
-    if (found !== undefined && found !== rejected && region === this.region) {
+    if (found !== undefined && found !== rejected && region === this.region && pathStyle === this.pathStyle) {
       this.client = candidate;
       this.options.log.info('picked up new credentials');
     }

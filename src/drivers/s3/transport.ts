@@ -21,6 +21,8 @@ export interface Transfer {
   receive?: HttpRequest['receive'];
   /** The caller reads a successful reply itself, so the SDK is shown an empty one. */
   raw?: boolean;
+  /** Signed with the caller's own keys even on a directory bucket, whose session covers only its objects. */
+  sessionless?: boolean;
 }
 
 /** Passed through the SDK's middleware as the input's `EXCHANGE` property, and then as the request's body. */
