@@ -12,7 +12,9 @@ import { chooseAddressing } from './addressing.js';
 import { authoritiesOf, isRegionName } from './aws-settings.js';
 import { createS3Driver } from './driver.js';
 import { encryptionFor } from './encryption.js';
+import { MINIO } from './presets.js';
 import { Session } from './session.js';
+import { withVersionedMinio } from './versioned-minio.js';
 
 /** Enough for a credential_process or a token service. A longer wait means that the source is unreachable. */
 const CREDENTIALS_TIMEOUT = 15_000;
@@ -89,5 +91,5 @@ export const connect: Provider = async (source, context) => {
   const storageClass = options.storageClass?.toUpperCase();
   const store = { identity, checksums: options.checksums };
   const driver = createS3Driver({ session, bucket, preset, encryption, storageClass, log, ...store });
-  return { driver, prefix, identity, credentialsHelp };
+  return { driver: withVersionedMinio(driver, session, preset === MINIO), prefix, identity, credentialsHelp };
 };
