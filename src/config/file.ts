@@ -43,6 +43,7 @@ export function findConfigFile(): string | undefined {
 }
 
 function hintFor(problem: string, line: string): string {
+  if (/^\s*(```|~~~)/.test(line)) return '. The line is a Markdown code fence: remove it, and the one that closes it';
   if (/[^\S \t]|\p{Cf}/u.test(line))
     return '. The line has an invisible character, such as a no-break space: retype it';
   return /value|num/.test(problem) ? '. Text, sizes and times need straight quotes, as in "1GiB"' : '';

@@ -55,6 +55,7 @@ describe('a mistake names the file, the key and the remedy', () => {
     [`${MOUNT}file-mode = 0o644`, 'file-mode takes one MODE, in quotes'],
     [`${MOUNT}path = "/again"`, 'line 4'],
     ['[mounts.m]\nsource = "mem://"', '[mounts.m]: the key path is missing'],
+    [`\`\`\`toml\n${MOUNT}\`\`\``, /line 1, .*Markdown code fence/],
     ['[mount.m]', 'unknown heading mount: did you mean mounts?'],
     ['memory = "1G"', 'Put it under [defaults]'],
     ['[[mounts]]\npath = "/mnt"', 'under the heading [mounts.NAME]'],
