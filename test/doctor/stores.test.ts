@@ -51,6 +51,17 @@ for (const [server, conditions] of Object.entries({
   });
 }
 
+test.runIf(await available('minio-tls'))(
+  'the clock of a store is read with the authority of AWS_CA_BUNDLE',
+  async () => {
+    const { url, options } = await createBucket('minio-tls');
+    const { caBundle, ...others } = options;
+    onTestFinished(() => void delete process.env.AWS_CA_BUNDLE);
+    const findings = await examine({ url, options: others, env: { AWS_CA_BUNDLE: caBundle } });
+    expect(findings).toMatchObject({ access: { status: 'ok' }, clock: { status: 'ok' } });
+  },
+);
+
 describe.runIf(await available('ceph'))('behind a proxy', () => {
   async function proxied() {
     const bucket = await createProxiedBucket('ceph');

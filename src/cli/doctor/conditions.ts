@@ -1,19 +1,10 @@
 // Probes which preconditions a store enforces, by making calls that ought to be refused.
-import type { EnforcedConditions } from '../../store/driver.js';
+import type { Capabilities, EnforcedConditions } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
-import { failed, ok, warning, type Verdict } from './finding.js';
+import { guaranteesOf, type Condition, type Guarantees } from '../../store/guarantees.js';
+import { callsThatAre, CONDITIONS, namesOf } from '../guarantees.js';
+import { failed, ok, skipped, warning, type Verdict } from './finding.js';
 import { PLAIN, type Scratch } from './scratch.js';
-
-type Condition = keyof EnforcedConditions;
-
-const NAMES: Record<Condition, string> = {
-  put: 'put',
-  completeUpload: 'multipart upload',
-  copyTarget: 'copy target',
-  copySource: 'copy source',
-  delete: 'delete',
-};
-const CONDITIONS = Object.keys(NAMES) as Condition[];
 
 const ONE_WRITER = 'Let only one machine write each file, or use a store or a release that enforces conditions';
 
@@ -57,28 +48,35 @@ const PROBES: Record<Condition, (scratch: Scratch) => Promise<boolean>> = {
   },
 };
 
-const namesOf = (conditions: Condition[]) => conditions.map((condition) => NAMES[condition]).join(', ') || 'nothing';
-
-function describe(enforced: Condition[]): string {
-  const rest = CONDITIONS.filter((condition) => !enforced.includes(condition));
-  return namesOf(enforced) + (rest.length > 0 ? `; a mount looks just before each ${namesOf(rest)}` : '');
+function describe(conditions: Guarantees['conditions']): string {
+  const checked = callsThatAre('checked', conditions);
+  return (
+    (callsThatAre('enforced', conditions) || 'nothing') + (checked && `; a mount looks just before each ${checked}`)
+  );
 }
 
-export function describeAssumed(trusted: EnforcedConditions): string {
-  return `Taken to be enforced on ${describe(CONDITIONS.filter((condition) => trusted[condition]))}`;
+export function assumeConditions(capabilities: Capabilities): Verdict {
+  const { conditions } = guaranteesOf(capabilities);
+  return { ...skipped(`Taken to be enforced on ${describe(conditions)}`), conditions };
+}
+
+async function guardsCreate(scratch: Scratch): Promise<boolean> {
+  const { key } = await scratch.put('first');
+  return isRefused(scratch.put('late', { ...PLAIN, expect: null }, key));
 }
 
 export async function examineConditions(scratch: Scratch): Promise<Verdict> {
-  const ignored: Condition[] = [];
-  for (const condition of CONDITIONS) if (!(await PROBES[condition](scratch))) ignored.push(condition);
+  const seen = {} as EnforcedConditions;
+  for (const condition of CONDITIONS) seen[condition] = await PROBES[condition](scratch);
+  const { conditions } = guaranteesOf({ conditions: seen, enforcesCreate: seen.put || (await guardsCreate(scratch)) });
 
   // Read after the probes, since a driver turns off a condition that its store rejects as unsupported.
   const trusted = scratch.driver.capabilities.conditions;
-  const betrayed = ignored.filter((condition) => trusted[condition]);
+  const betrayed = CONDITIONS.filter((condition) => trusted[condition] && !seen[condition]);
   if (betrayed.length > 0) {
     const detail = `The store ignores them on ${namesOf(betrayed)}, so a mount can overwrite another writer's work unseen`;
-    return failed(detail, ONE_WRITER);
+    return { ...failed(detail, ONE_WRITER), conditions };
   }
-  const detail = `Enforced on ${describe(CONDITIONS.filter((condition) => !ignored.includes(condition)))}`;
-  return ignored.includes('put') ? warning(detail, ONE_WRITER) : ok(detail);
+  const detail = `Enforced on ${describe(conditions)}`;
+  return { ...(seen.put ? ok(detail) : warning(detail, ONE_WRITER)), conditions };
 }

@@ -1,8 +1,8 @@
 // What `doctor --write` tries: each thing that a mount asks of a store, with the result read back.
-import type { Driver } from '../../store/driver.js';
+import type { Capabilities, Driver, ObjectInfo } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
 import { examineConditions } from './conditions.js';
-import { failed, ok, warning, type Examination, type Verdict } from './finding.js';
+import { failed, ok, skipped, warning, type Examination, type Verdict } from './finding.js';
 import { PLAIN, readBytes, Scratch } from './scratch.js';
 
 const TEXT = 'Written by bucketmount doctor, and safe to delete.\n';
@@ -12,6 +12,18 @@ const allow = (what: string) => `Allow these credentials to ${what}`;
 const wrongBytes = (what: string) =>
   failed(`${what} has the wrong bytes`, 'Do not mount this store. If a proxy or a cache is in front, go round it');
 
+/** Follows the cursor, since a page may be empty. */
+async function listAll(driver: Driver, prefix: string): Promise<ObjectInfo[]> {
+  const objects: ObjectInfo[] = [];
+  let cursor: string | undefined;
+  do {
+    const page = await driver.list({ prefix, cursor });
+    objects.push(...page.objects);
+    ({ cursor } = page);
+  } while (cursor);
+  return objects;
+}
+
 async function examineWrite(scratch: Scratch): Promise<Verdict> {
   const written = await scratch.put(TEXT);
   const range = String(await readBytes(scratch.driver, written, 11, 11));
@@ -20,7 +32,7 @@ async function examineWrite(scratch: Scratch): Promise<Verdict> {
 
 async function examineListing(scratch: Scratch): Promise<Verdict> {
   const { key } = await scratch.put(TEXT);
-  const { objects } = await scratch.driver.list({ prefix: key });
+  const objects = await listAll(scratch.driver, key);
   if (objects.some((object) => object.key === key)) return ok('A new object is listed at once');
   return warning('A new object is not listed at once', 'Expect other mounts to see new files late');
 }
@@ -58,6 +70,19 @@ async function examinePartCopy(scratch: Scratch): Promise<Verdict> {
   return (await scratch.text(upload.key)) === TEXT ? ok('An upload can reuse stored bytes') : wrongBytes('A part');
 }
 
+export function judgeChecksums({ verifiesUploads }: Capabilities): Verdict {
+  if (verifiesUploads)
+    return { ...ok('Each upload carries a checksum for the store to verify'), uploadChecksums: true };
+  const verdict =
+    verifiesUploads === undefined
+      ? skipped('Uploads to this kind of store carry no checksum')
+      : warning(
+          'The store verifies no checksum of an upload, so bytes that change on the way would be stored',
+          'Leave out --checksums off if the store takes checksums, and reach it over HTTPS',
+        );
+  return { ...verdict, uploadChecksums: false };
+}
+
 const PROBES: [check: string, remedy: string, examine: (scratch: Scratch) => Promise<Verdict>][] = [
   ['listing', allow('list objects'), examineListing],
   ['metadata', allow('write and read objects with metadata'), examineMetadata],
@@ -73,10 +98,12 @@ export async function examineFeatures(store: Examination, driver: Driver): Promi
   const remedy = `${allow('write and read objects')}, or mount with --read-only`;
   if (await store.run('write', remedy, () => examineWrite(scratch))) {
     for (const [check, remedy, examine] of PROBES) await store.run(check, remedy, () => examine(scratch));
+    // After the writes, from which a driver learns that its store refuses checksums.
+    store.note('checksums', judgeChecksums(driver.capabilities));
   }
   await store.run('delete', `${allow('delete objects and abort uploads')}. Remove any ${scratch.prefix}*`, async () => {
     await scratch.clear();
-    const { objects } = await driver.list({ prefix: scratch.prefix });
+    const objects = await listAll(driver, scratch.prefix);
     if (objects.length > 0) throw new Error('Deleted objects are still listed');
     return ok('Nothing that was written is left');
   });

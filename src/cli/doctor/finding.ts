@@ -1,8 +1,10 @@
 import { failureOf } from '../../daemon/failure.js';
+import type { Guarantees } from '../../store/guarantees.js';
 import { UserError } from '../../support/user-error.js';
 
-export type Verdict =
-  { status: 'ok' | 'skipped'; detail: string } | { status: 'warning' | 'failed'; detail: string; remedy: string };
+/** The checks `conditions` and `checksums` give their part of the guarantees as data too. */
+export type Verdict = Partial<Guarantees> &
+  ({ status: 'ok' | 'skipped'; detail: string } | { status: 'warning' | 'failed'; detail: string; remedy: string });
 
 /** One line of the report, and one element of what `--json` prints. */
 export type Finding = Verdict & {

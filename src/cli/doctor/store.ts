@@ -6,14 +6,16 @@ import { withPrefix } from '../../store/wrappers/prefix.js';
 import { withRetry } from '../../store/wrappers/retry.js';
 import { openSpec, type Store, type StoreContext } from '../../open/index.js';
 import { loadProvider } from '../../drivers/index.js';
+import type { Source, StoreOptions } from '../../store/provider.js';
 import { labelOf, parseSource } from '../../store/source.js';
 import { examineClock } from './clock.js';
-import { describeAssumed } from './conditions.js';
-import { examineFeatures } from './features.js';
+import { assumeConditions } from './conditions.js';
+import { examineFeatures, judgeChecksums } from './features.js';
 import { Examination, ok, skipped, verdictOn, type Finding, type Verdict } from './finding.js';
 import { readBytes } from './scratch.js';
 
 const CHECK_SOURCE = 'Check the source and its options';
+const S3_SCHEMES = ['s3', 'r2', 'b2', 'minio'];
 const SEARCH = { pages: 4, entries: 50 };
 
 export interface Visit extends StoreContext {
@@ -67,6 +69,13 @@ async function examineWriting(member: Examination, { url, options, path }: Plain
   driver.close();
 }
 
+/** The options with the CA bundle that the store's driver uses, which for S3 may come from the AWS settings. */
+async function withCaBundle({ scheme, options }: Source): Promise<StoreOptions> {
+  if (!S3_SCHEMES.includes(scheme)) return options;
+  const { caBundleOf } = await import('../../drivers/s3/aws-settings.js');
+  return { ...options, caBundle: await caBundleOf(options) };
+}
+
 async function examineOpen(member: Examination, store: Store, spec: PlainSpec, visit: Visit): Promise<void> {
   const { driver } = store;
   const admitted = await member.run('access', CHECK_SOURCE, async () => {
@@ -74,7 +83,7 @@ async function examineOpen(member: Examination, store: Store, spec: PlainSpec, v
     return ok('The store answers, and our credentials may list it');
   });
   // Check the clock even after a refusal, which clock skew may have caused.
-  const { options } = parseSource(spec.url, spec.options);
+  const options = await withCaBundle(parseSource(spec.url, spec.options));
   await member.run('clock', CHECK_SOURCE, () => examineClock(driver.publicUrl?.(''), options));
   if (!admitted) return;
 
@@ -83,7 +92,8 @@ async function examineOpen(member: Examination, store: Store, spec: PlainSpec, v
   else if (visit.write) await examineWriting(member, spec, visit);
   else {
     member.note('write', skipped('Add --write to try writing, copying, conditions and deleting'));
-    member.note('conditions', skipped(describeAssumed(driver.capabilities.conditions)));
+    member.note('conditions', assumeConditions(driver.capabilities));
+    member.note('checksums', judgeChecksums(driver.capabilities));
   }
 }
 

@@ -1,7 +1,8 @@
 // Formats a mount's status as text.
 import type { SurveyResult, Unreachable } from '../../daemon/control/survey.js';
-import type { MountStatus } from '../../daemon/monitoring/status.js';
+import type { Member, MountStatus } from '../../daemon/monitoring/status.js';
 import type { RequestCounts, TrafficReport } from '../../daemon/monitoring/traffic.js';
+import { callsThatAre } from '../guarantees.js';
 import { count, formatSize } from '../output.js';
 
 /** A heading, then its lines. */
@@ -42,6 +43,23 @@ function errorLines({ store: { errors, lastError }, counters }: MountStatus): st
   ];
 }
 
+function guaranteeLines({ guarantees }: Member): string[] {
+  if (!guarantees) return [];
+  const { conditions, uploadChecksums } = guarantees;
+  const checked = callsThatAre('checked', conditions);
+  return [
+    `conditions that the store enforces: ${callsThatAre('enforced', conditions) || 'none'}`,
+    ...(checked ? [`conditions that we check first: ${checked}`] : []),
+    `uploads carry ${uploadChecksums ? 'a' : 'no'} checksum`,
+  ];
+}
+
+function guaranteeRows({ members, readOnly }: MountStatus): Row[] {
+  const named = (member: Member) => guaranteeLines(member).map((line) => `${member.name}: ${line}`);
+  const lines = members.flatMap(members.length > 1 ? named : guaranteeLines);
+  return readOnly || lines.length === 0 ? [] : [['Guarantees', ...lines]];
+}
+
 function compositeRows({ members, backup }: MountStatus): Row[] {
   if (members.length < 2) return [];
   const lines = members.map(
@@ -77,6 +95,7 @@ function rowsOf(status: MountStatus): Row[] {
     ['Uploaded', flow('upload')],
     ['Requests', inClasses(store.requests), ...dearestPrograms(store)],
     ['Errors', ...errorLines(status)],
+    ...guaranteeRows(status),
     ...compositeRows(status),
   ];
 }

@@ -1,5 +1,6 @@
 // A daemon's status. `bucketmount status --json` prints it, so its fields are a public interface.
 import type { MemberStatus, StoreBacklog } from '../../open/index.js';
+import type { Guarantees } from '../../store/guarantees.js';
 import type { Backlog, Counters } from '../../vfs/volume-api.js';
 import type { TrafficReport } from './traffic.js';
 
@@ -9,7 +10,11 @@ export interface Conflict {
   keptAs: string;
 }
 
-export type Member = Pick<MemberStatus, 'name' | 'health' | 'requests' | 'errors'> & { source: string };
+export type Member = Pick<MemberStatus, 'name' | 'health' | 'requests' | 'errors'> & {
+  source: string;
+  /** A daemon of an earlier release does not report these. */
+  guarantees?: Guarantees;
+};
 
 export interface MountStatus {
   /** `draining` lasts from the unmount until pending changes have been sent or given up. */
