@@ -1,6 +1,5 @@
 // A lock between processes, which the kernel releases however its holder ends. Node has no flock, so SQLite takes it.
-import Database from 'better-sqlite3';
-import { sqliteCode } from './sqlite.js';
+import { openSqlite, sqliteCode } from './sqlite.js';
 
 export interface FileLock {
   release(): void;
@@ -8,7 +7,7 @@ export interface FileLock {
 
 /** Waits up to `timeout` milliseconds. Undefined if another process still holds the lock. */
 export function lockFile(file: string, timeout: number): FileLock | undefined {
-  const db = new Database(file, { timeout });
+  const db = openSqlite(file, { timeout });
   try {
     db.pragma('journal_mode = MEMORY');
     db.exec('BEGIN EXCLUSIVE');

@@ -1,8 +1,9 @@
+import type Database from 'better-sqlite3';
 import fs from 'node:fs';
 import path from 'node:path';
-import Database from 'better-sqlite3';
 import type { Log } from '../../support/log.js';
-import { sqliteCode } from '../../support/sqlite.js';
+import { openSqlite, sqliteCode } from '../../support/sqlite.js';
+import { UserError } from '../../support/user-error.js';
 
 /** A file of any other version is thrown away, as a damaged one is. */
 const VERSION = 1;
@@ -31,6 +32,8 @@ export class CacheDatabase {
     try {
       this.db = open(file, schema);
     } catch (error) {
+      // SQLite itself does not load, which is no fault of the file's.
+      if (error instanceof UserError) throw error;
       this.db = this.replace(error);
     }
   }
@@ -97,7 +100,7 @@ export class CacheDatabase {
 }
 
 function open(file: string, schema: string): Database.Database {
-  const db = new Database(file, { timeout: 0 });
+  const db = openSqlite(file, { timeout: 0 });
   try {
     db.pragma('locking_mode = EXCLUSIVE');
     db.pragma('journal_mode = WAL');

@@ -1,13 +1,13 @@
 // A SQLite log of the keys that the backup may lack. A key is logged durably before the primary is written, so a crash
 // cannot leave the two different unnoticed. Mounts and commands on one machine share it. docs/formats.md gives the
 // format.
-import Database from 'better-sqlite3';
+import type Database from 'better-sqlite3';
 import fs from 'node:fs';
 import path from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { ObjectInfo } from '../../store/driver.js';
 import { dropBallast, keepBallast } from '../../support/ballast.js';
-import { isCorruption, isOutOfSpace } from '../../support/sqlite.js';
+import { isCorruption, isOutOfSpace, openSqlite } from '../../support/sqlite.js';
 import { UserError } from '../../support/user-error.js';
 import { becomeWriter, hasDied, type Writer } from './writers.js';
 
@@ -53,7 +53,7 @@ export interface LogEntry {
 }
 
 function openDatabase(file: string): Database.Database {
-  const db = new Database(file);
+  const db = openSqlite(file);
   try {
     db.pragma('journal_mode = WAL');
     db.pragma('synchronous = NORMAL');

@@ -1,11 +1,11 @@
 // The journal's SQLite file: its lock, its schema, and how it stays writable on a full disk. docs/formats.md gives the
 // format.
-import Database from 'better-sqlite3';
+import type Database from 'better-sqlite3';
 import fs from 'node:fs';
 import path from 'node:path';
 import { BALLAST_SIZE, dropBallast, keepBallast } from '../../support/ballast.js';
 import { leavesReserve, syncPath } from '../../support/disk.js';
-import { isOutOfSpace } from '../../support/sqlite.js';
+import { isOutOfSpace, openSqlite } from '../../support/sqlite.js';
 import { UserError } from '../../support/user-error.js';
 
 /** What each format adds to the one before. */
@@ -32,7 +32,7 @@ export class JournalFile {
     fs.mkdirSync(directory, { recursive: true, mode: 0o700 });
     this.path = path.join(directory, 'journal.db');
     this.ballast = path.join(directory, 'ballast');
-    const db = (this.db = new Database(this.path, { timeout: 0 }));
+    const db = (this.db = openSqlite(this.path, { timeout: 0 }));
     try {
       db.pragma('locking_mode = EXCLUSIVE');
       db.pragma('synchronous = NORMAL');

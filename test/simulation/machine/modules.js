@@ -4,6 +4,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { compileFunction } from 'node:vm';
 
 const SOURCE = join(import.meta.dirname, '../../../src');
@@ -17,7 +18,8 @@ const GLOBALS = [
   ...['Date', 'performance', 'Math', 'AbortSignal', 'process', 'globalThis'],
 ];
 /** Modules that neither wait nor vary, or that the simulated stores import and never call. */
-const SHARED = /^(node:(assert|buffer|events|https?|path|stream|tls|util|zlib)|mime-types|picomatch|proxy-from-env)$/;
+const SHARED =
+  /^(node:(assert|buffer|events|https?|module|path|stream|tls|util|zlib)|mime-types|picomatch|proxy-from-env)$/;
 
 export class Program {
   #compiled = new Map();
@@ -58,6 +60,7 @@ export class Program {
       let text = readFileSync(file, 'utf8');
       for (const patch of this.#patches)
         if (file === join(SOURCE, patch.file)) text = text.replace(patch.from, patch.to);
+      text = text.replaceAll('import.meta.url', JSON.stringify(pathToFileURL(file)));
       const run = compileFunction(transpiled(text), ['exports', 'require', ...GLOBALS], { filename: file });
       this.#compiled.set(file, { run, resolved: new Map() });
     }
