@@ -84,6 +84,17 @@ describe.runIf(await available('minio'))('MinIO', () => {
     expect(await bucket.client.keys()).toEqual(['y/', 'y/s/', 'y/s/a']);
     expect(mounted.log()).toContain('MinIO would not list');
   });
+
+  test('with --write-back, sync reports the refusal, and the bytes are kept', async () => {
+    const bucket = await createBucket('minio', { versioned: true });
+    await putAndDelete(bucket.client, 'e');
+    const mounted = await mount(bucket, { args: ['--write-back'] });
+    // The directory goes away when its marker is refused, so the file is made in one step with it.
+    await mounted.sh('mkdir d; echo precious > d/g; mv d e');
+    await expect(mounted.sync()).rejects.toThrow(/MinIO would not list/);
+    expect(await bucket.client.keys('e/')).toEqual([]);
+    expect(await mounted.sh(`grep -rh precious . ${mounted.cacheDir}`)).toContain('precious');
+  });
 });
 
 describe('the cost', () => {
