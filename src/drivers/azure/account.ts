@@ -4,7 +4,7 @@ import type { Call, LinkRequest, SignedLink, VersionPage, VersionRequest } from 
 import { cannotSign, requireWithinWeek } from '../../store/links.js';
 import type { AzureSettings } from './blobs.js';
 import type { Container } from './container.js';
-import { describe } from './properties.js';
+import { describe } from './conversions.js';
 
 /** A delegation key must be valid already by the service's clock, which may be behind ours. */
 const CLOCK_SKEW_MS = 5 * 60 * 1000;

@@ -19,7 +19,7 @@ import { readRange } from '../exchange.js';
 import { contentIdOfBlocks } from './blocks.js';
 import type { Container } from './container.js';
 import { Copies, type BeginCopy } from './copies.js';
-import { blobHeadersFor, conditionsFor, contentIdOf, describe, versionOf, type Stamp } from './properties.js';
+import { blobHeadersFor, conditionsFor, contentIdOf, describe, versionOf, type Stamp } from './conversions.js';
 import { signalFor, type Transfer } from './transport.js';
 
 export const TIERS = ['Hot', 'Cool', 'Cold', 'Archive'];

@@ -8,7 +8,7 @@ import type { Call, CopyOptions, Expectation, ObjectRef } from '../../store/driv
 import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
 import { mayHaveApplied } from '../../store/outcome.js';
 import type { Container } from './container.js';
-import { hasFailed, isWriteMark, type Stamp } from './properties.js';
+import { hasFailed, isWriteMark, type Stamp } from './conversions.js';
 
 const POLL_MS = { first: 50, longest: 2000 };
 const REMEMBERED_COPIES = 10_000;

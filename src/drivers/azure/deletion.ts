@@ -9,7 +9,7 @@ import type { Container } from './container.js';
 import { serviceError } from './errors.js';
 import type { Markers } from './markers.js';
 import { isAddressable } from './names.js';
-import { conditionsFor } from './properties.js';
+import { conditionsFor } from './conversions.js';
 
 type Failures = Map<string, StoreError>;
 

@@ -4,7 +4,7 @@ import type { BlobItem } from '@azure/storage-blob';
 import type { Call, ListPage, ListRequest, ObjectInfo } from '../../store/driver.js';
 import type { Container } from './container.js';
 import { asKey, type Markers } from './markers.js';
-import { describe } from './properties.js';
+import { describe } from './conversions.js';
 
 /** Half of what the service allows, so that a page of blobs with 8 KiB of metadata each fits in one reply of ours. */
 const PAGE_SIZE = 2500;
