@@ -6,7 +6,7 @@ import { available, createBucket } from '../support/buckets.js';
 import { ACCOUNT, ACCOUNT_KEY } from '../support/servers/azurite.js';
 import { setUp } from './azure-set-up.js';
 import { contents, failure, kindOf, listAll, NO_DETAILS, open, put } from '../store/helpers.js';
-import { scratchFile } from './http-stand-in.js';
+import { connectTo, scratchFile, standIn, tunnelProxy } from './http-stand-in.js';
 
 const WRITE = { details: NO_DETAILS };
 
@@ -80,6 +80,62 @@ describe.skipIf(!(await available('azurite')))('az:// credentials', () => {
     await driver.putPart(upload, 2, [Buffer.from('x')]);
     const tokens = front.requests.map(({ headers }) => headers.authorization);
     expect(tokens).toEqual([`Bearer token-${issued - 1}`, `Bearer token-${issued}`]);
+  });
+
+  async function signedIn() {
+    const { DefaultAzureCredential } = await import('@azure/identity');
+    const getToken = vi.spyOn(DefaultAzureCredential.prototype, 'getToken');
+    const issue = (token) => async () => ({ token, expiresOnTimestamp: Date.now() + 3_600_000 });
+    getToken.mockImplementation(issue('first'));
+    const handle = ({ method }) => ({ status: method === 'PUT' ? 201 : 202, headers: { 'x-ms-request-id': '1' } });
+    return { getToken, issue, ...(await setUp({ keyFile: undefined, tls: true, handle })) };
+  }
+
+  test('one Entra ID token serves every request, and every part of a batch', async () => {
+    const { driver, front, getToken } = await signedIn();
+    const source = { key: 'a', version: '1', size: 1 };
+    await kindOf(driver.copyPart(await driver.beginUpload('b', WRITE), 1, source, { offset: 0, length: 1 }));
+    await kindOf(driver.delete([...'abcde'].map((key) => ({ key }))));
+    expect(front.requests[0].headers['x-ms-copy-source-authorization']).toBe('Bearer first');
+    const batch = front.requests.find(({ query }) => query.comp === 'batch');
+    expect([String(batch.body).match(/Bearer first/g).length, getToken.mock.calls.length]).toEqual([5, 1]);
+  });
+
+  test('an Entra ID token is renewed before it expires, and serves on while that fails', async () => {
+    const { driver, front, getToken, issue } = await signedIn();
+    const [upload, start] = [await driver.beginUpload('a', WRITE), Date.now()];
+    const tokenAt = async (minutes) => {
+      vi.spyOn(Date, 'now').mockReturnValue(start + minutes * 60_000);
+      await driver.putPart(upload, 1, [Buffer.from('x')]);
+      return front.requests.at(-1).headers.authorization;
+    };
+    getToken.mockRejectedValue(new Error('ECONNRESET'));
+    expect([await tokenAt(58.1), await tokenAt(58.2)]).toEqual(['Bearer first', 'Bearer first']);
+    expect(getToken).toHaveBeenCalledTimes(2);
+    getToken.mockImplementation(issue('second'));
+    await expect.poll(() => tokenAt(59)).toBe('Bearer second');
+    expect(getToken).toHaveBeenCalledTimes(3);
+  });
+
+  test('a request for an Entra ID token goes through the proxy, and trusts --ca-bundle', async () => {
+    const front = await standIn({ tls: true });
+    const authority = `${front.endpoint}/adfs`;
+    const json = (value) => ({ headers: { 'content-type': 'application/json' }, body: JSON.stringify(value) });
+    const endpoints = { authorization_endpoint: `${authority}/authorize`, token_endpoint: `${authority}/token` };
+    front.handle = ({ pathname }) =>
+      pathname.endsWith('/token')
+        ? json({ access_token: 'issued', token_type: 'Bearer', expires_in: 3600 })
+        : json({ ...endpoints, issuer: authority, jwks_uri: `${authority}/keys` });
+    const proxy = await tunnelProxy();
+    // For the tenant `adfs`, the SDK asks no host but the authority.
+    const variables = { TENANT_ID: 'adfs', CLIENT_ID: 'us', CLIENT_SECRET: 'hush', AUTHORITY_HOST: front.endpoint };
+    for (const [name, value] of Object.entries(variables)) vi.stubEnv(`AZURE_${name}`, value);
+    vi.stubEnv('HTTPS_PROXY', proxy.url);
+    const endpoint = `${front.endpoint}/account`;
+    await expect(connectTo('az://box', { endpoint })).rejects.toThrow(/Entra ID.*not trusted.*--ca-bundle/);
+    await connectTo('az://box', { endpoint, caBundle: front.caBundle });
+    expect(front.requests.at(-1).headers.authorization).toBe('Bearer issued');
+    expect(proxy.tunnels).toHaveLength(front.connections);
   });
 
   test('missing ones name the places that were searched', async () => {

@@ -3,10 +3,9 @@ import { readFileSync } from 'node:fs';
 import type { TokenCredential } from '@azure/identity';
 import { AnonymousCredential, BlobServiceClient, StorageSharedKeyCredential } from '@azure/storage-blob';
 import { UserError } from '../../support/user-error.js';
-import { StoreError } from '../../store/errors.js';
-import { trustedAuthorities } from '../network/proxy.js';
 import type { StoreOptions } from '../../store/provider.js';
 import { parseEndpoint } from '../settings.js';
+import { entraCredential } from './entra.js';
 
 export const TOKEN_SCOPE = 'https://storage.azure.com/.default';
 
@@ -99,21 +98,7 @@ function fromConnectionString(secret: string, origin: string, options: StoreOpti
 }
 
 async function fromEntra(endpoint: string, options: StoreOptions): Promise<Access> {
-  const { DefaultAzureCredential } = await import('@azure/identity');
-  // The SDK honours the proxy variables itself. A custom agent would also intercept managed identity's plain HTTP.
-  const ca = trustedAuthorities(options.caBundle);
-  const chain = new DefaultAzureCredential({ tlsOptions: ca && { ca } });
-  const credential: TokenCredential = {
-    getToken: (scopes, request) =>
-      chain.getToken(scopes, request).catch((error: unknown) => {
-        const reason = (error as Error).message.split('\n')[0] ?? '';
-        const isOutage = /network_error|ECONN|ETIMEDOUT|EAI_AGAIN/.test((error as Error).message);
-        throw new StoreError(
-          isOutage ? 'unavailable' : 'unauthenticated',
-          `Azure Blob Storage: found no usable credentials in ${PLACES}. Entra ID said: ${reason}`,
-        );
-      }),
-  };
+  const credential = await entraCredential(endpoint, options, PLACES);
   await credential.getToken(TOKEN_SCOPE).catch((error: unknown) => {
     throw new UserError(`${(error as Error).message} For a public container, give --anonymous.`);
   });
