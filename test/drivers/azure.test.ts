@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { available, createBucket } from '../support/buckets.js';
-import { refusal, setUp, withHeaders } from './azure-set-up.js';
+import { hierarchical, refusal, secretive, setUp, stage, withHeaders } from './azure-set-up.js';
 import { driverContract } from '../store/contract.js';
 import { failure, kindOf, listAll, NO_DETAILS, noise, open, put, readRange } from '../store/helpers.js';
 import { scratchFile } from './http-stand-in.js';
@@ -8,12 +8,6 @@ import { scratchFile } from './http-stand-in.js';
 const WRITE = { details: NO_DETAILS };
 const FOLDER = { metadata: { hdi_isfolder: 'true' } };
 const withMode = (mode) => ({ details: { headers: {}, metadata: { mode } } });
-
-async function stage(driver, key, text) {
-  const upload = await driver.beginUpload(key, WRITE);
-  const part = await driver.putPart(upload, 1, [Buffer.from(text)]);
-  return () => driver.completeUpload(upload, [part], WRITE);
-}
 
 describe.skipIf(!(await available('azurite')))('az://', () => {
   driverContract('Azurite', async () => {
@@ -56,10 +50,6 @@ describe.skipIf(!(await available('azurite')))('az://', () => {
       expect(await inOrder(true)).toEqual(['p/', 'p/a-b/', 'p/a-b/y', 'p/a.txt', 'p/a/', 'p/a/x', 'p/a0', 'p/z/']);
     });
 
-    const hierarchical = async ({ query }, pass) =>
-      query.restype === 'account' ? withHeaders(await pass(), { 'x-ms-is-hns-enabled': 'true' }) : undefined;
-    const secretive = ({ query }) => (query.restype === 'account' ? refusal(403, 'AuthorizationFailure') : undefined);
-
     test.for([
       ['flat', undefined, 'd/'],
       ['hierarchical', hierarchical, 'd'],
@@ -76,7 +66,7 @@ describe.skipIf(!(await available('azurite')))('az://', () => {
         () => 'stored',
         (error) => error.kind,
       );
-      expect(outcome).toBe(kind === 'hierarchical' ? 'precondition' : 'stored');
+      expect(outcome).toBe(kind === 'hierarchical' ? 'invalid' : 'stored');
       await driver.delete([{ key: 'f/' }, { key: 'd/' }]);
       expect([await client.keys(), String(await client.get('f'))]).toEqual([['f'], 'precious']);
     });

@@ -2,7 +2,7 @@
 import { BlobSASPermissions, StorageSharedKeyCredential } from '@azure/storage-blob';
 import type { Call, LinkRequest, SignedLink, VersionPage, VersionRequest } from '../../store/driver.js';
 import { cannotSign, requireWithinWeek } from '../../store/links.js';
-import type { AzureSettings } from './blobs.js';
+import type { AzureSettings } from './carrier.js';
 import type { Container } from './container.js';
 import { describe } from './conversions.js';
 

@@ -1,12 +1,13 @@
-// Single-blob calls, by stored blob name, with the store's tier and encryption settings applied.
-import type { CpkInfo } from '@azure/storage-blob';
+// Single-blob calls, by stored blob name, with the store's settings and the inherited properties applied.
 import { isDeepStrictEqual } from 'node:util';
+import { checksumOf } from '../../store/checksum.js';
 import type {
   Body,
   ByteRange,
   Call,
   CopyOptions,
   DescribedObject,
+  MultipartUpload,
   ObjectDetails,
   ObjectInfo,
   ObjectRef,
@@ -15,42 +16,71 @@ import type {
 } from '../../store/driver.js';
 import { sizeOf } from '../../store/driver.js';
 import { ifFound, isStoreError, requireExpected, sourceChanged, StoreError } from '../../store/errors.js';
-import { readRange } from '../exchange.js';
-import { contentIdOfBlocks } from './blocks.js';
+import type { Log } from '../../support/log.js';
+import { readRange, type ReplyHead } from '../exchange.js';
+import { AccessControl } from './access-control.js';
+import { BlockIds, contentIdOfBlocks, newUpload, scopeOf } from './blocks.js';
+import { Carrier, type AzureSettings, type Carried } from './carrier.js';
 import type { Container } from './container.js';
-import { Copies, type BeginCopy } from './copies.js';
-import { blobHeadersFor, conditionsFor, contentIdOf, describe, versionOf, type Stamp } from './conversions.js';
+import {
+  blobHeadersFor,
+  checksumIn,
+  conditionsFor,
+  describe,
+  digestOf,
+  stamped,
+  storageClassFor,
+  versionOf,
+  type Stamp,
+} from './conversions.js';
+import { Copies } from './copies.js';
+import { hasCode } from './errors.js';
+import { Losses } from './losses.js';
+import { inheritedValues, spell, valuesIn, type Values } from './properties.js';
 import { signalFor, type Transfer } from './transport.js';
 
-export const TIERS = ['Hot', 'Cool', 'Cold', 'Archive'];
 /** The SDK signs only a body's length, so it gets this placeholder. The transport sends the real bytes. */
 const BODY_IN_TRANSFER = '';
 
-export interface AzureSettings {
-  tier?: string;
-  encryptionScope?: string;
-  customerProvidedKey?: CpkInfo;
-}
+const bytesOf = (base64: string | undefined) => (base64 === undefined ? undefined : Buffer.from(base64, 'base64'));
 
 export class Blobs {
-  private readonly copies: Copies;
+  readonly copies: Copies;
+  readonly accessControl: AccessControl;
+  /** Whether a reply has shown that the account has a hierarchical namespace. */
+  seenHierarchical = false;
+  private readonly carrier: Carrier;
+  private readonly blockIds: BlockIds;
 
   constructor(
     private readonly container: Container,
     private readonly settings: AzureSettings,
+    log: Log,
   ) {
+    const losses = new Losses(log);
     this.copies = new Copies(container, (name, call) => this.properties(name, call));
-  }
-
-  /** Copy Blob supports neither customer keys nor encryption scopes. Put Blob From URL does, but for smaller blobs. */
-  get copiesFromUrl(): boolean {
-    return this.settings.encryptionScope !== undefined || this.settings.customerProvidedKey !== undefined;
+    this.accessControl = new AccessControl(container, (name, call) => this.head(name, call), losses);
+    this.carrier = new Carrier(container, settings, losses);
+    this.blockIds = new BlockIds(container);
   }
 
   async head(name: string, call?: Call): Promise<DescribedObject> {
-    const properties = await this.properties(name, call);
-    await this.copies.requireSettled(name, properties, call);
-    return describe(name, properties, properties.metadata);
+    let values = {};
+    // The SDK leaves out some headers, and the case of all.
+    const receive = (reply: ReplyHead) => {
+      values = valuesIn(reply);
+      this.seenHierarchical ||= reply.headers.has('x-ms-resource-type');
+      return undefined;
+    };
+    const blob = await this.properties(name, call, { receive });
+    await this.copies.requireSettled(name, blob, call);
+    return { ...describe(name, blob, blob.metadata), properties: { store: this.container.url, key: name, values } };
+  }
+
+  async requireSource(source: ObjectRef, call?: Call): Promise<DescribedObject> {
+    const current = await ifFound(this.head(source.key, call));
+    if (current?.version === source.version) return current;
+    throw sourceChanged(source);
   }
 
   /** Adds a content id to a blob that we committed in blocks, at the price of a request. */
@@ -76,150 +106,140 @@ export class Blobs {
         const options = { ...this.common(call, { receive }), conditions: conditionsFor(version) };
         return this.container.send(key, call, () => blob().download(range.offset, range.length, options));
       },
-      verify: ({ headers }) => requireExpected(key, version, versionOf({ etag: headers.get('etag') })),
+      verify(reply) {
+        requireExpected(key, version, versionOf({ etag: reply.headers.get('etag') }));
+        const checksum = checksumIn(reply);
+        if (checksum) call?.onChecksum?.(checksum);
+      },
     });
+  }
+
+  /** Every request that replaces a blob goes through this, so that the blob gets what it inherits. */
+  write<T extends ObjectInfo>(name: string, options: CopyOptions, send: (carried: Carried) => Promise<T>, call?: Call) {
+    return this.accessControl.keep(name, options, () => this.carrier.carry(name, options, send, call), call);
   }
 
   async put(name: string, body: Body, options: WriteOptions, call?: Call): Promise<ObjectInfo> {
-    const size = sizeOf(body);
-    const reply = await this.container.send(name, call, () =>
-      this.container.blob(name).upload(BODY_IN_TRANSFER, size, this.writing(options, call, { body })),
-    );
-    return { ...this.written(name, size, reply, options), ...contentIdOf(reply.contentMD5) };
+    const [size, checksum] = [sizeOf(body), await this.checksumFor(body)];
+    const send = async (carried: Carried) => {
+      const request = { ...this.common(call, { body }), ...checksum, ...carried, ...requestFor(options) };
+      const reply = await this.container.send(name, call, () =>
+        this.container.blob(name).upload(BODY_IN_TRANSFER, size, request),
+      );
+      return { key: name, size, ...stamped(reply), ...storageClassFor(carried.tier), ...digestOf(reply.contentMD5) };
+    };
+    return this.write(name, options, send, call);
   }
 
-  async stage(name: string, id: string, body: Body, call?: Call): Promise<void> {
-    await this.container.send(name, call, () =>
-      this.container.blob(name).stageBlock(id, BODY_IN_TRANSFER, sizeOf(body), this.common(call, { body })),
-    );
+  scopeFor(options: CopyOptions): string | undefined {
+    return this.carrier.scopeFor(options);
   }
 
-  async stageFrom(name: string, id: string, source: ObjectRef, range: ByteRange, call?: Call): Promise<void> {
-    await this.container.send(name, call, async () => {
-      const { url, sourceAuthorization } = await this.container.authorizeSource(source.key);
-      await this.container.blob(name).stageBlockFromURL(id, url, range.offset, range.length, {
-        ...this.common(call),
-        sourceAuthorization,
-        sourceCustomerProvidedKey: this.settings.customerProvidedKey,
+  begin(name: string, options: CopyOptions): MultipartUpload {
+    return newUpload(name, this.scopeFor(options));
+  }
+
+  /** Returns the block's id. */
+  async stage(upload: MultipartUpload, body: Body, call?: Call): Promise<string> {
+    const request = { ...this.staging(upload, call, { body }), ...(await this.checksumFor(body)) };
+    const send = (id: string) =>
+      this.container.send(upload.key, call, () =>
+        this.container.blob(upload.key).stageBlock(id, BODY_IN_TRANSFER, sizeOf(body), request),
+      );
+    return this.blockIds.stage(upload, send, call);
+  }
+
+  async stageFrom(upload: MultipartUpload, source: ObjectRef, range: ByteRange, call?: Call): Promise<string> {
+    const send = (id: string) =>
+      this.container.send(upload.key, call, async () => {
+        const { url, ...access } = await this.sourceFor(source);
+        const request = { ...this.staging(upload, call), ...access };
+        return this.container.blob(upload.key).stageBlockFromURL(id, url, range.offset, range.length, request);
       });
-    });
+    const id = await this.blockIds.stage(upload, send, call).catch((error: unknown) => this.blame(source, error, call));
     // The SDK sends no source condition, so check afterwards. ETags never recur, so a match held throughout the copy.
     await this.requireSource(source, call);
+    return id;
   }
 
-  async commit(name: string, ids: string[], size: number, options: WriteOptions, call?: Call): Promise<ObjectInfo> {
-    const reply = await this.container.send(name, call, () =>
-      this.container.blob(name).commitBlockList(ids, this.writing(options, call)),
-    );
-    return { ...this.written(name, size, reply, options), ...contentIdOfBlocks(ids) };
+  async commit(upload: MultipartUpload, ids: string[], size: number, options: WriteOptions, call?: Call) {
+    const { key } = upload;
+    const staging = this.staging(upload, call);
+    const md5 = bytesOf(inheritedValues(this.container.url, options.inherit).contentMD5);
+    const send = async ({ encryptionScope, ...carried }: Carried): Promise<ObjectInfo> => {
+      if (encryptionScope !== undefined && encryptionScope !== staging.encryptionScope) {
+        throw new StoreError('no-upload', `the encryption scope of ${key} changed during its upload`);
+      }
+      const request = { ...staging, ...carried, ...requestFor(options, md5) };
+      const reply = await this.container.send(key, call, () => this.container.blob(key).commitBlockList(ids, request));
+      const identity = { ...contentIdOfBlocks(ids), ...digestOf(md5) };
+      return { key, size, ...stamped(reply), ...storageClassFor(carried.tier), ...identity };
+    };
+    const object = await this.write(key, options, send, call);
+    this.blockIds.forget(upload);
+    return object;
   }
 
-  async copy(source: ObjectRef, name: string, options: CopyOptions, call?: Call): Promise<ObjectInfo> {
-    if (name === source.key) {
-      const current = await this.requireSource(source, call);
-      requireExpected(name, options.expect, source.version);
-      return this.identify(await this.setDetails(current, options.details ?? current.details, call), call);
-    }
-    const stamp = await this.transfer(source, name, options, call).catch(async (error: unknown) => {
-      // The error does not always say whether the source or the target failed its condition.
-      if (isStoreError(error, 'precondition', 'not-found')) await this.requireSource(source, call);
-      throw error;
-    });
-    const copy = await ifFound(this.head(name, call));
-    // A copy takes its source's headers, and its metadata too unless it is given some.
-    const result =
-      copy?.version === versionOf(stamp)
-        ? await this.identify(await this.setDetails(copy, options.details ?? copy.details, call), call)
-        : this.written(name, source.size, stamp, options);
-    this.copies.forget(name);
-    return result;
-  }
-
-  /** Changes in place whatever differs. Each request gives the blob a new ETag. */
-  async setDetails(current: DescribedObject, details: ObjectDetails, call?: Call): Promise<DescribedObject> {
+  /** Changes in place whatever differs. Each request gives the blob a new ETag. `values` are the blob's own. */
+  async setDetails(
+    current: DescribedObject,
+    details: ObjectDetails,
+    call?: Call,
+    values: Values = current.properties?.values ?? {},
+  ): Promise<DescribedObject> {
     const blob = this.container.blob(current.key);
     let result = current;
     const change = async (request: (options: object) => Promise<Stamp>) => {
-      const options = { ...this.common(call), conditions: conditionsFor(result.version) };
-      const stamp = await this.container.send(current.key, call, () => request(options));
-      result = { ...result, details, version: versionOf(stamp), modified: stamp.lastModified?.getTime() ?? Date.now() };
+      // The service refuses any scope but the one that the blob has.
+      const { encryptionScope } = values;
+      const options = { ...this.common(call), encryptionScope, conditions: conditionsFor(result.version) };
+      result = { ...result, details, ...stamped(await this.container.send(current.key, call, () => request(options))) };
     };
     const headers = blobHeadersFor(details.headers);
     if (!isDeepStrictEqual(headers, blobHeadersFor(current.details.headers))) {
       // Whatever this request leaves out is cleared.
-      const blobContentMD5 = current.contentId === undefined ? undefined : Buffer.from(current.contentId, 'base64');
+      const blobContentMD5 = bytesOf(current.checksum?.value ?? values.contentMD5);
       await change((options) => blob.setHTTPHeaders({ ...headers, blobContentMD5 }, options));
     }
     if (!isDeepStrictEqual({ ...details.metadata }, current.details.metadata)) {
-      await change((options) => blob.setMetadata(details.metadata, options));
+      await change((options) => blob.setMetadata(spell(details.metadata, values), options));
     }
     return result;
   }
 
-  private async transfer(source: ObjectRef, name: string, options: CopyOptions, call?: Call): Promise<Stamp> {
-    const request = {
-      ...this.common(call),
-      metadata: options.details?.metadata,
-      tier: this.tierFor(options),
-      conditions: conditionsFor(options.expect),
-      sourceConditions: conditionsFor(source.version),
-    };
-    // Copying an archived blob to a named tier would start a restore, which takes hours and is billed.
-    if (request.tier && (await this.requireSource(source, call)).storageClass === 'Archive') {
-      throw new StoreError('archived', `${source.key} is archived, and must be restored before it can be copied`);
-    }
-    if (this.copiesFromUrl) {
-      const metadata = request.metadata ?? (await this.requireSource(source, call)).details.metadata;
-      return this.container.send(name, call, async () => {
-        const { url, sourceAuthorization } = await this.container.authorizeSource(source.key);
-        const sourceAccess = { sourceAuthorization, sourceCustomerProvidedKey: this.settings.customerProvidedKey };
-        return this.container.blob(name).syncUploadFromURL(url, { ...request, ...sourceAccess, metadata });
-      });
-    }
-    const begin: BeginCopy = async (expect) => {
-      const { url } = this.container.blob(source.key);
-      const poller = await this.container.send(name, call, () =>
-        this.container.blob(name).beginCopyFromURL(url, { ...request, conditions: conditionsFor(expect) }),
-      );
-      return poller.getOperationState();
-    };
-    return this.copies.run(source, name, options, begin, call);
+  /** What a From URL call needs to read its source. */
+  async sourceFor({ key }: ObjectRef) {
+    const sourceCustomerProvidedKey = this.settings.customerProvidedKey;
+    return { ...(await this.container.authorizeSource(key)), sourceCustomerProvidedKey };
   }
 
-  private async requireSource(source: ObjectRef, call?: Call): Promise<DescribedObject> {
-    const current = await ifFound(this.head(source.key, call));
-    if (current?.version === source.version) return current;
-    throw sourceChanged(source);
+  /** Throws the true reason why a copy failed. The service's error does not always tell the source from the target. */
+  async blame(source: ObjectRef, error: unknown, call?: Call): Promise<never> {
+    const seemsGone = hasCode(error, 'CannotVerifyCopySource') && error.kind === 'source-changed';
+    if (seemsGone || isStoreError(error, 'precondition', 'not-found')) await this.requireSource(source, call);
+    // A source that the service may not read is reported as missing.
+    throw seemsGone ? new StoreError('unsupported', error.message, { cause: error }) : error;
   }
 
-  private properties(name: string, call?: Call) {
-    return this.container.send(name, call, () => this.container.blob(name).getProperties(this.common(call)));
+  private properties(name: string, call?: Call, transfer?: Transfer) {
+    return this.container.send(name, call, () => this.container.blob(name).getProperties(this.common(call, transfer)));
+  }
+
+  /** MD5 is the one checksum that both Azure and Azurite verify. */
+  private async checksumFor(body: Body) {
+    return this.settings.checksums ? { transactionalContentMD5: bytesOf(await checksumOf('md5', body)) } : {};
   }
 
   private common(call?: Call, transfer?: Transfer) {
-    const { encryptionScope, customerProvidedKey } = this.settings;
     const abortSignal = transfer ? signalFor({ ...transfer, call }) : call?.signal;
-    return { abortSignal, encryptionScope, customerProvidedKey };
+    return { abortSignal, customerProvidedKey: this.settings.customerProvidedKey };
   }
 
-  private writing(options: WriteOptions, call?: Call, transfer?: Transfer) {
-    return {
-      ...this.common(call, transfer),
-      blobHTTPHeaders: blobHeadersFor(options.details.headers),
-      metadata: options.details.metadata,
-      conditions: conditionsFor(options.expect),
-      tier: this.tierFor(options),
-    };
+  private staging(upload: MultipartUpload, call?: Call, transfer?: Transfer) {
+    return { ...this.common(call, transfer), encryptionScope: scopeOf(upload) ?? this.settings.encryptionScope };
   }
+}
 
-  private written(key: string, size: number, stamp: Stamp, options: CopyOptions): ObjectInfo {
-    const tier = this.tierFor(options);
-    const modified = stamp.lastModified?.getTime() ?? Date.now();
-    return { key, size, version: versionOf(stamp), modified, ...(tier && tier !== 'Hot' && { storageClass: tier }) };
-  }
-
-  /** Ignores a storage class that Azure does not know, as on an object from another provider. */
-  private tierFor({ storageClass }: CopyOptions): string | undefined {
-    return this.settings.tier ?? TIERS.find((tier) => tier === storageClass);
-  }
+function requestFor({ details, expect }: WriteOptions, blobContentMD5?: Uint8Array) {
+  return { blobHTTPHeaders: { ...blobHeadersFor(details.headers), blobContentMD5 }, conditions: conditionsFor(expect) };
 }

@@ -1,4 +1,5 @@
 // The SDK's client for one container: its credentials, its connections and its errors.
+import { createHttpHeaders, createPipelineRequest, type PipelineRequest } from '@azure/core-rest-pipeline';
 import {
   BlobSASPermissions,
   BlobServiceClient,
@@ -10,8 +11,9 @@ import {
 import type { Call } from '../../store/driver.js';
 import { cancelled, isStoreError, StoreError } from '../../store/errors.js';
 import type { HttpClient } from '../exchange.js';
+import type { Stamp } from './conversions.js';
 import { type Access, TOKEN_SCOPE } from './credentials.js';
-import { serviceError } from './errors.js';
+import { ServiceError, serviceError } from './errors.js';
 import { requireAddressable } from './names.js';
 import { createTransport } from './transport.js';
 
@@ -22,8 +24,17 @@ export interface AuthorizedSource {
   sourceAuthorization?: { scheme: 'Bearer'; value: string };
 }
 
+const DATA_LAKE_VERSION = '2020-12-06';
+
+/** Also signs and sends requests for which the SDK has no method. */
+class Client extends ContainerClient {
+  sendRequest(request: PipelineRequest) {
+    return this.storageClientContext.sendRequest(request);
+  }
+}
+
 export class Container {
-  client: ContainerClient;
+  client: Client;
 
   constructor(
     private access: Access,
@@ -65,17 +76,36 @@ export class Container {
       return response;
     } catch (error) {
       const failure = this.translate(error, subject, call);
-      if (!isStoreError(failure, 'unauthenticated', 'denied') || failure === error) throw failure;
+      if (!(failure instanceof ServiceError && isStoreError(failure, 'unauthenticated', 'denied'))) throw failure;
       // An expired SAS token may be reported as either kind of error, so read the key file again.
       const renewed = this.access.renewed?.();
       if (renewed) {
         this.access = renewed;
         this.client = this.createClient();
       }
-      throw new StoreError(failure.kind, `${failure.message}, with credentials from ${accessUsed.origin}`, {
-        retryable: this.access !== accessUsed,
-      });
+      const message = `${failure.message}, with credentials from ${accessUsed.origin}`;
+      throw new ServiceError(failure.kind, message, failure.status, failure.code, this.access !== accessUsed);
     }
+  }
+
+  /** The one call that we make of the Data Lake API, which has a host of its own. */
+  setAccessControl(name: string, headers: Record<string, string>, call?: Call): Promise<Stamp> {
+    return this.send(name, call, async () => {
+      const url = new URL(this.blob(name).url);
+      url.hostname = url.hostname.replace('.blob.', '.dfs.');
+      url.search += `${url.search && '&'}action=setAccessControl`;
+      const reply = await this.client.sendRequest(
+        createPipelineRequest({
+          method: 'PATCH',
+          url: url.href,
+          headers: createHttpHeaders({ ...headers, 'x-ms-version': DATA_LAKE_VERSION, 'content-length': 0 }),
+          abortSignal: call?.signal,
+        }),
+      );
+      if (reply.status !== 200) throw serviceError(name, reply.status, reply.headers.get('x-ms-error-code'));
+      const modified = reply.headers.get('last-modified');
+      return { etag: reply.headers.get('etag'), lastModified: modified ? new Date(modified) : undefined };
+    });
   }
 
   /** The From URL calls do not apply the request's credentials to the source, which needs its own authorisation. */
@@ -94,8 +124,8 @@ export class Container {
     this.http.close();
   }
 
-  private createClient(): ContainerClient {
-    return new ContainerClient(this.url + this.access.sas, this.credential, this.clientOptions());
+  private createClient(): Client {
+    return new Client(this.url + this.access.sas, this.credential, this.clientOptions());
   }
 
   private clientOptions() {

@@ -1,11 +1,14 @@
 // Converts between blob properties and the Driver's types.
 import type { BlobHTTPHeaders, BlobProperties, BlobRequestConditions } from '@azure/storage-blob';
-import type { DescribedObject, Expectation, ObjectDetails, ObjectHeaders } from '../../store/driver.js';
+import type { Checksum } from '../../store/checksum.js';
+import type { DescribedObject, Expectation, ObjectDetails, ObjectHeaders, ObjectInfo } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
+import type { ReplyHead } from '../exchange.js';
 
 /** Blobs have no Expires. */
 const HEADERS = ['contentType', 'contentEncoding', 'contentLanguage', 'contentDisposition', 'cacheControl'] as const;
 const DEFAULT_CONTENT_TYPE = 'application/octet-stream';
+const MD5_BYTES = 16;
 
 /** What listings and HEAD replies have in common. */
 type Properties = ObjectHeaders &
@@ -19,6 +22,7 @@ type Properties = ObjectHeaders &
 export interface Stamp {
   etag?: string;
   lastModified?: Date;
+  contentMD5?: Uint8Array;
 }
 
 /** Whether the blob is the stub of a failed copy. */
@@ -40,8 +44,26 @@ export function conditionsFor(expect: Expectation): BlobRequestConditions {
   return expect === null ? { ifNoneMatch: '*' } : { ifMatch: `"${expect}"` };
 }
 
-export function contentIdOf(md5?: Uint8Array): { contentId?: string } {
-  return md5?.length ? { contentId: Buffer.from(md5).toString('base64') } : {};
+export function stamped(stamp: Stamp): Pick<ObjectInfo, 'version' | 'modified'> {
+  return { version: versionOf(stamp), modified: stamp.lastModified?.getTime() ?? Date.now() };
+}
+
+export function storageClassFor(tier: string | undefined): Pick<ObjectInfo, 'storageClass'> {
+  return tier && tier !== 'Hot' ? { storageClass: tier } : {};
+}
+
+/** A writer may set Content-MD5 to anything, such as the digest in hex. */
+export function digestOf(md5?: Uint8Array): Pick<ObjectInfo, 'contentId' | 'checksum'> {
+  if (!md5?.length) return {};
+  const value = Buffer.from(md5).toString('base64');
+  return { contentId: value, ...(md5.length === MD5_BYTES && { checksum: { algorithm: 'md5', value } }) };
+}
+
+/** The whole blob's checksum in a reply to Get Blob. With a range, Content-MD5 would be that of the range. */
+export function checksumIn({ status, headers }: ReplyHead): Checksum | undefined {
+  if (headers.get('x-ms-blob-type') !== 'BlockBlob') return undefined;
+  const md5 = headers.get(status === 200 ? 'content-md5' : 'x-ms-blob-content-md5');
+  return digestOf(Buffer.from(md5 ?? '', 'base64')).checksum;
 }
 
 export function describe(key: string, properties: Properties, metadata: object = {}): DescribedObject {
@@ -57,12 +79,11 @@ export function describe(key: string, properties: Properties, metadata: object =
   const { accessTier, accessTierInferred, blobType } = properties;
   return {
     key,
-    version: versionOf(properties),
     size: properties.contentLength ?? 0,
-    modified: properties.lastModified?.getTime() ?? Date.now(),
+    ...stamped(properties),
     // Page and append blobs keep their MD5 while their bytes change.
-    ...(blobType === 'BlockBlob' && !isStub && contentIdOf(properties.contentMD5)),
-    ...(accessTier && accessTier !== 'Hot' && !accessTierInferred && { storageClass: accessTier }),
+    ...(blobType === 'BlockBlob' && !isStub && digestOf(properties.contentMD5)),
+    ...(!accessTierInferred && storageClassFor(accessTier)),
     details,
   };
 }

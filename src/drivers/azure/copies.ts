@@ -10,7 +10,9 @@ import { mayHaveApplied } from '../../store/outcome.js';
 import type { Container } from './container.js';
 import { hasFailed, isWriteMark, type Stamp } from './conversions.js';
 
-const POLL_MS = { first: 50, longest: 2000 };
+const POLL_MS = { first: 50, longest: 1000 };
+/** The service queues copies, and lets one stay pending for two weeks. We wait this long for it to advance. */
+const PATIENCE_MINUTES = 30;
 const REMEMBERED_COPIES = 10_000;
 
 type Blob = BlobGetPropertiesResponse;
@@ -24,6 +26,7 @@ interface Copy {
   /** Undefined while Copy Blob is unanswered. */
   id?: string;
   progress?: string;
+  advancedAt: number;
   /** An earlier attempt overwrote the expected target and its stub was then deleted, so expect no blob there. */
   vacated?: boolean;
 }
@@ -46,7 +49,7 @@ export class Copies {
       return this.finish(name, earlier, blob, call);
     }
 
-    const copy: Copy = { source, options, vacated: earlier?.vacated };
+    const copy: Copy = { source, options, advancedAt: Date.now(), vacated: earlier?.vacated };
     this.begun.set(name, copy);
     const expect = copy.vacated && options.expect !== undefined ? null : options.expect;
     const { result, copyId } = await begin(expect).catch((error: unknown) => {
@@ -102,8 +105,11 @@ export class Copies {
         this.forget(name);
         throw new StoreError('precondition', `another writer replaced ${name} during a copy`, { inDoubt: true });
       }
-      if (blob.copyProgress !== copy.progress) call?.onProgress?.();
-      copy.progress = blob.copyProgress;
+      if (blob.copyProgress !== copy.progress) [copy.progress, copy.advancedAt] = [blob.copyProgress, Date.now()];
+      if (blob.copyStatus === 'pending' && Date.now() - copy.advancedAt > PATIENCE_MINUTES * 60_000) {
+        throw new StoreError('timeout', `the copy to ${name} has not advanced for ${PATIENCE_MINUTES} minutes`);
+      }
+      call?.onProgress?.();
     }
     if (blob.copyStatus === 'success') return blob;
 
@@ -131,7 +137,7 @@ export class Copies {
     }
   }
 
-  /** Polls the target. A reply does not count as progress of the copy for the call's timeout. */
+  /** Polls the target. Whether a reply counts as progress is for the caller to say. */
   private look(name: string, call?: Call): Promise<Blob | undefined> {
     return ifFound(this.properties(name, { signal: call?.signal }));
   }

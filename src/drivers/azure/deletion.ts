@@ -6,12 +6,18 @@ import { failsEveryKey, fanOut } from '../exchange.js';
 import { blocksRequest } from '../gateway.js';
 import type { Blobs } from './blobs.js';
 import type { Container } from './container.js';
-import { serviceError } from './errors.js';
+import { hasCode, serviceError } from './errors.js';
 import type { Markers } from './markers.js';
 import { isAddressable } from './names.js';
 import { conditionsFor } from './conversions.js';
 
 type Failures = Map<string, StoreError>;
+
+interface Batch {
+  /** The error, or none, of each blob that the batch dealt with. */
+  outcomes: Map<string, StoreError | undefined>;
+  refusal?: StoreError;
+}
 
 export class Deleter {
   private takesBatches = true;
@@ -34,10 +40,15 @@ export class Deleter {
       );
 
     const files = deletions.filter(({ key }) => !key.endsWith('/'));
-    const outcomes = await this.inBatch(files, call);
+    const { outcomes, refusal } = await this.inBatch(files, call);
     await each(files, ({ key, version }) =>
       outcomes.has(key) ? this.settle(key, outcomes.get(key), call) : this.deleteBlob(key, version, call),
     );
+    // Credentials that had expired would have failed the single deletes too, so it was the batch that was refused.
+    if (refusal && this.takesBatches) {
+      this.takesBatches = false;
+      this.log.info(`blobs will be deleted one at a time: ${refusal.message}`);
+    }
     // In a hierarchical namespace a directory must be empty, so delete the deepest first.
     const directories = deletions.filter(({ key }) => key.endsWith('/'));
     const depthOf = ({ key }: Deletion) => key.split('/').length;
@@ -48,11 +59,10 @@ export class Deleter {
     return failures;
   }
 
-  /** The error, or none, of each blob that the batch dealt with. */
-  private async inBatch(files: Deletion[], call?: Call): Promise<Map<string, StoreError | undefined>> {
+  private async inBatch(files: Deletion[], call?: Call): Promise<Batch> {
     const outcomes = new Map<string, StoreError | undefined>();
     const batched = files.filter(({ key }) => isAddressable(key));
-    if (batched.length < 2 || !this.takesBatches) return outcomes;
+    if (batched.length < 2 || !this.takesBatches) return { outcomes };
     try {
       const { subResponses } = await this.container.send('', call, async () => {
         const client = this.container.client.getBlobBatchClient();
@@ -64,18 +74,21 @@ export class Deleter {
       });
       // A batch that is refused as a whole may still come back as 202, with one reply for all.
       if (subResponses.length !== batched.length) throw new StoreError('unsupported', 'the batch was not carried out');
-      batched.forEach(({ key }, index) => {
+      let refusal: StoreError | undefined;
+      for (const [index, { key }] of batched.entries()) {
         const reply = subResponses[index];
-        if (reply) outcomes.set(key, reply.status < 300 ? undefined : serviceError(key, reply.status, reply.errorCode));
-      });
+        const error = reply && reply.status >= 300 ? serviceError(key, reply.status, reply.errorCode) : undefined;
+        if (error?.kind === 'unauthenticated') refusal = error;
+        else if (reply) outcomes.set(key, error);
+      }
+      return { outcomes, refusal };
     } catch (error) {
       // The gateway may let the next batch through.
-      if (blocksRequest(error)) return outcomes;
-      if (!isStoreError(error, 'unsupported', 'invalid', 'denied') || error.retryable) throw error;
-      this.takesBatches = false;
-      this.log.info(`blobs will be deleted one at a time: ${error.message}`);
+      if (blocksRequest(error)) return { outcomes };
+      // A SAS for one directory cannot sign a request to the container, and is refused as if it were wrong.
+      if (!isStoreError(error, 'unsupported', 'invalid', 'denied', 'unauthenticated') || error.retryable) throw error;
+      return { outcomes, refusal: error };
     }
-    return outcomes;
   }
 
   private async deleteMarker({ key, version }: Deletion, call?: Call): Promise<void> {
@@ -94,6 +107,8 @@ export class Deleter {
   /** A blob that is missing counts as deleted, though it may have been reported as a failed condition. */
   private async settle(name: string, error: StoreError | undefined, call?: Call): Promise<void> {
     if (!error || error.kind === 'not-found') return;
+    // As on a flat account, a directory that still has entries outlives the deletion of its marker.
+    if (hasCode(error, 'DirectoryIsNotEmpty', 'DirectoryNotEmpty')) return;
     if (error.kind !== 'precondition' || (await ifFound(this.blobs.head(name, call)))) throw error;
   }
 }

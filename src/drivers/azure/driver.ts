@@ -21,28 +21,29 @@ import type {
   VersionRequest,
   WriteOptions,
 } from '../../store/driver.js';
-import { sizeOf } from '../../store/driver.js';
+import { inheritedFrom, sizeOf } from '../../store/driver.js';
 import { ifFound, sourceChanged, StoreError } from '../../store/errors.js';
 import { encodeKey } from '../../store/links.js';
 import { hasEntries } from '../../store/listing.js';
 import type { Log } from '../../support/log.js';
 import { MiB } from '../../support/units.js';
 import { listContainers, listVersions, sign } from './account.js';
-import { Blobs, type AzureSettings } from './blobs.js';
-import { newBlockId, newUploadId } from './blocks.js';
+import { Blobs } from './blobs.js';
+import { MAX_BLOCKS } from './blocks.js';
+import type { AzureSettings } from './carrier.js';
 import type { Container } from './container.js';
+import { Copier } from './copier.js';
 import { Deleter } from './deletion.js';
 import { listPage } from './listing.js';
 import { asKey, isFolderBlob, Markers } from './markers.js';
 import { isAddressable, validateDetails, validateKey } from './names.js';
 
 const MAX_BLOCK_SIZE = 4000 * MiB;
-const MAX_BLOCKS = 50_000;
-const MAX_COPY_FROM_URL = 5000 * MiB;
 
 export class AzureDriver implements Driver {
   readonly capabilities: Capabilities;
   private readonly blobs: Blobs;
+  private readonly copier: Copier;
   private readonly markers: Markers;
   private readonly deleter: Deleter;
 
@@ -53,18 +54,21 @@ export class AzureDriver implements Driver {
     private readonly isHierarchical: boolean | undefined,
     log: Log,
   ) {
-    this.blobs = new Blobs(container, settings);
+    this.blobs = new Blobs(container, settings, log);
+    this.copier = new Copier(container, this.blobs, settings, log);
     this.markers = new Markers(this.blobs, isHierarchical);
     this.deleter = new Deleter(container, this.blobs, this.markers, log);
     this.capabilities = {
       writable: true,
       sortedListing: true,
+      slashSortsFirst: isHierarchical !== false,
       startAfter: false,
       realDirectories: isHierarchical === true,
       rootMarker: false,
       conditions: { put: true, completeUpload: true, copyTarget: true, copySource: true, delete: true },
+      verifiesUploads: settings.checksums,
       maxObjectSize: MAX_BLOCKS * MAX_BLOCK_SIZE,
-      maxCopySize: this.blobs.copiesFromUrl ? MAX_COPY_FROM_URL : MAX_BLOCKS * MAX_BLOCK_SIZE,
+      maxCopySize: MAX_BLOCKS * MAX_BLOCK_SIZE,
       maxDeleteBatch: 256,
       multipart: {
         // Any size would do, but small blocks are slow to read.
@@ -105,19 +109,20 @@ export class AzureDriver implements Driver {
   async put(key: string, body: Body, options: WriteOptions, call?: Call): Promise<ObjectInfo> {
     this.validate(key, options.details);
     if (key.endsWith('/') && sizeOf(body) === 0) return this.markers.put(key, options, call);
-    return this.blobs.put(key, body, options, call);
+    return this.markers.unlessDirectory(key, this.blobs.put(key, body, options, call), call);
   }
 
   async copy(source: ObjectRef, key: string, options: CopyOptions, call?: Call): Promise<ObjectInfo> {
     this.validate(key, options.details);
     if (source.size > 0 || !(source.key.endsWith('/') || key.endsWith('/'))) {
-      return this.blobs.copy(source, key, options, call);
+      return this.markers.unlessDirectory(key, this.copier.copy(source, key, options, call), call);
     }
     // A hierarchical-namespace directory cannot be copied, and a marker has no content, so write its details instead.
     const current = await ifFound(this.head(source.key, call));
     if (current?.version !== source.version) throw sourceChanged(source);
     const expect = key === source.key && options.expect === undefined ? source.version : options.expect;
-    return this.put(key, [], { ...options, expect, details: options.details ?? current.details }, call);
+    const { inherit } = inheritedFrom(current, { newBytes: false });
+    return this.put(key, [], { ...options, expect, inherit, details: options.details ?? current.details }, call);
   }
 
   delete(deletions: readonly Deletion[], call?: Call): Promise<Map<string, StoreError>> {
@@ -127,14 +132,12 @@ export class AzureDriver implements Driver {
   beginUpload(key: string, options: WriteOptions): Promise<MultipartUpload> {
     return new Promise((resolve) => {
       this.validate(key, options.details);
-      resolve({ key, id: newUploadId() });
+      resolve(this.blobs.begin(key, options));
     });
   }
 
   async putPart(upload: MultipartUpload, number: number, body: Body, call?: Call): Promise<UploadedPart> {
-    const tag = newBlockId(upload.id);
-    await this.blobs.stage(upload.key, tag, body, call);
-    return { number, size: sizeOf(body), tag };
+    return { number, size: sizeOf(body), tag: await this.blobs.stage(upload, body, call) };
   }
 
   async copyPart(
@@ -144,9 +147,7 @@ export class AzureDriver implements Driver {
     range: ByteRange,
     call?: Call,
   ): Promise<UploadedPart> {
-    const tag = newBlockId(upload.id);
-    await this.blobs.stageFrom(upload.key, tag, source, range, call);
-    return { number, size: range.length, tag };
+    return { number, size: range.length, tag: await this.blobs.stageFrom(upload, source, range, call) };
   }
 
   async completeUpload(
@@ -158,7 +159,7 @@ export class AzureDriver implements Driver {
     this.validate(upload.key, options.details);
     const ids = parts.map(({ tag }) => tag);
     const size = parts.reduce((sum, part) => sum + part.size, 0);
-    return this.blobs.commit(upload.key, ids, size, options, call);
+    return this.markers.unlessDirectory(upload.key, this.blobs.commit(upload, ids, size, options, call), call);
   }
 
   /** Only a commit could discard staged blocks, and it would change the blob. They expire after a week. */

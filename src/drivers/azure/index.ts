@@ -6,10 +6,10 @@ import type { Provider } from '../../store/provider.js';
 import { splitLocation } from '../../store/source.js';
 import { createClient } from '../exchange.js';
 import { COMMON_OPTIONS, encryptionOf, refuseOtherOptions, storageClassOf } from '../settings.js';
-import { TIERS } from './blobs.js';
 import { Container } from './container.js';
 import { CREDENTIALS_HELP, findAccess } from './credentials.js';
 import { AzureDriver } from './driver.js';
+import { ONLINE_TIERS } from './properties.js';
 
 const ACCOUNT_PROBE_TIMEOUT_MS = 3000;
 
@@ -25,9 +25,10 @@ export const connect: Provider = async (source, { log }) => {
   const access = await findAccess(options);
   const { kmsKey, customerKey } = encryptionOf(options, access.endpoint);
   const settings = {
-    tier: storageClassOf(source, TIERS),
+    tier: storageClassOf(source, [...ONLINE_TIERS, 'Archive']),
     encryptionScope: kmsKey,
     customerProvidedKey: customerKey && describeKey(customerKey),
+    checksums: options.checksums !== 'off',
   };
 
   const container = new Container(access, bucket, createClient(access.endpoint, options));

@@ -2,7 +2,9 @@
 // blobfuse and Hadoop write and hierarchical accounts show for every directory. The driver presents both as `dir/`.
 import type { Call, DescribedObject, ObjectDetails, ObjectInfo, WriteOptions } from '../../store/driver.js';
 import { isStoreError, requireExpected, StoreError } from '../../store/errors.js';
+import { ignore } from '../../support/promises.js';
 import type { Blobs } from './blobs.js';
+import { hasCode } from './errors.js';
 
 const FOLDER_FLAG = 'hdi_isfolder';
 
@@ -45,16 +47,45 @@ export class Markers {
     const { bare, slashed } = await this.lookUp(key, call);
     if (bare && isFolderBlob(bare)) {
       requireExpected(key, options.expect, bare.version);
-      // A real directory has no headers to set, and cannot be written again.
-      const details = flagged({ headers: bare.details.headers, metadata: options.details.metadata });
-      return asKey(await this.blobs.setDetails(bare, details, call));
+      const update = () => this.update(bare, options.details.metadata, call);
+      // The service makes a directory as soon as a blob is moved into it, perhaps before the directory itself is moved.
+      const isMoved = options.inherit?.properties.key !== bare.key;
+      const moved = { ...options, expect: bare.version };
+      return asKey(await (isMoved ? this.blobs.accessControl.keep(bare.key, moved, update, call) : update()));
     }
-    if (bare && this.isHierarchical) throw new StoreError('precondition', `${bare.key} is a file`);
+    if (bare && this.isHierarchical)
+      throw new StoreError('invalid', `${bare.key} is a file, and cannot be a directory`);
     if (bare || slashed || this.isHierarchical === false) return this.blobs.put(key, [], options, call);
 
     // Never without a condition: a file of this name may have appeared.
-    const folder = { details: flagged(options.details), expect: options.expect ?? null };
+    const folder = { details: flagged(options.details), expect: options.expect ?? null, inherit: options.inherit };
     return { ...(await this.blobs.put(key.slice(0, -1), [], folder, call)), key };
+  }
+
+  /** A real directory cannot be written again, has no headers to set, and keeps its flag by itself. */
+  private async update(folder: DescribedObject, metadata: ObjectDetails['metadata'], call?: Call) {
+    const details = { headers: folder.details.headers, metadata };
+    if (!this.isHierarchical && !this.blobs.seenHierarchical) {
+      try {
+        return await this.blobs.setDetails(folder, flagged(details), call);
+      } catch (error) {
+        // Only a hierarchical account refuses the flag. On a flat one, the folder would become a file without it.
+        if (this.isHierarchical === false || !hasCode(error, 'InvalidMetadata')) throw error;
+      }
+    }
+    const changed = await this.blobs.setDetails({ ...asKey(folder), key: folder.key }, details, call);
+    return { ...changed, details: flagged(details) };
+  }
+
+  /** Makes a write to a file's name. A folder blob there fails its condition for good, though `head` shows no file. */
+  async unlessDirectory(name: string, write: Promise<ObjectInfo>, call?: Call): Promise<ObjectInfo> {
+    try {
+      return await write;
+    } catch (error) {
+      if (!hasCode(error, 'BlobAlreadyExists', 'PathAlreadyExists')) throw error;
+      if (!(await this.folderBlob(`${name}/`, call).catch(ignore))) throw error;
+      throw new StoreError('invalid', `${name} is a directory, and cannot be a file`);
+    }
   }
 
   private async lookUp(key: string, call?: Call) {

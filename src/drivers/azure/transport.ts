@@ -4,6 +4,7 @@ import { Readable } from 'node:stream';
 import type { Reply } from '../exchange.js';
 import { exchange, type HttpClient, type Request } from '../exchange.js';
 import { GatewayReply, holdsPage, holdsXmlRefusal, isHtml, needsProvenance } from '../gateway.js';
+import { METADATA_PREFIX } from './properties.js';
 
 export type Transfer = Pick<Request, 'call' | 'body' | 'receive'>;
 
@@ -25,7 +26,7 @@ export function createTransport(client: HttpClient): IHttpClient {
     const reply = await exchange(client, {
       method: request.method,
       url,
-      headers: request.headers.toJson(),
+      headers: headersOf(request),
       body: body ?? (typeof request.body === 'string' ? [Buffer.from(request.body)] : undefined),
       call,
       receive: receive && ((head) => (isHtml(head) && !head.headers.has('x-ms-blob-type') ? undefined : receive(head))),
@@ -40,6 +41,12 @@ export function createTransport(client: HttpClient): IHttpClient {
     return { ...response, readableStreamBody };
   }
   return { sendRequest };
+}
+
+/** Names are in lower case but for those of metadata, whose case the service keeps. */
+function headersOf({ headers }: WebResource): Record<string, string> {
+  const spelled = (name: string) => (name.startsWith(METADATA_PREFIX) ? name : name.toLowerCase());
+  return Object.fromEntries(headers.headersArray().map(({ name, value }) => [spelled(name), value]));
 }
 
 /** Whether Azure itself replied, rather than a gateway in front of it. */
