@@ -1,11 +1,12 @@
 import { readdir, symlink, utimes } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { namesInIndex } from '../../src/drivers/http/index-page.js';
 import { available, createBucket } from '../support/buckets.js';
 import { readContract } from '../store/contract.js';
 import { ODD_NAMES } from '../../src/library/contract/read.js';
-import { contents, expectSameBytes, kindOf, listAll, noise, open, readRange } from '../store/helpers.js';
+import { contents, expectSameBytes, failure, kindOf, listAll, noise, open, readRange } from '../store/helpers.js';
 import { connectTo, standIn } from './http-stand-in.js';
 
 const BYTES = noise(200_000);
@@ -109,6 +110,79 @@ describe('http:// on other servers', () => {
     expect(sent(mirror)).toEqual(Array(3).fill(['/g', undefined, undefined]));
     expect(store.identity + store.label).not.toMatch(/hush|p%40ss/);
     expect(store.identity).not.toBe((await open(`${url}2`)).identity);
+  });
+
+  describe('a URL that redirects to mirrors in turn', () => {
+    /** The mirrors agree on size and date. Each has bytes of its own, so that a mixture would show. */
+    async function setUp() {
+      const mirrors = [0, 1, 2].map((seed) => ({ body: noise(1000, seed), etag: `"${seed}"`, signature: 'a' }));
+      let turn = 0;
+      const handle = ({ pathname, query, headers }) => {
+        if (pathname === '/f') {
+          const index = turn++ % mirrors.length;
+          return { status: 302, headers: { location: `/${index}/f?signature=${mirrors[index].signature}` } };
+        }
+        const { body, etag, signature, status, date = 'Tue, 14 Nov 2023 22:13:20 GMT' } = mirrors[pathname[1]];
+        if (status || query.signature !== signature) return { status: status ?? 403 };
+        if ((headers['if-match'] ?? etag) !== etag) return { status: 412 };
+        return { headers: { etag, 'last-modified': date, 'content-length': body.length }, body };
+      };
+      const url = `${(await standIn({ handle })).endpoint}/f`;
+      const driver = await connectTo(url);
+      const object = await driver.head('f');
+      return { url, driver, object, mirrors, ours: mirrors.find(({ etag }) => object.version.endsWith(etag)) };
+    }
+
+    test('keeps its version, and is read from one mirror only', async () => {
+      const { driver, object, ours } = await setUp();
+      for (let offset = 0; offset < 1000; offset += 200) {
+        expectSameBytes(await readRange(driver, object, offset, 200), ours.body.subarray(offset, offset + 200));
+        expect((await driver.head('f')).version).toBe(object.version);
+      }
+    });
+
+    test('finds that mirror again when its signature expires, and from another process', async () => {
+      const { url, driver, object, ours } = await setUp();
+      await readRange(driver, object);
+      ours.signature = 'b';
+      for (const reader of [driver, await connectTo(url)]) expectSameBytes(await readRange(reader, object), ours.body);
+    });
+
+    test('shows a new version when the file changes', async () => {
+      const { driver, object, mirrors } = await setUp();
+      const date = 'Wed, 15 Nov 2023 00:00:00 GMT';
+      for (const mirror of mirrors) Object.assign(mirror, { etag: `"new ${mirror.etag.slice(1)}`, date });
+      expect((await driver.head('f')).version).not.toBe(object.version);
+      expect(await kindOf(readRange(driver, object))).toBe('precondition');
+    });
+
+    test('moves to another mirror at the next look, if that one is down', async () => {
+      const { driver, object, ours, mirrors } = await setUp();
+      ours.status = 503;
+      expect(await kindOf(readRange(driver, object))).toBe('unavailable');
+      const next = await driver.head('f');
+      expectSameBytes(await readRange(driver, next), mirrors.find(({ etag }) => next.version.endsWith(etag)).body);
+    });
+  });
+
+  async function listEncoded(encoding, body) {
+    const page = { headers: { 'content-type': 'text/html', 'content-encoding': encoding }, body };
+    const { endpoint } = await standIn({ handle: ({ pathname }) => (pathname === '/' ? page : file()) });
+    return (await listAll(await connectTo(`${endpoint}/`), { prefix: '' })).keys;
+  }
+
+  test.for([
+    ['gzip', gzipSync],
+    ['deflate', deflateSync],
+    ['br', brotliCompressSync],
+    ['gzip, br', (html) => brotliCompressSync(gzipSync(html))],
+  ])('an index page that is stored with %s is listed', async ([encoding, encode]) => {
+    expect(await listEncoded(encoding, encode('<a href="f">f</a>'.repeat(9)))).toEqual(['f']);
+  });
+
+  test('an index page that cannot be decoded is an error, not an empty directory', async () => {
+    expect((await failure(listEncoded('gzip', 'not gzip'))).message).toContain('damaged');
+    expect((await failure(listEncoded('compress', 'x'))).message).toContain('compress, which is not supported');
   });
 
   test('a refusal says where credentials go, and shows none', async () => {

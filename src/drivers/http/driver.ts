@@ -12,9 +12,11 @@ import type {
 } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { compareKeys, directoryOf, hasPathTricks } from '../../store/keys.js';
-import { ENOUGH, extentOf, fanOut, holdsContent, rangeHeader, readRange, type ReplyHead } from '../exchange.js';
-import { namesInIndex } from './index-page.js';
-import { conditionFor, failure, shown, type Site, versionOf } from './site.js';
+import { ENOUGH, fanOut, holdsContent, type ReplyHead } from '../exchange.js';
+import { namesInIndex, textOf } from './index-page.js';
+import { Mirrors } from './mirrors.js';
+import { Reader } from './reader.js';
+import { failure, shown, type FileFacts, type Site } from './site.js';
 
 const PAGE_SIZE = 1000;
 
@@ -48,13 +50,17 @@ function markerOf(key: string): DescribedObject {
 
 export class HttpDriver implements Driver {
   readonly capabilities = CAPABILITIES;
+  private readonly mirrors = new Mirrors();
+  private readonly reader: Reader;
 
   constructor(
     private readonly site: Site,
     /** A directory's URL, or that of `onlyFile`. Its query goes with every request. */
     private readonly root: URL,
     private readonly onlyFile?: string,
-  ) {}
+  ) {
+    this.reader = new Reader(site, this.mirrors);
+  }
 
   validate(key: string): void {
     if (!isAddressable(key)) throw new StoreError('invalid', `no URL can name ${JSON.stringify(key)}`);
@@ -64,7 +70,7 @@ export class HttpDriver implements Driver {
     if (key.endsWith('/')) {
       if (await this.entriesOf(key, call)) return markerOf(key);
     } else if (key !== '') {
-      const facts = await this.site.stat(this.urlOf(key), call);
+      const facts = await this.stat(key, call);
       if (facts !== 'directory') return { key, ...facts };
     }
     throw new StoreError('not-found', `${JSON.stringify(key)} does not exist`);
@@ -92,18 +98,7 @@ export class HttpDriver implements Driver {
   }
 
   async read(object: ObjectRef, range: ByteRange, sink: Sink, call?: Call): Promise<void> {
-    const url = this.urlOf(object.key);
-    const headers = { range: rangeHeader(range), ...conditionFor(object.version) };
-    await readRange(object, range, sink, call, {
-      send: async (receive) => {
-        const answer = await this.site.request({ method: 'GET', url, headers, call, receive });
-        if (!holdsContent(answer)) throw failure(answer, url);
-      },
-      verify(head) {
-        if (versionOf(head, extentOf(head).size ?? object.size) === object.version) return;
-        throw new StoreError('precondition', `${shown(url)} has changed`);
-      },
-    });
+    await this.reader.read(this.urlOf(object.key), object, range, sink, call);
   }
 
   put = refuseWrite;
@@ -122,6 +117,12 @@ export class HttpDriver implements Driver {
   /** Without the source's query, which may be a secret. */
   publicUrl(key: string): string {
     return shown(this.urlOf(key));
+  }
+
+  private async stat(key: string, call?: Call): Promise<FileFacts | 'directory'> {
+    const url = this.urlOf(key);
+    const found = await this.site.stat(url, call);
+    return found === 'directory' ? found : this.mirrors.settle(url, found.at, found.facts);
   }
 
   private urlOf(key: string): URL {
@@ -159,7 +160,7 @@ export class HttpDriver implements Driver {
       return undefined;
     };
     const answer = await this.site.request({ method: 'GET', url, headers: { accept: 'text/html' }, call, receive });
-    if (isPage(answer)) return namesInIndex(answer.body.toString(), answer.url);
+    if (isPage(answer)) return namesInIndex(await textOf(answer), answer.url);
     const error = failure(answer, url);
     if (answer.status !== 200 && error.kind !== 'not-found') throw error;
     if (directory === '') throw new StoreError('no-bucket', `${error.message}, with no index page`);
@@ -170,7 +171,7 @@ export class HttpDriver implements Driver {
   private async describe(key: string, call?: Call): Promise<DescribedObject | undefined> {
     if (key.endsWith('/')) return markerOf(key);
     try {
-      const facts = await this.site.stat(this.urlOf(key), call);
+      const facts = await this.stat(key, call);
       return facts === 'directory' ? markerOf(`${key}/`) : { key, ...facts };
     } catch (error) {
       const isBadLink = isStoreError(error, 'not-found', 'denied', 'unauthenticated', 'invalid');

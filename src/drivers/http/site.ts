@@ -51,8 +51,8 @@ export class Site {
     throw new StoreError('invalid', `${shown(request.url)} redirects more than ${MAX_REDIRECTS} times`);
   }
 
-  /** Tries increasingly expensive requests until one reveals the size. */
-  async stat(url: URL, call?: Call): Promise<FileFacts | 'directory'> {
+  /** Tries increasingly expensive requests until one reveals the size. `at` is where the redirects led. */
+  async stat(url: URL, call?: Call): Promise<{ facts: FileFacts; at: URL } | 'directory'> {
     // Servers show that a name is a directory by redirecting to it with a final slash.
     const isDirectory = (answer: Answer) => answer.url.pathname === `${url.pathname}/`;
     let answer = await this.request({ method: 'HEAD', url, headers: {}, call });
@@ -76,7 +76,7 @@ export class Site {
     }
     if (isDirectory(answer)) return 'directory';
     if (!holdsContent(answer)) throw failure(answer, url);
-    return factsOf(answer, extentOf(answer).size ?? counted);
+    return { facts: factsOf(answer, extentOf(answer).size ?? counted), at: answer.url };
   }
 
   close(): void {
