@@ -1,4 +1,5 @@
-import { writeFileSync } from 'node:fs';
+import { generateKeyPairSync } from 'node:crypto';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { afterEach, describe, expect, test, vi } from 'vitest';
@@ -16,14 +17,10 @@ import {
   readRange,
   recordingLog,
 } from '../store/helpers.js';
-import { connectTo, firstTime, scratchFile, standIn } from './http-stand-in.js';
+import { json, refusal } from './gcs-model.js';
+import { connectTo, firstTime, scratchFile, standIn, tunnelProxy } from './http-stand-in.js';
 
 const WRITE = { details: NO_DETAILS };
-const json = (value, status = 200) => ({
-  status,
-  headers: { 'content-type': 'application/json' },
-  body: JSON.stringify(value),
-});
 afterEach(() => vi.unstubAllEnvs());
 
 async function setUp({ tls = false, ...extra } = {}) {
@@ -94,15 +91,45 @@ describe.skipIf(!(await available('fake-gcs')))('gs://', () => {
       expect(log.lines).toEqual([expect.stringMatching(/^warn: could not delete the parts.*retention/)]);
     });
 
-    test('in a cold class, the parts are standard and only the result is cold', async () => {
-      const { driver, sent } = await setUp({ storageClass: 'coldline' });
+    test('a part whose deletion meets a 503 is deleted all the same', async () => {
+      const { driver, client, front, log } = await setUp();
+      front.handle = firstTime(
+        ({ method }) => method === 'DELETE',
+        () => refusal(503, 'backendError'),
+      );
+      await (await stage(driver, 'a', ['1', '2'])).complete();
+      expect([await client.keys(), log.lines.filter((line) => line.startsWith('warn'))]).toEqual([['a'], []]);
+    });
+
+    test('in a cold class, the result is cold', async () => {
+      const { driver, client } = await setUp({ storageClass: 'coldline' });
       await (await stage(driver, 'a', ['1'])).complete({ expect: null });
-      expect(String(sent('/upload/')[0].body)).toContain('"storageClass":"STANDARD"');
-      const [{ body, query }] = sent('/rewriteTo/');
-      expect([JSON.parse(body).storageClass, query.ifGenerationMatch]).toEqual(['COLDLINE', '0']);
-      expect((await put(driver, 'b', 'x')).storageClass).toBe('COLDLINE');
+      await put(driver, 'b', 'x');
+      for (const key of ['a', 'b']) expect((await client.head(key)).storageClass).toBe('COLDLINE');
     });
   });
+
+  test.for([
+    ['auto', 'precious', 4],
+    ['off', 'precioux', 2],
+  ])(
+    'with --checksums %s, bytes that are flipped once on their way are stored as %s',
+    async ([checksums, text, count]) => {
+      const { url, options, client, front, sent } = await setUp({ checksums });
+      const { driver } = await open(url, options);
+      const flipOnce = () =>
+        firstTime(
+          ({ body }) => body.includes('precious'),
+          ({ body }, pass) => pass({ body: String(body).replace('precious', 'precioux') }),
+        );
+      front.handle = flipOnce();
+      await put(driver, 'a', 'precious');
+      front.handle = flipOnce();
+      await (await stage(driver, 'b', ['precious'])).complete();
+      expect([String(await client.get('a')), String(await client.get('b'))]).toEqual([text, text]);
+      expect([sent('/upload/').length, driver.capabilities.verifiesUploads]).toEqual([count, checksums === 'auto']);
+    },
+  );
 
   test('the conditions that the emulator ignores are sent', async () => {
     const { driver, sent, front } = await setUp();
@@ -111,7 +138,12 @@ describe.skipIf(!(await available('fake-gcs')))('gs://', () => {
     await (await stage(driver, 'b', ['1'])).complete({ expect: b.version });
     await driver.copy(a, 'a', { details: { headers: {}, metadata: { mode: '1' } } });
     await driver.delete([a]);
-    expect(sent('/rewriteTo/')[0].query).toEqual({ sourceGeneration: a.version, ifGenerationMatch: '0' });
+    expect(sent('/rewriteTo/')[0].query).toEqual({
+      ifSourceGenerationMatch: a.version,
+      ifSourceMetagenerationMatch: '1',
+      ifGenerationMatch: '0',
+      projection: 'full',
+    });
     expect(sent('/compose')[0].query).toEqual({ ifGenerationMatch: b.version });
     const patch = front.requests.find(({ method }) => method === 'PATCH');
     expect(patch.query).toEqual({ ifGenerationMatch: a.version, ifMetagenerationMatch: '1' });
@@ -214,9 +246,10 @@ describe.skipIf(!(await available('fake-gcs')))('gs://', () => {
 
   describe('credentials', () => {
     /** Workload identity federation, the one kind of key file that can name a token service of ours. */
-    async function federatedKey() {
+    async function federatedKey({ tls = false } = {}) {
       let issued = 0;
       const service = await standIn({
+        tls,
         handle: () => json({ access_token: `token-${++issued}`, expires_in: service.life }),
       });
       const key = {
@@ -260,6 +293,57 @@ describe.skipIf(!(await available('fake-gcs')))('gs://', () => {
       const { kind, message } = await failure(driver.head('a'));
       expect([kind, front.requests.length]).toEqual(['unauthenticated', 5]);
       expect(message).toContain(first.keyFile);
+    });
+
+    test('calls at the same time share a token, and so does their next try when it is revoked', async () => {
+      const service = await federatedKey();
+      const { url, options, front } = await setUp({ anonymous: false, keyFile: service.keyFile });
+      const { driver } = await open(url, options);
+      const putMany = () => Promise.all([...'abcdefgh'].map((key) => put(driver, key)));
+      await putMany();
+      expect(service.requests).toHaveLength(1);
+      front.handle = ({ headers }) => (headers.authorization === 'Bearer token-1' ? json({}, 401) : undefined);
+      await putMany();
+      expect(service.requests).toHaveLength(2);
+    });
+
+    test.for(['federation', 'impersonation'])('%s goes through the proxy, and trusts --ca-bundle', async (kind) => {
+      const exchange = await federatedKey({ tls: true });
+      const expireTime = new Date(Date.now() + 3600_000).toISOString();
+      const iam = await standIn({ tls: true, handle: () => json({ accessToken: 'impersonated', expireTime }) });
+      const impersonation = {
+        service_account_impersonation_url: `${iam.endpoint}/v1/projects/-/serviceAccounts/a:generateAccessToken`,
+      };
+      const key =
+        kind === 'federation'
+          ? { ...exchange.key, ...impersonation }
+          : {
+              type: 'impersonated_service_account',
+              endpoint: iam.endpoint,
+              source_credentials: exchange.key,
+              ...impersonation,
+            };
+      const keyFile = scratchFile('key.json', JSON.stringify(key));
+      const caBundle = scratchFile('ca.pem', [exchange, iam].map(({ caBundle }) => readFileSync(caBundle)).join(''));
+      const { url, options, front, driver } = await setUp({ anonymous: false, keyFile, caBundle });
+      const proxy = await tunnelProxy();
+      vi.stubEnv('HTTPS_PROXY', proxy.url);
+      await put(driver, 'a');
+      expect(proxy.tunnels).toEqual([exchange, iam].map(({ endpoint }) => new URL(endpoint).host));
+      expect(tokensIn(front)).toEqual(['impersonated']);
+
+      const untrusting = await connectTo(url, { ...options, caBundle: undefined });
+      expect((await failure(untrusting.head('a'))).message).toContain('certificate');
+    });
+
+    test('a link to a Requester Pays bucket names the project that pays', async () => {
+      const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 1024 });
+      const account = { type: 'service_account', client_email: 'a@example.test' };
+      const key = { ...account, private_key: privateKey.export({ type: 'pkcs8', format: 'pem' }) };
+      const keyFile = scratchFile('key.json', JSON.stringify(key));
+      const { driver } = await setUp({ anonymous: false, keyFile, requesterPays: true });
+      const { url } = await driver.sign('a', { method: 'GET', seconds: 60 });
+      expect(url).toMatch(/[?&]userProject=testing&(.*&)?X-Goog-Signature=/);
     });
 
     test('a token service that is down may be retried, and one that refuses may not', async () => {

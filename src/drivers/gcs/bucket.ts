@@ -3,7 +3,7 @@ import type { Call, LinkRequest, SignedLink, VersionPage, VersionRequest } from 
 import { cannotSign, requireWithinWeek } from '../../store/links.js';
 import type { Encryption } from '../settings.js';
 import type { GcsClient } from './client.js';
-import { asPage } from './objects.js';
+import { asPage, pagesOf } from './pages.js';
 import { describe } from './resources.js';
 
 export async function sign(
@@ -26,6 +26,7 @@ export async function sign(
     .getSignedUrl({
       version: 'v4',
       host: client.endpoint,
+      queryParams: client.userProject === undefined ? undefined : { userProject: client.userProject },
       accessibleAt: now,
       expires: now + seconds * 1000,
       ...(isUpload
@@ -43,12 +44,9 @@ const bucketsOf = (client: GcsClient) => `${client.endpoint}/storage/v1/b`;
 export async function listBuckets(client: GcsClient, call?: Call): Promise<string[]> {
   const project = await client.project();
   const names: string[] = [];
-  let pageToken: string | undefined;
-  do {
-    const page = asPage(await client.json({ uri: bucketsOf(client), qs: { project, pageToken } }, call));
-    names.push(...(page.items ?? []).flatMap(({ name }) => name ?? []));
-    pageToken = page.nextPageToken;
-  } while (pageToken);
+  const fetch = async (pageToken?: string) =>
+    asPage(await client.json({ uri: bucketsOf(client), qs: { project, pageToken } }, call));
+  for await (const { items = [] } of pagesOf(fetch)) names.push(...items.flatMap(({ name }) => name ?? []));
   return names;
 }
 
@@ -58,12 +56,12 @@ export async function createBucket(client: GcsClient, call?: Call): Promise<void
 }
 
 export async function deleteBucket(client: GcsClient, call?: Call): Promise<void> {
-  await client.send({ method: 'DELETE', uri: `${bucketsOf(client)}/${client.bucketName}` }, call);
+  await client.send({ method: 'DELETE', uri: client.bucketUri }, call);
 }
 
 export async function listVersions(client: GcsClient, request: VersionRequest, call?: Call): Promise<VersionPage> {
   const qs = { prefix: request.prefix, pageToken: request.cursor, versions: true };
-  const page = asPage(await client.json({ uri: `${bucketsOf(client)}/${client.bucketName}/o`, qs }, call));
+  const page = asPage(await client.json({ uri: `${client.bucketUri}/o`, qs }, call));
   const versions = (page.items ?? []).map((resource) => {
     const object = describe(resource);
     // Emulators give a live generation the zero time.

@@ -2,10 +2,11 @@
 // rewrites the text `{{projectId}}` in names, and cuts every connection of the process when one download fails.
 import { Bucket, Storage, type StorageOptions } from '@google-cloud/storage';
 import type { Body, Call } from '../../store/driver.js';
-import { StoreError, type StoreErrorKind } from '../../store/errors.js';
-import { exchange, type HttpClient, kindOfStatus, type Receiver, type Reply } from '../exchange.js';
+import { StoreError } from '../../store/errors.js';
+import { exchange, type HttpClient, type Receiver, type Reply } from '../exchange.js';
 import { GatewayReply, holdsXmlRefusal, needsProvenance } from '../gateway.js';
 import type { Credentials } from './credentials.js';
+import { documentIn, kindOf, refusalIn } from './errors.js';
 
 export type Query = Record<string, string | number | boolean | undefined>;
 
@@ -25,11 +26,15 @@ export class GcsClient {
     readonly bucketName: string,
     private readonly http: HttpClient,
     readonly credentials?: Credentials,
-    private readonly userProject?: string,
+    readonly userProject?: string,
   ) {}
 
   get endpoint(): string {
     return this.storage.apiEndpoint;
+  }
+
+  get bucketUri(): string {
+    return `${this.endpoint}/storage/v1/b/${this.bucketName}`;
   }
 
   /** The SDK's bucket, for the requests of one call. */
@@ -73,7 +78,8 @@ export class GcsClient {
     url.search = Object.entries(query)
       .flatMap(([name, value]) => (value === undefined ? [] : `${name}=${encodeURIComponent(value)}`))
       .join('&');
-    const named = Object.entries({ ...headers, ...(await this.credentials?.headers(call)) });
+    const token = await this.credentials?.token(call);
+    const named = Object.entries({ ...headers, ...token?.headers });
     const request = {
       method,
       url,
@@ -93,25 +99,17 @@ export class GcsClient {
     if (status !== 401) this.credentials?.noteAccepted();
     if (status < 300) return reply;
 
-    const reason = reasonIn(reply.body) ?? 'no reason given';
-    const message = `Google Cloud Storage answered HTTP ${status} for bucket ${this.bucketName}: ${reason}`;
-    if (status !== 401) throw new StoreError(kindOf(status, reason, url), message);
+    const refusal = refusalIn(reply);
+    const answer = `HTTP ${status}${refusal.reason ? ` ${refusal.reason}` : ''}`;
+    const message = `Google Cloud Storage answered ${answer} for bucket ${this.bucketName}: ${refusal.message}`;
+    if (status !== 401) throw new StoreError(kindOf(refusal, url), message);
     const origin = this.credentials ? `the credentials came from ${this.credentials.origin}` : 'none were sent';
-    this.credentials?.noteRejected();
+    token?.noteRejected();
     throw new StoreError('unauthenticated', `${message} (${origin})`, { retryable: wasAccepted });
   }
 
   close(): void {
     this.http.close();
-  }
-}
-
-function documentIn(body: Buffer): { error?: { message?: string } } | undefined {
-  try {
-    const parsed: unknown = JSON.parse(body.toString());
-    return typeof parsed === 'object' && parsed !== null ? parsed : undefined;
-  } catch {
-    return undefined;
   }
 }
 
@@ -124,21 +122,4 @@ function isServicesOwn(method: string, reply: Reply): boolean {
   if (headers.has('x-guploader-uploadid')) return true;
   if (status < 300) return method !== 'DELETE' || status === 204 || body.toString().trim() === 'null';
   return !needsProvenance(status) || holdsXmlRefusal(reply) || documentIn(body)?.error?.message !== undefined;
-}
-
-function reasonIn(body: Buffer): string | undefined {
-  const document = documentIn(body);
-  // Downloads fail in plain text.
-  return document ? document.error?.message : /^[^<\n]{1,300}$/.exec(body.toString().trim())?.[0];
-}
-
-function kindOf(status: number, reason: string, url: URL): StoreErrorKind {
-  const namesNoObject = /\/v1\/b\/[^/]+\/o$/.test(url.pathname);
-  if (status === 404 && (namesNoObject || reason.includes('bucket does not exist'))) return 'no-bucket';
-  // A bucket that exists already, or is not empty.
-  if (status === 409 && /\/v1\/b(\/[^/]+)?$/.test(url.pathname)) return 'invalid';
-  if (status === 400 && /requester pays|encryption key/i.test(reason)) return 'denied';
-  // A change that raced with another, or a rewrite token that has expired.
-  if (status === 409 || status === 410) return 'unavailable';
-  return kindOfStatus(status);
 }

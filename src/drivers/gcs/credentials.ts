@@ -1,32 +1,46 @@
 // Google credentials, which the SDK finds and refreshes. Unlike the SDK, we never fall back to anonymous access.
 import { Storage } from '@google-cloud/storage';
-import { globalAgent } from 'node:http';
 import type { Call } from '../../store/driver.js';
-import { cancelled, StoreError, unlessAborted } from '../../store/errors.js';
+import { StoreError, unlessAborted } from '../../store/errors.js';
 import type { StoreOptions } from '../../store/provider.js';
 import { UserError } from '../../support/user-error.js';
-import { createAgent } from '../network/proxy.js';
+import type { HttpClient } from '../exchange.js';
+import { routeTokenRequests } from './token-requests.js';
 
 const DEFAULT_PLACES =
   'GOOGLE_APPLICATION_CREDENTIALS, the file that `gcloud auth application-default login` writes, and the metadata server';
 
 export const CREDENTIALS_HELP = `Google Cloud Storage takes credentials from --key-file, ${DEFAULT_PLACES}`;
-const TOKEN_SERVICE = 'https://oauth2.googleapis.com';
+/** The SDK sets no deadline, and every call waits for the one request. */
+const TOKEN_TIMEOUT_MS = 30_000;
 
 type Auth = Storage['authClient'];
+
+export interface Token {
+  headers: Record<string, string>;
+  /** Drops the token, and reads the key file again, before the next request. */
+  noteRejected(): void;
+}
 
 export class Credentials {
   auth: Auth;
   private accepted = false;
+  /** Only some of the SDK's clients share a refresh among the calls that wait for it. */
+  private fetching: Promise<Token> | undefined;
 
-  static async find(options: StoreOptions): Promise<Credentials> {
-    const { keyFile, caBundle } = options;
-    // The SDK follows the proxy variables by itself, but knows nothing of our CA bundle.
-    const secure = caBundle === undefined ? undefined : await createAgent(TOKEN_SERVICE, options);
-    const transporterOptions = secure && { agent: (url: URL) => (url.protocol === 'https:' ? secure : globalAgent) };
-    // Without a project, the SDK would run gcloud and ask the metadata server for one that we do not need.
-    const settings = { keyFilename: keyFile, projectId: 'unused', clientOptions: { transporterOptions } };
-    const credentials = new Credentials(() => new Storage(settings).authClient, keyFile);
+  static async find({ keyFile }: StoreOptions, http: HttpClient): Promise<Credentials> {
+    const search = () => {
+      // Without a project, the SDK would run gcloud and ask the metadata server for one that we do not need.
+      const auth = new Storage({ keyFilename: keyFile, projectId: 'unused' }).authClient;
+      const getClient = auth.getClient.bind(auth);
+      auth.getClient = async () => {
+        const client = await getClient();
+        routeTokenRequests(client, http);
+        return client;
+      };
+      return auth;
+    };
+    const credentials = new Credentials(search, keyFile);
     await credentials.load();
     return credentials;
   }
@@ -70,18 +84,28 @@ export class Credentials {
     return project;
   }
 
-  async headers(call?: Call): Promise<Record<string, string>> {
+  token(call?: Call): Promise<Token> {
+    const shared = () => (this.fetching ??= this.fetchToken().finally(() => (this.fetching = undefined)));
+    return unlessAborted(shared, call?.signal);
+  }
+
+  private async fetchToken(): Promise<Token> {
+    const { auth } = this;
+    const stalled = new AbortController();
+    const timer = setTimeout(() => stalled.abort(), TOKEN_TIMEOUT_MS).unref();
     try {
-      const headers = await unlessAborted(() => this.auth.getRequestHeaders(), call?.signal);
+      const headers = await unlessAborted(() => auth.getRequestHeaders(), stalled.signal);
       if (!headers.Authorization) throw new Error('it is not a JSON key file');
-      return headers;
+      return { headers, noteRejected: () => this.noteRejected(auth) };
     } catch (error) {
-      if (call?.signal?.aborted) throw cancelled();
       this.auth = this.search(); // The key file may have been replaced.
+      const failure = `Google Cloud Storage: got no access token from ${this.origin}`;
+      if (stalled.signal.aborted) throw new StoreError('unavailable', `${failure} (no answer)`);
       const { status, config } = error as { status?: number; config?: unknown };
       const isOutage = config !== undefined && (status === undefined || status === 429 || status >= 500);
-      const message = `Google Cloud Storage: got no access token from ${this.origin}${reasonFor(error)}`;
-      throw new StoreError(isOutage ? 'unavailable' : 'unauthenticated', message);
+      throw new StoreError(isOutage ? 'unavailable' : 'unauthenticated', failure + reasonFor(error));
+    } finally {
+      clearTimeout(timer);
     }
   }
 
@@ -89,8 +113,9 @@ export class Credentials {
     this.accepted = true;
   }
 
-  /** Drops the token, and reads the key file again, before the next request. */
-  noteRejected(): void {
+  /** Of the requests that are rejected together, only the first replaces the token. */
+  private noteRejected(issuer: Auth): void {
+    if (issuer !== this.auth) return;
     this.auth = this.search();
     this.accepted = false;
   }

@@ -1,4 +1,5 @@
 // Google Cloud Storage. A version is a generation, which a change of details leaves as it is.
+import type { FileMetadata } from '@google-cloud/storage';
 import type {
   Body,
   ByteRange,
@@ -21,27 +22,32 @@ import type {
   VersionRequest,
   WriteOptions,
 } from '../../store/driver.js';
-import { ifFound, isStoreError, sourceChanged, StoreError } from '../../store/errors.js';
+import { isStoreError, StoreError } from '../../store/errors.js';
+import { isDirectoryKey } from '../../store/keys.js';
 import { encodeKey } from '../../store/links.js';
+import { withRetry } from '../../store/wrappers/retry.js';
 import type { Log } from '../../support/log.js';
 import { GiB, MiB } from '../../support/units.js';
 import { FAN_OUT } from '../exchange.js';
-import type { Encryption } from '../settings.js';
 import { createBucket, deleteBucket, listBuckets, listVersions, sign } from './bucket.js';
 import type { GcsClient } from './client.js';
-import { listPage } from './listing.js';
-import { Objects, type Target } from './objects.js';
-import { describe, resourceFor, validateDetails, validateKey } from './resources.js';
-import { isPartKey, Uploads } from './uploads.js';
+import { Directories, VIRTUAL } from './directories.js';
+import { Folders } from './folders.js';
+import { Listing } from './listing.js';
+import { Objects, type ObjectSettings, type RewriteSource, type Target } from './objects.js';
+import { ARCHIVE, Properties, STORAGE_CLASSES } from './properties.js';
+import { classOf, describe, resourceFor, validateDetails, validateKey } from './resources.js';
+import { isPartKey, stemOf, Uploads } from './uploads.js';
 
 const MAX_OBJECT_SIZE = 5 * 1024 * GiB;
-export const STORAGE_CLASSES = ['STANDARD', 'NEARLINE', 'COLDLINE', 'ARCHIVE'];
+/** The caller's write has landed and waits for this. */
+const CLEAN_UP = { timeout: 20_000, maxAttempts: 5 };
 
-export interface GcsSettings extends Encryption {
+export interface GcsSettings extends ObjectSettings {
   storageClass?: string;
 }
 
-function capabilitiesAt(endpoint: string): Capabilities {
+function capabilitiesAt(endpoint: string, { sendsChecksums }: GcsSettings): Capabilities {
   // Emulators take the other conditions and ignore them.
   const isGoogle = new URL(endpoint).hostname.endsWith('.googleapis.com');
   return {
@@ -50,12 +56,14 @@ function capabilitiesAt(endpoint: string): Capabilities {
     startAfter: true,
     realDirectories: false,
     rootMarker: false,
-    conditions: { put: true, copySource: true, completeUpload: isGoogle, copyTarget: isGoogle, delete: isGoogle },
+    addsMarkers: true,
+    verifiesUploads: sendsChecksums,
+    conditions: { put: true, copySource: isGoogle, completeUpload: isGoogle, copyTarget: isGoogle, delete: isGoogle },
     maxObjectSize: MAX_OBJECT_SIZE,
     maxCopySize: MAX_OBJECT_SIZE,
     maxDeleteBatch: FAN_OUT,
     multipart: {
-      // Any size would do, but each part costs a write and a delete.
+      // Any size would do, but each part costs a write.
       minPartSize: MiB,
       maxPartSize: MAX_OBJECT_SIZE,
       maxParts: 10_000,
@@ -68,18 +76,25 @@ function capabilitiesAt(endpoint: string): Capabilities {
 
 export class GcsDriver implements Driver {
   readonly capabilities: Capabilities;
+  readonly identity: string;
   private readonly objects: Objects;
   private readonly uploads: Uploads;
+  private readonly directories: Directories;
+  private readonly listing: Listing;
+  private readonly properties: Properties;
 
   constructor(
     private readonly client: GcsClient,
     private readonly settings: GcsSettings,
-    log: Log,
+    private readonly log: Log,
   ) {
-    this.capabilities = capabilitiesAt(client.endpoint);
+    this.capabilities = capabilitiesAt(client.endpoint, settings);
+    this.identity = `gs:${client.endpoint}/${client.bucketName}`;
     this.objects = new Objects(client, settings);
-    // Parts are short-lived, and a colder class would bill each for a minimum of a month or more.
-    this.uploads = new Uploads(this.objects, settings.storageClass && 'STANDARD', log);
+    this.properties = new Properties(this.identity, log);
+    this.uploads = new Uploads(this.objects, this.properties);
+    this.directories = new Directories(new Folders(client, log), this.uploads);
+    this.listing = new Listing(this.objects, this.directories);
   }
 
   validate(key: string, details?: ObjectDetails): void {
@@ -90,49 +105,71 @@ export class GcsDriver implements Driver {
 
   async head(key: string, call?: Call): Promise<DescribedObject> {
     if (isPartKey(key)) throw new StoreError('not-found', `${key} is part of an upload`);
-    return describe(await this.objects.get(key, call));
+    try {
+      const resource = await this.objects.get(key, call);
+      return { ...describe(resource), properties: this.properties.of(key, resource) };
+    } catch (error) {
+      const marker =
+        isStoreError(error, 'not-found') && isDirectoryKey(key) && (await this.directories.find(key, call));
+      if (!marker) throw error;
+      return marker;
+    }
   }
 
   list(request: ListRequest, call?: Call): Promise<ListPage> {
-    return listPage(this.objects, request, call);
+    return this.listing.page(request, call);
   }
 
   read(object: ObjectRef, range: ByteRange, sink: Sink, call?: Call): Promise<void> {
     return this.objects.download(object, range, sink, call);
   }
 
-  async put(key: string, body: Body, options: WriteOptions, call?: Call): Promise<ObjectInfo> {
-    return describe(await this.objects.insert(this.target(key, options), body, call));
+  put(key: string, body: Body, options: WriteOptions, call?: Call): Promise<ObjectInfo> {
+    return this.write(key, options, (target) => this.objects.insert(target, body, call));
   }
 
   async copy(source: ObjectRef, key: string, options: CopyOptions, call?: Call): Promise<ObjectInfo> {
     this.validate(key, options.details);
-    const storageClass = this.classFor(options);
-    let { details } = options;
-    // Naming a class stops a copy from inheriting its source's details.
-    if (key === source.key || (storageClass && !details)) {
-      const resource = await ifFound(this.objects.get(source.key, call));
-      const current = resource && describe(resource);
-      if (!resource || current?.version !== source.version) throw sourceChanged(source);
-      details ??= current.details;
-      const keepsClass = !storageClass || storageClass === (current.storageClass ?? 'STANDARD');
-      const meetsExpectation = options.expect === undefined || options.expect === source.version;
-      if (key === source.key && keepsClass && meetsExpectation) {
-        return describe(await this.objects.patch(key, resource, details, call).catch(rereadOnRace));
-      }
+    const { details, inherit, expect } = options;
+    if (source.version === VIRTUAL) {
+      return this.put(key, [], { ...options, details: details ?? { headers: {}, metadata: {} } }, call);
     }
-    const target = details ? this.target(key, { ...options, details }) : { key, resource: {}, expect: options.expect };
-    return describe(await this.objects.rewrite(source, target, call));
+    const rewrite = (from: RewriteSource, known: WriteOptions) =>
+      this.write(key, known, (target) => this.objects.rewrite(from, target, call));
+    if (key !== source.key && details && this.properties.isOurs(inherit)) {
+      return rewrite(source, { ...options, details });
+    }
+
+    const current = (key !== source.key && this.listing.recall(source)) || (await this.objects.getSource(source, call));
+    // Only a caller that asks for another class moves the bytes. The class in the store's options is for new objects.
+    const storageClass = (inherit ? undefined : wishedClass(options)) ?? classOf(current);
+    const properties = this.properties.of(source.key, { ...current, storageClass });
+    const known = { expect, details: details ?? describe(current).details, inherit: { properties, newBytes: false } };
+    const keepsClass = storageClass === classOf(current);
+    if (key === source.key && keepsClass && (expect === undefined || expect === source.version)) {
+      const wanted = this.properties.applied(resourceFor(known.details), known.inherit);
+      return describe(await this.objects.patch(key, current, wanted, call).catch(rereadOnRace));
+    }
+    const { metageneration } = current;
+    return rewrite({ ...source, metageneration }, known).catch(async (error: unknown) => {
+      if (!isStoreError(error, 'precondition')) throw error;
+      if ((await this.objects.getSource(source, call)).metageneration === metageneration) throw error;
+      return rereadOnRace(error);
+    });
   }
 
-  delete(deletions: readonly Deletion[], call?: Call): Promise<Map<string, StoreError>> {
-    return this.objects.delete(deletions, call);
+  async delete(deletions: readonly Deletion[], call?: Call): Promise<Map<string, StoreError>> {
+    const stored = deletions.filter(({ version }) => version !== VIRTUAL);
+    const failures = await this.objects.delete(stored, call);
+    const markers = deletions.filter(({ key }) => isDirectoryKey(key) && !failures.has(key));
+    return new Map([...failures, ...(await this.directories.removeAll(markers, call))]);
   }
 
   beginUpload(key: string, options: WriteOptions): Promise<MultipartUpload> {
     return new Promise((resolve) => {
       this.validate(key, options.details);
-      resolve(this.uploads.begin(key));
+      const { storageClass } = this.withClass(this.properties.applied({}, options.inherit), options);
+      resolve(this.uploads.begin(key, { storageClass, inherit: options.inherit }));
     });
   }
 
@@ -157,7 +194,16 @@ export class GcsDriver implements Driver {
     options: WriteOptions,
     call?: Call,
   ): Promise<ObjectInfo> {
-    return describe(await this.uploads.complete(upload, parts, this.target(upload.key, options), call));
+    const object = await this.write(upload.key, options, (target) =>
+      this.uploads.complete(upload, parts, target, call),
+    );
+    // The object is written, so a failure to delete what is left does not fail the upload, and no caller would retry it.
+    await withRetry(this, { ...CLEAN_UP, log: this.log })
+      .abortUpload(upload, call)
+      .catch((error: unknown) => {
+        this.log.warn(`could not delete the parts ${stemOf(upload)}*: ${(error as Error).message}`);
+      });
+    return object;
   }
 
   abortUpload(upload: MultipartUpload, call?: Call): Promise<void> {
@@ -177,16 +223,27 @@ export class GcsDriver implements Driver {
   deleteBucket = (call?: Call) => deleteBucket(this.client, call);
   sdkClient = () => this.client.plainBucket();
 
-  private target(key: string, options: WriteOptions): Target {
+  private async write(key: string, options: WriteOptions, send: (target: Target) => Promise<FileMetadata>) {
     this.validate(key, options.details);
-    const resource = { ...resourceFor(options.details), storageClass: this.classFor(options) };
-    return { key, resource, expect: options.expect };
+    const expect = options.expect === VIRTUAL ? null : options.expect;
+    const written = await this.properties.write(resourceFor(options.details), options.inherit, (resource) =>
+      send({ key, resource: this.withClass(resource, options), expect }),
+    );
+    return describe(written);
   }
 
-  /** Ignores a storage class that GCS does not know, as on an object from another provider. */
-  private classFor({ storageClass }: CopyOptions): string | undefined {
-    return this.settings.storageClass ?? STORAGE_CLASSES.find((known) => known === storageClass);
+  /** The store's own class comes first, then the inherited one. A wish counts where nothing is inherited. */
+  private withClass(resource: FileMetadata, options: WriteOptions): FileMetadata {
+    const wish = this.properties.isOurs(options.inherit) ? undefined : wishedClass(options);
+    return { ...resource, storageClass: this.settings.storageClass ?? resource.storageClass ?? wish };
   }
+}
+
+/** Ignores a class that GCS does not know, as on an object from another provider. */
+function wishedClass({ storageClass, inherit }: CopyOptions): string | undefined {
+  return storageClass === ARCHIVE && inherit?.newBytes
+    ? undefined
+    : STORAGE_CLASSES.find((known) => known === storageClass);
 }
 
 /** The next attempt reads the object again, and so learns whether its bytes changed or only its details. */

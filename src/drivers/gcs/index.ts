@@ -8,7 +8,8 @@ import { createClient } from '../exchange.js';
 import { COMMON_OPTIONS, encryptionOf, parseEndpoint, refuseOtherOptions, storageClassOf } from '../settings.js';
 import { GcsClient } from './client.js';
 import { Credentials, CREDENTIALS_HELP } from './credentials.js';
-import { GcsDriver, STORAGE_CLASSES } from './driver.js';
+import { GcsDriver } from './driver.js';
+import { STORAGE_CLASSES } from './properties.js';
 
 const DEFAULT_ENDPOINT = 'https://storage.googleapis.com';
 
@@ -20,16 +21,20 @@ export const connect: Provider = async (source, { log }) => {
     throw new UserError(`"${bucket}" is not a bucket's name: use lower-case letters, digits, ".", "_" and "-"`);
   }
   const endpoint = parseEndpoint(options.endpoint ?? process.env.STORAGE_EMULATOR_HOST ?? DEFAULT_ENDPOINT);
-  const settings = { storageClass: storageClassOf(source, STORAGE_CLASSES), ...encryptionOf(options, endpoint) };
+  const settings = {
+    storageClass: storageClassOf(source, STORAGE_CLASSES),
+    sendsChecksums: options.checksums !== 'off',
+    ...encryptionOf(options, endpoint),
+  };
 
-  const credentials = wantsCredentials(endpoint, options, log) ? await Credentials.find(options) : undefined;
+  const http = createClient(endpoint, options);
+  const credentials = wantsCredentials(endpoint, options, log) ? await Credentials.find(options, http) : undefined;
   if (options.requesterPays && !credentials) throw new UserError('--requester-pays needs credentials');
   const userProject = options.requesterPays ? await credentials?.billingProject() : undefined;
 
-  const http = createClient(endpoint, options);
   const client = new GcsClient(new Storage({ apiEndpoint: endpoint }), bucket, http, credentials, userProject);
   const driver = new GcsDriver(client, settings, log);
-  return { driver, prefix, identity: `gs:${endpoint}/${bucket}`, credentialsHelp: CREDENTIALS_HELP };
+  return { driver, prefix, identity: driver.identity, credentialsHelp: CREDENTIALS_HELP };
 };
 
 /** Over plain HTTP, as to an emulator, credentials are sent only if named explicitly: a token would be exposed. */

@@ -1,53 +1,48 @@
 // The JSON API's calls on objects, each with the store's encryption settings.
 import type { File, FileMetadata, GetFilesOptions } from '@google-cloud/storage';
 import { createHash, randomUUID } from 'node:crypto';
-import type {
-  Body,
-  ByteRange,
-  Call,
-  Deletion,
-  Expectation,
-  ObjectDetails,
-  ObjectRef,
-  Sink,
-} from '../../store/driver.js';
+import { checksumOf } from '../../store/checksum.js';
+import type { Body, ByteRange, Call, Deletion, Expectation, ObjectRef, Sink } from '../../store/driver.js';
 import { sizeOf } from '../../store/driver.js';
-import { isStoreError, requireExpected, sourceChanged, StoreError } from '../../store/errors.js';
+import { ifFound, isStoreError, requireExpected, sourceChanged, StoreError } from '../../store/errors.js';
 import { failsEveryKey, fanOut, rangeHeader, readRange } from '../exchange.js';
 import { GatewayReply } from '../gateway.js';
 import type { Encryption } from '../settings.js';
-import type { GcsClient } from './client.js';
+import { checksumInHeader, combinedCrc32c } from './checksums.js';
+import type { GcsClient, Query } from './client.js';
+import { asPage, type Page } from './pages.js';
+import { PROPERTY_FIELDS } from './properties.js';
 import { DEFAULT_CONTENT_TYPE, describe, FIELDS, patchFor, validateKey } from './resources.js';
 
 /** An object to be written. */
 export interface Target {
   key: string;
+  /** Its `kmsKeyName` is sent as the parameter that the API takes. */
   resource: FileMetadata;
   expect?: Expectation;
 }
 
-type ListQuery = Pick<GetFilesOptions, 'prefix' | 'delimiter' | 'startOffset' | 'pageToken' | 'maxResults'>;
+/** With a metageneration, a rewrite also fails if the source's metadata is no longer what it was. */
+export type RewriteSource = ObjectRef & Pick<FileMetadata, 'metageneration'>;
 
-export interface ResourcePage {
-  items?: FileMetadata[];
-  prefixes?: string[];
-  nextPageToken?: string;
+export interface ObjectSettings extends Encryption {
+  sendsChecksums: boolean;
 }
+
+type ListQuery = Pick<GetFilesOptions, 'prefix' | 'startOffset' | 'pageToken' | 'maxResults'>;
 
 interface RewriteProgress {
   done?: boolean;
   rewriteToken?: string;
+  totalBytesRewritten?: string;
   resource?: FileMetadata;
 }
 
-/** An empty listing is `{}`, so another server's JSON can be detected only by fields that a listing never has. */
-export function asPage(document: unknown): ResourcePage {
-  const fields = Object.keys(document as object);
-  if (fields.includes('kind') || fields.every((field) => ['items', 'prefixes', 'nextPageToken'].includes(field))) {
-    return document as ResourcePage;
-  }
-  throw new StoreError('unavailable', 'the reply is not a listing of Google Cloud Storage');
-}
+/** How many replies in a row may report no more bytes rewritten. */
+const MAX_IDLE_REWRITES = 10;
+
+/** Adds the ACL to a reply, where the bucket has ACLs and we may read them. */
+const projection = 'full';
 
 /** Returns the resource from a write's reply, after checking that it describes a complete object of this size. */
 function confirmed(resource: FileMetadata | undefined, key: string, size: number): FileMetadata {
@@ -64,27 +59,38 @@ export class Objects {
 
   constructor(
     private readonly client: GcsClient,
-    private readonly encryption: Encryption,
+    private readonly settings: ObjectSettings,
   ) {
-    this.keyHeaders = customerKeyHeaders('x-goog', encryption.customerKey);
-    this.sourceKeyHeaders = customerKeyHeaders('x-goog-copy-source', encryption.customerKey);
+    this.keyHeaders = customerKeyHeaders('x-goog', settings.customerKey);
+    this.sourceKeyHeaders = customerKeyHeaders('x-goog-copy-source', settings.customerKey);
   }
 
   async get(key: string, call?: Call): Promise<FileMetadata> {
-    const [resource] = await this.file(key, call).getMetadata();
+    const [resource] = await this.file(key, call).getMetadata({ projection });
     return resource;
   }
 
-  async list(query: ListQuery, call?: Call): Promise<ResourcePage> {
-    const fields = `nextPageToken,prefixes,items(${FIELDS})`;
-    const [, , page] = await this.client.bucket(call).getFiles({ ...query, fields, autoPaginate: false });
-    return asPage(page);
+  /** The object, if it is still at that version. */
+  async getSource(source: ObjectRef, call?: Call): Promise<FileMetadata> {
+    const resource = await ifFound(this.get(source.key, call));
+    if (!resource || describe(resource).version !== source.version) throw sourceChanged(source);
+    return resource;
+  }
+
+  /** `withFolders` is for hierarchical buckets. In a flat one it would add managed folders, which only grant access. */
+  listLevel(query: ListQuery, withFolders: boolean, call?: Call): Promise<Page> {
+    return this.list({ ...query, delimiter: '/', includeFoldersAsPrefixes: withFolders || undefined }, FIELDS, call);
+  }
+
+  /** With each object's properties. */
+  listTree(query: ListQuery, call?: Call): Promise<Page> {
+    return this.list({ ...query, projection }, `${FIELDS},${PROPERTY_FIELDS}`, call);
   }
 
   async download(object: ObjectRef, range: ByteRange, sink: Sink, call?: Call): Promise<void> {
     validateKey(object.key);
     const request = {
-      uri: `${this.client.endpoint}/storage/v1/b/${this.client.bucketName}/o/${encodeURIComponent(object.key)}`,
+      uri: `${this.client.bucketUri}/o/${encodeURIComponent(object.key)}`,
       qs: { alt: 'media', generation: object.version },
       // Unless gzip is accepted, the server inflates an object that is stored so, and ignores the range.
       headers: { ...this.keyHeaders, range: rangeHeader(range), 'accept-encoding': 'gzip' },
@@ -101,8 +107,11 @@ export class Objects {
       verify({ headers }) {
         const [generation, encoding = 'identity'] = [headers.get('x-goog-generation'), headers.get('content-encoding')];
         requireExpected(object.key, generation && object.version, generation);
-        if (generation && encoding === (headers.get('x-goog-stored-content-encoding') ?? encoding)) return;
-        throw new StoreError('unavailable', `the reply does not hold the stored bytes of ${object.key}`);
+        if (!generation || encoding !== (headers.get('x-goog-stored-content-encoding') ?? encoding)) {
+          throw new StoreError('unavailable', `the reply does not hold the stored bytes of ${object.key}`);
+        }
+        const checksum = checksumInHeader(headers.get('x-goog-hash'));
+        if (checksum) call?.onChecksum?.(checksum);
       },
     });
   }
@@ -110,16 +119,18 @@ export class Objects {
   /**
    * Uploads in one request. The SDK's uploads cost an extra round trip, or delete the object on a checksum mismatch.
    */
-  async insert({ key, resource, expect }: Target, body: Body, call?: Call): Promise<FileMetadata> {
+  async insert(target: Target, body: Body, call?: Call): Promise<FileMetadata> {
+    const { key, resource, kmsKeyName, qs } = this.fieldsOf(target);
+    const md5Hash = this.settings.sendsChecksums ? await checksumOf('md5', body) : undefined;
     const boundary = randomUUID();
     const partHeader = (type: string) => `--${boundary}\r\nContent-Type: ${type}\r\n\r\n`;
     const opening =
-      `${partHeader('application/json; charset=UTF-8')}${JSON.stringify({ ...resource, name: key })}\r\n` +
+      `${partHeader('application/json; charset=UTF-8')}${JSON.stringify({ ...resource, name: key, md5Hash })}\r\n` +
       partHeader(resource.contentType ?? DEFAULT_CONTENT_TYPE);
     const request = {
       method: 'POST',
       uri: `${this.client.endpoint}/upload/storage/v1/b/${this.client.bucketName}/o`,
-      qs: { uploadType: 'multipart', ifGenerationMatch: generationFor(expect), kmsKeyName: this.encryption.kmsKey },
+      qs: { uploadType: 'multipart', ...qs, kmsKeyName },
       headers: { ...this.keyHeaders, 'content-type': `multipart/related; boundary=${boundary}` },
       body: [Buffer.from(opening), ...body, Buffer.from(`\r\n--${boundary}--\r\n`)],
     };
@@ -127,75 +138,117 @@ export class Objects {
   }
 
   /** Fails if anything about the object has changed since `current` was read. */
-  async patch(key: string, current: FileMetadata, details: ObjectDetails, call?: Call): Promise<FileMetadata> {
+  async patch(key: string, current: FileMetadata, wanted: FileMetadata, call?: Call): Promise<FileMetadata> {
     const conditions = { ifGenerationMatch: current.generation, ifMetagenerationMatch: current.metageneration };
-    const [resource] = await this.file(key, call).setMetadata(patchFor(current, details), conditions);
+    const [resource] = await this.file(key, call).setMetadata(patchFor(current, wanted), conditions);
     return resource;
   }
 
-  /** An empty resource keeps the source's details. A copy between classes or locations takes several requests. */
-  async rewrite(source: ObjectRef, { key, resource, expect }: Target, call?: Call): Promise<FileMetadata> {
-    const qs = {
-      sourceGeneration: source.version,
-      ifGenerationMatch: generationFor(expect),
-      destinationKmsKeyName: this.encryption.kmsKey,
+  /** A copy between classes, locations or keys takes several requests. */
+  async rewrite(source: RewriteSource, target: Target, call?: Call): Promise<FileMetadata> {
+    const { key, resource, kmsKeyName, qs } = this.fieldsOf(target);
+    // `sourceGeneration` would copy a version that has been replaced, from a bucket that keeps those.
+    const conditions = { ifSourceGenerationMatch: source.version, ifSourceMetagenerationMatch: source.metageneration };
+    const step = async (rewriteToken?: string) => {
+      const [progress] = (await this.file(source.key, call).request({
+        method: 'POST',
+        uri: `/rewriteTo/b/${this.client.bucketName}/o/${encodeURIComponent(key)}`,
+        qs: { ...qs, ...conditions, destinationKmsKeyName: kmsKeyName, rewriteToken },
+        headers: this.sourceKeyHeaders,
+        json: resource,
+      })) as [RewriteProgress, unknown];
+      return progress;
     };
-    const uri = `/rewriteTo/b/${this.client.bucketName}/o/${encodeURIComponent(key)}`;
-    let progress: RewriteProgress | undefined;
     try {
-      do {
-        [progress] = (await this.file(source.key, call).request({
-          method: 'POST',
-          uri,
-          qs: { ...qs, rewriteToken: progress?.rewriteToken },
-          headers: this.sourceKeyHeaders,
-          json: resource,
-        })) as [RewriteProgress, unknown];
-      } while (!progress.done && progress.rewriteToken);
+      return confirmed(await untilRewritten(step, key, source.size), key, source.size);
     } catch (error) {
+      // A 412 does not say which end failed its condition.
+      if (isStoreError(error, 'precondition')) {
+        await this.getSource(source, call).catch((cause: unknown) => {
+          throw isStoreError(cause, 'source-changed') ? sourceChanged(source, error) : cause;
+        });
+      }
       throw isStoreError(error, 'not-found') ? sourceChanged(source, error) : error;
     }
-    if (progress.done) return confirmed(progress.resource, key, source.size);
-    throw new StoreError('unavailable', `Google Cloud Storage did not finish the copy to ${key}`);
   }
 
-  /** The SDK's `combine` would send no metadata. */
-  async compose(sources: ObjectRef[], { key, resource, expect }: Target, call?: Call): Promise<FileMetadata> {
+  /** Deletes the sources as it composes them. The SDK's `combine` would send no metadata. */
+  async compose(sources: FileMetadata[], target: Target, call?: Call): Promise<FileMetadata> {
+    const { key, resource, kmsKeyName, qs } = this.fieldsOf(target);
+    const pieces = sources.map(({ size, crc32c }) => ({ size: Number(size ?? 0), crc32c }));
     const [composed] = (await this.file(key, call).request({
       method: 'POST',
       uri: '/compose',
-      qs: { ifGenerationMatch: generationFor(expect), kmsKeyName: this.encryption.kmsKey },
+      qs: { ifGenerationMatch: qs.ifGenerationMatch, kmsKeyName },
       json: {
-        destination: resource,
-        sourceObjects: sources.map((source) => ({ name: source.key, generation: source.version })),
+        destination: { ...resource, crc32c: this.settings.sendsChecksums ? combinedCrc32c(pieces) : undefined },
+        sourceObjects: sources.map(({ name, generation }) => ({ name, generation })),
+        deleteSourceObjects: true,
       },
     })) as [FileMetadata, unknown];
-    const size = sources.reduce((sum, source) => sum + source.size, 0);
+    const size = pieces.reduce((sum, piece) => sum + piece.size, 0);
     return confirmed(composed, key, size);
   }
 
-  async delete(deletions: readonly Deletion[], call?: Call): Promise<Map<string, StoreError>> {
-    const failures = new Map<string, StoreError>();
-    await fanOut(deletions, call, async ({ key, version }) => {
-      try {
-        await this.file(key, call).delete({ ifGenerationMatch: version });
-      } catch (error) {
-        if (!isStoreError(error) || failsEveryKey(error)) throw error;
-        if (error.kind !== 'not-found') failures.set(key, error);
-      }
+  delete(deletions: readonly Deletion[], call?: Call): Promise<Map<string, StoreError>> {
+    return failuresOf(deletions, call, async ({ key, version }) => {
+      await ifFound(this.file(key, call).delete({ ifGenerationMatch: version }));
     });
-    return failures;
   }
 
   async deleteGeneration({ key, version }: ObjectRef, call?: Call): Promise<void> {
     await this.client.bucket(call).file(key, { generation: version }).delete();
   }
 
+  private async list(query: ListQuery & Query, itemFields: string, call?: Call): Promise<Page> {
+    const qs = { ...query, fields: `nextPageToken,prefixes,items(${itemFields})` };
+    return asPage(await this.client.json({ uri: `${this.client.bucketUri}/o`, qs }, call));
+  }
+
+  /** A key in the store's options outranks the one that an object had. */
+  private fieldsOf({ key, resource: { kmsKeyName: inherited, ...resource }, expect }: Target) {
+    const { kmsKey, customerKey } = this.settings;
+    const kmsKeyName = customerKey ? undefined : (kmsKey ?? inherited);
+    return { key, resource, kmsKeyName, qs: { ifGenerationMatch: generationFor(expect), projection } };
+  }
+
   private file(key: string, call?: Call): File {
     validateKey(key);
     const file = this.client.bucket(call).file(key);
-    return this.encryption.customerKey ? file.setEncryptionKey(this.encryption.customerKey) : file;
+    return this.settings.customerKey ? file.setEncryptionKey(this.settings.customerKey) : file;
   }
+}
+
+/** Acts on each key, several at a time, and gives those that failed. */
+export async function failuresOf<T extends { key: string }>(
+  items: readonly T[],
+  call: Call | undefined,
+  act: (item: T) => Promise<void>,
+): Promise<Map<string, StoreError>> {
+  const failures = new Map<string, StoreError>();
+  await fanOut(items, call, (item) =>
+    act(item).catch((error: unknown) => {
+      if (!isStoreError(error) || failsEveryKey(error)) throw error;
+      failures.set(item.key, error);
+    }),
+  );
+  return failures;
+}
+
+async function untilRewritten(step: (token?: string) => Promise<RewriteProgress>, key: string, size: number) {
+  let [rewritten, idle] = [0, 0];
+  let progress = await step();
+  while (!progress.done) {
+    const total = Math.min(Number(progress.totalBytesRewritten), size);
+    [rewritten, idle] = total > rewritten ? [total, 0] : [rewritten, idle + 1];
+    if (!progress.rewriteToken || idle > MAX_IDLE_REWRITES) {
+      const message = `Google Cloud Storage stopped the copy to ${key} at ${rewritten} of ${size} bytes`;
+      // Each reply counts as progress, so a copy that never advances would be tried for ever.
+      throw new StoreError('unavailable', message, { retryable: idle <= MAX_IDLE_REWRITES });
+    }
+    progress = await step(progress.rewriteToken);
+  }
+  return progress.resource;
 }
 
 function customerKeyHeaders(prefix: string, key?: Buffer): Record<string, string> {

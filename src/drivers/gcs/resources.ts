@@ -3,6 +3,7 @@ import type { FileMetadata } from '@google-cloud/storage';
 import { KiB } from '../../support/units.js';
 import type { DescribedObject, ObjectDetails } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
+import { preferred } from './checksums.js';
 
 export const MAX_KEY_BYTES = 1024;
 const MAX_METADATA_BYTES = 8 * KiB;
@@ -21,35 +22,42 @@ export const FIELDS = [
   'size',
   'updated',
   'md5Hash',
+  'crc32c',
   'storageClass',
   'metadata',
   ...HEADERS,
 ].join();
 export const DEFAULT_CONTENT_TYPE = 'application/octet-stream';
 
-/** The last two are older names of the first. */
-const STANDARD_CLASSES = new Set(['STANDARD', 'REGIONAL', 'MULTI_REGIONAL']);
+export function classOf({ storageClass = 'STANDARD' }: FileMetadata): string {
+  // Older names of the standard class.
+  return storageClass === 'REGIONAL' || storageClass === 'MULTI_REGIONAL' ? 'STANDARD' : storageClass;
+}
+
+/** With names in lower case. Some clients, and emulators, remove an entry by emptying it. */
+export function metadataOf({ metadata }: FileMetadata): Record<string, string> {
+  const entries = Object.entries(metadata ?? {}).filter(([, value]) => value !== null && value !== '');
+  return Object.fromEntries(entries.map(([name, value]) => [name.toLowerCase(), String(value)]));
+}
 
 export function describe(resource: FileMetadata): DescribedObject {
-  const { name, generation, md5Hash, storageClass } = resource;
+  const { name, generation, md5Hash, crc32c } = resource;
   if (name === undefined || generation === undefined) {
     throw new StoreError('unavailable', 'Google Cloud Storage described an object without its name or generation');
   }
-  const details: ObjectDetails = { headers: {}, metadata: {} };
+  const details: ObjectDetails = { headers: {}, metadata: metadataOf(resource) };
   for (const header of HEADERS) {
     if (resource[header]) details.headers[header] = resource[header];
   }
-  for (const [entry, value] of Object.entries(resource.metadata ?? {})) {
-    // Some clients, and emulators, remove an entry by emptying it.
-    if (value !== null && value !== '') details.metadata[entry.toLowerCase()] = String(value);
-  }
+  const [storageClass, checksum] = [classOf(resource), preferred(md5Hash, crc32c)];
   return {
     key: name,
     version: String(generation),
     size: Number(resource.size ?? 0),
     modified: Date.parse(resource.updated ?? '') || Date.now(),
     ...(md5Hash && { contentId: md5Hash }),
-    ...(storageClass && !STANDARD_CLASSES.has(storageClass) && { storageClass }),
+    ...(storageClass !== 'STANDARD' && { storageClass }),
+    ...(checksum && { checksum }),
     details,
   };
 }
@@ -62,19 +70,11 @@ export function resourceFor({ headers, metadata }: ObjectDetails): FileMetadata 
   return resource;
 }
 
-/** A patch merges, so whatever must go is set to null. Names that stay keep the case that their writer chose. */
-export function patchFor(current: FileMetadata, details: ObjectDetails): FileMetadata {
-  const added = new Map(Object.entries(details.metadata));
-  const existing = Object.entries(current.metadata ?? {}).map(([name, old]) => {
-    const value = details.metadata[name.toLowerCase()] ?? (old === '' ? old : null);
-    added.delete(name.toLowerCase());
-    return [name, value] as const;
-  });
-  return {
-    ...Object.fromEntries(HEADERS.filter((header) => current[header]).map((header) => [header, null])),
-    ...resourceFor(details),
-    metadata: Object.fromEntries([...existing, ...added]),
-  };
+/** A patch merges, so whatever `current` has and `wanted` lacks is set to null. */
+export function patchFor(current: FileMetadata, wanted: FileMetadata): FileMetadata {
+  const headers = HEADERS.filter((name) => current[name] ?? wanted[name]).map((name) => [name, wanted[name] ?? null]);
+  const removed = Object.fromEntries(Object.keys(current.metadata ?? {}).map((name) => [name, null]));
+  return { ...(Object.fromEntries(headers) as FileMetadata), metadata: { ...removed, ...wanted.metadata } };
 }
 
 export function validateKey(key: string): void {
@@ -94,8 +94,14 @@ export function validateDetails({ headers, metadata }: ObjectDetails): void {
   if (Buffer.byteLength(Object.entries(metadata).flat().join('')) > MAX_METADATA_BYTES) {
     throw new StoreError('metadata-too-large', `Google Cloud Storage takes ${MAX_METADATA_BYTES} bytes of metadata`);
   }
-  for (const [name, value] of [...Object.entries(metadata), ...Object.entries<string | undefined>({ ...headers })]) {
-    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name) || /[\0\r\n]/.test(value ?? '')) {
+  // Metadata travels in JSON, so it may be any text.
+  for (const [name, value] of Object.entries(metadata)) {
+    if (name === '' || /\p{Surrogate}/u.test(`${name} ${value}`)) {
+      throw new StoreError('invalid', `the metadata entry ${JSON.stringify(name)} needs a name, and must be Unicode`);
+    }
+  }
+  for (const [name, value] of Object.entries<string | undefined>({ ...headers })) {
+    if (/[\0\r\n]/.test(value ?? '')) {
       throw new StoreError('invalid', `${JSON.stringify(name)} and its value do not make a valid HTTP header`);
     }
   }

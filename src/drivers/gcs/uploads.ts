@@ -1,117 +1,153 @@
-// Parallel uploads. Each part is a hidden object beside its target, and completion composes them. A resumable upload
-// would take its chunks only in sequence.
-import { randomBytes } from 'node:crypto';
+// Parallel uploads. Each part is a hidden object beside its target, and completion composes them. A composition that
+// deletes its own sources leaves nothing for soft delete, versioning or a cold class to bill. A resumable upload would
+// take its chunks only in sequence, and the XML API's multipart upload takes no conditions.
+import { createHash, randomBytes } from 'node:crypto';
 import type { FileMetadata } from '@google-cloud/storage';
-import type { Log } from '../../support/log.js';
-import type { Body, Call, MultipartUpload, ObjectInfo, ObjectRef, UploadedPart } from '../../store/driver.js';
+import type { Body, Call, MultipartUpload, ObjectRef, UploadedPart, WriteOptions } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { directoryOf } from '../../store/keys.js';
 import { fanOut } from '../exchange.js';
 import type { Objects, Target } from './objects.js';
-import { DEFAULT_CONTENT_TYPE, describe, MAX_KEY_BYTES } from './resources.js';
+import { pagesOf } from './pages.js';
+import type { Properties } from './properties.js';
+import { classOf, DEFAULT_CONTENT_TYPE, describe, MAX_KEY_BYTES } from './resources.js';
 
 const MAX_COMPOSE_SOURCES = 32;
-const PART_NAME = /(^|\/)\.bucketmount-part-[0-9a-f]{16}-[0-9a-f]{12}$/;
+const PART_PREFIX = '.bucketmount-part-';
+const PART_NAME = /(?:^|\/)\.bucketmount-part-([0-9a-f]{16})-[0-9a-f]{12}$/;
+
+/** How the parts are stored, which is how their target will be. */
+type PartSettings = Pick<WriteOptions, 'storageClass' | 'inherit'>;
+
+/** A part, or the composition of several. */
+interface Piece {
+  key: string;
+  sources?: Piece[];
+}
 
 export function isPartKey(key: string): boolean {
   return PART_NAME.test(key);
 }
 
-function stemOf({ key, id }: MultipartUpload): string {
-  return `${directoryOf(key)}.bucketmount-part-${id}-`;
+/** An upload's id is 16 hex digits, and then its `PartSettings` in JSON. Older journals have only the digits. */
+const nonceOf = ({ id }: MultipartUpload) => id.slice(0, 16);
+const settingsOf = ({ id }: MultipartUpload) => JSON.parse(id.slice(16) || '{}') as PartSettings;
+
+export function stemOf(upload: MultipartUpload): string {
+  return `${directoryOf(upload.key)}${PART_PREFIX}${nonceOf(upload)}-`;
 }
 
 export class Uploads {
+  /** The nonces of the uploads that this process has begun and not ended. */
+  private readonly open = new Set<string>();
+
   constructor(
     private readonly objects: Objects,
-    /** Undefined for the bucket's default. All the sources of a composition must be of one class. */
-    private readonly partClass: string | undefined,
-    private readonly log: Log,
+    private readonly properties: Properties,
   ) {}
 
-  begin(key: string): MultipartUpload {
-    const upload = { key, id: randomBytes(8).toString('hex') };
-    if (Buffer.byteLength(this.temporary(upload).key) <= MAX_KEY_BYTES) return upload;
-    throw new StoreError('key-too-long', `the directory of ${key} leaves no room for the names of an upload's parts`);
+  begin(key: string, { storageClass, inherit }: PartSettings): MultipartUpload {
+    const settings: PartSettings = { storageClass, inherit: this.properties.forParts(inherit) };
+    const upload = { key, id: randomBytes(8).toString('hex') + JSON.stringify(settings) };
+    if (Buffer.byteLength(newPartKey(upload)) > MAX_KEY_BYTES) {
+      throw new StoreError('key-too-long', `the directory of ${key} leaves no room for the names of an upload's parts`);
+    }
+    this.open.add(nonceOf(upload));
+    return upload;
   }
 
   async putPart(upload: MultipartUpload, number: number, body: Body, call?: Call): Promise<UploadedPart> {
-    const { size, key } = describe(await this.objects.insert(this.temporary(upload), body, call));
+    const { size, key } = describe(await this.write(upload, (part) => this.objects.insert(part, body, call)));
     return { number, size, tag: key };
   }
 
-  /** Composing the source itself would fail if it changed before completion, or was of another class. */
+  /** Composing the source itself would delete it, and would fail if it changed before completion. */
   async copyPart(upload: MultipartUpload, number: number, source: ObjectRef, call?: Call): Promise<UploadedPart> {
-    const { size, key } = describe(await this.objects.rewrite(source, this.temporary(upload), call));
+    const { size, key } = describe(await this.write(upload, (part) => this.objects.rewrite(source, part, call)));
     return { number, size, tag: key };
   }
 
+  /** Follow it with `abort`, for the parts that were sent twice and for emulators, which delete no sources. */
   async complete(
     upload: MultipartUpload,
     parts: readonly UploadedPart[],
     target: Target,
     call?: Call,
   ): Promise<FileMetadata> {
-    const stored = new Map((await this.stored(upload, call)).map((object) => [object.key, object]));
-    const gone = (cause?: unknown) =>
-      new StoreError('no-upload', `parts of the upload to ${upload.key} are gone`, { cause });
-    let sources = parts.map(({ tag }) => {
-      const part = stored.get(tag);
-      if (!part) throw gone();
-      return part;
-    });
-    const join = async (group: ObjectRef[]) => {
-      const joined = describe(await this.objects.compose(group, this.temporary(upload), call));
-      stored.set(joined.key, joined);
-      return joined;
+    const stored = new Map((await this.stored(stemOf(upload), call)).map((part) => [part.name, part]));
+    const obtain = async ({ key, sources }: Piece): Promise<FileMetadata> => {
+      const found = stored.get(key);
+      if (found) return found;
+      if (!sources) throw new StoreError('no-upload', `parts of the upload to ${upload.key} are gone`);
+      const obtained = await fanOut(sources, call, obtain);
+      return this.write(upload, (piece) => this.objects.compose(obtained, piece, call), key);
     };
 
-    let result: FileMetadata;
+    let pieces: Piece[] = parts.map(({ tag }) => ({ key: tag }));
+    while (pieces.length > MAX_COMPOSE_SOURCES) pieces = inGroups(pieces).map((group) => joined(upload, group));
     try {
-      while (sources.length > MAX_COMPOSE_SOURCES) sources = await fanOut(inGroups(sources), call, join);
+      if (!stored.has(joined(upload, pieces).key)) {
+        const sources = await fanOut(pieces, call, obtain);
+        const { storageClass } = target.resource;
+        const hasClass = storageClass === undefined || sources.every((source) => classOf(source) === storageClass);
+        if (hasClass) return await this.objects.compose(sources, target, call);
+        for (const source of sources) stored.set(source.name, source);
+      }
       // A composition has the class of its sources, and only a rewrite changes that.
-      const { storageClass } = target.resource;
-      result =
-        storageClass === undefined || storageClass === (sources[0]?.storageClass ?? 'STANDARD')
-          ? await this.objects.compose(sources, target, call)
-          : await this.objects.rewrite(await join(sources), target, call);
+      return await this.objects.rewrite(describe(await obtain(joined(upload, pieces))), target, call);
     } catch (error) {
-      throw isStoreError(error, 'not-found', 'source-changed') ? gone(error) : error;
+      if (!isStoreError(error, 'not-found', 'source-changed')) throw error;
+      // An earlier attempt may have consumed them since they were listed. The next one finds out.
+      throw new StoreError('unavailable', `parts of the upload to ${upload.key} vanished`, { cause: error });
     }
-    // The object is written, so a failure to delete the parts does not fail the upload.
-    await this.remove([...stored.keys()], call).catch((error: unknown) => {
-      this.log.warn(`could not delete the parts ${stemOf(upload)}*: ${(error as Error).message}`);
-    });
-    return result;
   }
 
   async abort(upload: MultipartUpload, call?: Call): Promise<void> {
-    const keys = (await this.stored(upload, call)).map(({ key }) => key);
-    await this.remove(keys, call);
+    this.open.delete(nonceOf(upload));
+    await this.remove(await this.stored(stemOf(upload), call), call);
   }
 
-  /** No name is used twice, so an attempt that timed out and lands late cannot replace a newer one. */
-  private temporary(upload: MultipartUpload): Target {
-    const resource = { contentType: DEFAULT_CONTENT_TYPE, storageClass: this.partClass };
-    return { key: `${stemOf(upload)}${randomBytes(6).toString('hex')}`, resource };
+  /** Whether the key is a part, and not of an upload that is open here. */
+  isStray(key: string): boolean {
+    const nonce = PART_NAME.exec(key)?.[1];
+    return nonce !== undefined && !this.open.has(nonce);
   }
 
-  private async stored(upload: MultipartUpload, call?: Call): Promise<ObjectInfo[]> {
-    const found: ObjectInfo[] = [];
-    let pageToken: string | undefined;
-    do {
-      const page = await this.objects.list({ prefix: stemOf(upload), pageToken }, call);
-      found.push(...(page.items ?? []).map(describe).filter(({ key }) => isPartKey(key)));
-      pageToken = page.nextPageToken;
-    } while (pageToken);
-    return found;
+  async straysIn(directory: string, call?: Call): Promise<FileMetadata[]> {
+    return (await this.stored(directory + PART_PREFIX, call)).filter(({ name = '' }) => this.isStray(name));
   }
 
-  private async remove(keys: string[], call?: Call): Promise<void> {
-    const deletions = keys.map((key) => ({ key }));
+  async remove(parts: FileMetadata[], call?: Call): Promise<void> {
+    const deletions = parts.map(({ name = '' }) => ({ key: name }));
     const [failure] = (await this.objects.delete(deletions, call)).values();
     if (failure) throw failure;
   }
+
+  private write(upload: MultipartUpload, send: (part: Target) => Promise<FileMetadata>, key = newPartKey(upload)) {
+    const { storageClass, inherit } = settingsOf(upload);
+    const plain = { contentType: DEFAULT_CONTENT_TYPE, storageClass };
+    return this.properties.write(plain, inherit, (resource) => send({ key, resource }));
+  }
+
+  private async stored(prefix: string, call?: Call): Promise<FileMetadata[]> {
+    const found: FileMetadata[] = [];
+    const fetch = (pageToken?: string) => this.objects.listLevel({ prefix, pageToken }, false, call);
+    for await (const { items = [] } of pagesOf(fetch)) {
+      found.push(...items.filter(({ name = '' }) => isPartKey(name)));
+    }
+    return found;
+  }
+}
+
+/** No name is used twice, so an attempt that timed out and lands late cannot replace a newer one. */
+function newPartKey(upload: MultipartUpload): string {
+  return stemOf(upload) + randomBytes(6).toString('hex');
+}
+
+/** Named after its sources, so that a completion that is tried again finds the pieces that have replaced them. */
+function joined(upload: MultipartUpload, sources: Piece[]): Piece {
+  const digest = createHash('sha256').update(sources.map(({ key }) => key).join('\n'));
+  return { key: stemOf(upload) + digest.digest('hex').slice(0, 12), sources };
 }
 
 function inGroups<T>(items: T[]): T[][] {
