@@ -192,6 +192,8 @@ export interface Capabilities {
   rootMarker: boolean;
   /** The store writes markers of its own accord, so a directory may have one that no listing has shown yet. */
   addsMarkers?: boolean;
+  /** The store keeps no metadata on a marker, so no directory can be marked as having entries with attributes. */
+  bareMarkers?: boolean;
   conditions: EnforcedConditions;
   /** A put that expects no object is enforced, even if `conditions.put` is false. A driver sets it once it has seen that. */
   enforcesCreate?: boolean;
@@ -304,6 +306,15 @@ export interface Driver extends DriverExtras {
 
   /** Closes connections. */
   close(): void;
+}
+
+/** Capabilities that are derived anew at each read, since a driver updates its own as it learns what its store does. */
+export function liveCapabilities(derive: () => Capabilities): Capabilities {
+  return new Proxy(derive(), {
+    get: (_, name: keyof Capabilities) => derive()[name],
+    ownKeys: () => Reflect.ownKeys(derive()),
+    getOwnPropertyDescriptor: (_, name) => Reflect.getOwnPropertyDescriptor(derive(), name),
+  });
 }
 
 /** The options of a write that continues `origin`, which should come from a recent `head`. */

@@ -18,6 +18,7 @@ function commonLimits(all: MultipartLimits[]): MultipartLimits {
 /** What members can do as one store, when uploads go to the `writers` among them. */
 export function commonCapabilities(members: Capabilities[], writers: Capabilities[]): Capabilities {
   const enforce = (name: keyof EnforcedConditions) => members.every(({ conditions }) => conditions[name]);
+  const verifying = writers.map(({ verifiesUploads }) => verifiesUploads);
   return {
     writable: writers.every(({ writable }) => writable),
     sortedListing: true,
@@ -25,28 +26,14 @@ export function commonCapabilities(members: Capabilities[], writers: Capabilitie
     realDirectories: members.every(({ realDirectories }) => realDirectories),
     rootMarker: writers.every(({ rootMarker }) => rootMarker),
     addsMarkers: members.some(({ addsMarkers }) => addsMarkers),
-    // Getters, since a member learns what its store enforces as it goes.
+    bareMarkers: members.some(({ bareMarkers }) => bareMarkers),
+    verifiesUploads: verifying.includes(false) ? false : verifying.every(Boolean) || undefined,
     conditions: {
-      get put() {
-        return enforce('put');
-      },
-      get completeUpload() {
-        return enforce('completeUpload');
-      },
-      get copyTarget() {
-        return enforce('copyTarget');
-      },
-      get copySource() {
-        return enforce('copySource');
-      },
-      get delete() {
-        return enforce('delete');
-      },
-    },
-
-    get verifiesUploads() {
-      const answers = writers.map(({ verifiesUploads }) => verifiesUploads);
-      return answers.includes(false) ? false : answers.every(Boolean) || undefined;
+      put: enforce('put'),
+      completeUpload: enforce('completeUpload'),
+      copyTarget: enforce('copyTarget'),
+      copySource: enforce('copySource'),
+      delete: enforce('delete'),
     },
     maxObjectSize: Math.min(...writers.map(({ maxObjectSize }) => maxObjectSize)),
     maxCopySize: Math.min(...members.map(({ maxCopySize }) => maxCopySize)),

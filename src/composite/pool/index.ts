@@ -1,17 +1,17 @@
 // A pool spreads new files over several stores. Files never move. Where members hold the same key, the newest copy
 // wins.
 import type { PoolStrategy } from '../../config/store-spec.js';
-import type { Driver } from '../../store/driver.js';
+import { liveCapabilities, type Driver } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
 import { isDirectoryKey } from '../../store/keys.js';
-import { withNewNamesChecked } from '../members/name-check.js';
+import type { CompositeSettings } from '../index.js';
 import { commonCapabilities } from '../members/capabilities.js';
 import { Distinctness } from '../members/distinctness.js';
 import { isOutageError } from '../members/health.js';
 import type { Layout } from '../members/layout.js';
 import type { Member } from '../members/member.js';
+import { withNewNamesChecked } from '../members/name-check.js';
 import { Provenance } from '../members/provenance.js';
-import type { CompositeSettings } from '../index.js';
 import { createUnion } from '../members/union.js';
 import { PoolMember, type PoolEntry } from './member.js';
 import { Placement } from './placement.js';
@@ -67,7 +67,7 @@ export function createPool(
 
   const layout: Layout = {
     members,
-    capabilities: capabilitiesOf(members),
+    capabilities: liveCapabilities(() => capabilitiesOf(members)),
     provenance: new Provenance(settings.height),
     distinctness: new Distinctness(settings.name),
     patience: settings.patience,
@@ -98,11 +98,6 @@ export function createPool(
       );
       members.splice(0, members.length, ...updated);
       placement.strategy = strategy;
-      // Update in place: the wrappers above keep references to these objects.
-      const { multipart, conditions, ...rest } = capabilitiesOf(members);
-      Object.assign(layout.capabilities.multipart, multipart);
-      Object.assign(layout.capabilities.conditions, conditions);
-      Object.assign(layout.capabilities, rest);
     },
 
     close() {

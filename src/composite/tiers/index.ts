@@ -1,14 +1,14 @@
 // Tiers: a hot store for new files and a cold one for the rest. Where both hold a key, the hot copy wins.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Driver } from '../../store/driver.js';
+import { liveCapabilities, type Driver } from '../../store/driver.js';
 import { isDirectoryKey } from '../../store/keys.js';
 import { tagFor } from '../../store/member-tags.js';
+import type { CompositeSettings, NamedDriver } from '../index.js';
 import { commonCapabilities } from '../members/capabilities.js';
 import { Distinctness } from '../members/distinctness.js';
-import type { PlacementRequest, Layout } from '../members/layout.js';
+import type { Layout, PlacementRequest } from '../members/layout.js';
 import { canHold, withTag, type Member } from '../members/member.js';
 import { Provenance } from '../members/provenance.js';
-import type { CompositeSettings, NamedDriver } from '../index.js';
 import { createUnion } from '../members/union.js';
 import { MoveIntents, type Wait } from './move-intents.js';
 import { Mover, type Tier } from './mover.js';
@@ -50,10 +50,10 @@ export function createTiers(
 
   const layout: Layout = {
     members: [hot, cold],
-    capabilities: {
+    capabilities: liveCapabilities(() => ({
       ...commonCapabilities([hot.driver.capabilities, cold.driver.capabilities], [hot.driver.capabilities]),
       addsMarkers: true,
-    },
+    })),
     provenance: new Provenance(settings.height),
     distinctness: new Distinctness(settings.name),
     patience: settings.patience,

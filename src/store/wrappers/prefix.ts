@@ -1,5 +1,5 @@
 // Presents one prefix of a bucket as a whole store. No request leaves the prefix, so credentials scoped to it work.
-import type { Driver } from '../driver.js';
+import { liveCapabilities, type Driver } from '../driver.js';
 import { StoreError } from '../errors.js';
 import { guardBelow } from '../guard.js';
 import { forwardTo } from './forward.js';
@@ -13,17 +13,7 @@ export function withPrefix(inner: Driver, prefix: string): Driver {
 
   return {
     ...forwarded,
-    capabilities: {
-      ...inner.capabilities,
-      rootMarker: true,
-      // A driver learns these two as it goes.
-      get enforcesCreate() {
-        return inner.capabilities.enforcesCreate;
-      },
-      get verifiesUploads() {
-        return inner.capabilities.verifiesUploads;
-      },
-    },
+    capabilities: liveCapabilities(() => ({ ...inner.capabilities, rootMarker: true })),
     validate: (key, details) => inner.validate(prefix + key, details),
     head: (key, call) => inner.head(prefix + key, call).then(outward),
 

@@ -33,9 +33,10 @@ export class DirectoryAttrHints {
 
   /** Whether the metadata of the directory's entries must be fetched. */
   async showsDetails(directory: Node, since: Stamp): Promise<boolean> {
-    const { settings, metadataCache } = this.deps;
+    const { settings, metadataCache, store } = this.deps;
     if (settings.attributes !== 'auto') return settings.attributes === 'always';
-    if (!this.canHaveMarker(directory)) return !(await metadataCache.isLarge(directory.key));
+    if (!this.canHaveMarker(directory) || store.capabilities.bareMarkers)
+      return !(await metadataCache.isLarge(directory.key));
     await this.load(directory, since);
     return isMark(directory.file.metadata);
   }
