@@ -37,7 +37,6 @@ export async function exchange(client: HttpClient, { url, receive, ...request }:
       headers: { host: url.host, ...request.headers },
       receive(received) {
         head = received;
-        if (head.status < 500) request.call?.onProgress?.();
         return receive?.(head);
       },
     });

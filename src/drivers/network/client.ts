@@ -1,9 +1,10 @@
 // A small HTTP/1.1 client. `node:http` allocates a buffer for every read, which triples the cost of a download; this
 // one hands bytes from one reused buffer straight to the caller, and sends a body from the caller's own chunks.
 import tls from 'node:tls';
-import type { Body, Call, Sink } from '../../store/driver.js';
+import type { Body, Sink } from '../../store/driver.js';
 import { sizeOf } from '../../store/driver.js';
 import { cancelled, StoreError } from '../../store/errors.js';
+import type { WireCall } from '../../store/wire.js';
 import { ConnectionError, type Connection, type Message } from './connection.js';
 import type { ReplyHead } from './reply-parser.js';
 import { Route } from './route.js';
@@ -17,7 +18,7 @@ export interface HttpRequest {
   /** With `host`, and with lower-case names. The length is added if it is missing. */
   headers: Record<string, string>;
   body?: Body;
-  call?: Call;
+  call?: WireCall;
   /** May claim the reply's body by returning a sink, or fail the request by throwing. */
   receive?: (head: ReplyHead) => Sink | undefined;
 }
@@ -56,6 +57,13 @@ function explain(error: ConnectionError, route: Route): StoreError {
   return new StoreError('unavailable', message, { retryable: !untrusted, cause: error.cause });
 }
 
+/** Retry-After is a number of seconds, or a date by the server's clock. */
+function pauseAskedBy({ headers }: ReplyHead): number {
+  const asked = headers.get('retry-after') ?? '';
+  if (/^\d+$/.test(asked)) return Number(asked) * 1000;
+  return Date.parse(asked) - (Date.parse(headers.get('date') ?? '') || Date.now()) || 0;
+}
+
 /** It opens as many connections as there are requests at once: the callers decide how many that is. */
 export class HttpClient {
   private readonly pools = new Map<string, Pool>();
@@ -81,6 +89,8 @@ export class HttpClient {
     };
     const receive = (received: ReplyHead) => {
       head = received;
+      if (head.status < 500) call.onProgress?.();
+      if (head.status === 429 || head.status === 503) call.onRetryAfter?.(pauseAskedBy(head));
       return request.receive?.(head) ?? collect;
     };
 

@@ -1,16 +1,18 @@
 // One socket, which carries one request at a time.
 import type { Socket } from 'node:net';
 import { KiB } from '../../support/units.js';
-import type { Body, Call, Sink } from '../../store/driver.js';
+import type { Body, Sink } from '../../store/driver.js';
 import { cancelled } from '../../store/errors.js';
+import type { WireCall } from '../../store/wire.js';
 import { ProtocolError, type ReplyHead, ReplyParser } from './reply-parser.js';
+import { SendQueue } from './send-queue.js';
 
 export interface Message {
   method: string;
   /** The request line and the headers, with the empty line that ends them. */
   head: string;
   body: Body;
-  call: Call;
+  call: WireCall;
   /** Says where the reply's body goes. If this or the sink throws, the request fails with that error. */
   receive(head: ReplyHead): Sink;
 }
@@ -30,8 +32,12 @@ export class ConnectionError extends Error {
   }
 }
 
-/** An upload reports progress after this many bytes: often enough on a slow line, and cheap on a fast one. */
+/** An upload is written this much at a time. */
 const SLICE_SIZE = 256 * KiB;
+/** How often an upload's send queue is read, in milliseconds. A request that ends sooner never reads it. */
+const POLL_INTERVAL = 50;
+/** A firewall may forget a connection on which the store works in silence. Probes prevent that, and find a dead one. */
+const KEEP_ALIVE = 30_000;
 
 function* slicesOf(body: Body): Generator<Uint8Array, undefined> {
   for (const chunk of body) {
@@ -52,6 +58,7 @@ export class Connection {
 
   constructor(open: (onData: (bytes: Buffer) => void) => Socket) {
     this.socket = open((bytes) => this.onData(bytes));
+    this.socket.setKeepAlive(true, KEEP_ALIVE);
     this.socket.on('error', (error) => this.fail(error));
     this.socket.on('end', () => {
       this.exchange?.parser.end();
@@ -73,11 +80,17 @@ export class Connection {
         settle: (error) => {
           this.exchange = undefined;
           signal?.removeEventListener('abort', abort);
-          if (error || !exchange.sent || !exchange.parser.reusable) this.socket.destroy();
+          clearInterval(polling);
+          if (error || !exchange.sent || !exchange.parser.reusable) {
+            queue?.discard();
+            this.socket.destroy();
+          }
           if (error) reject(error);
           else resolve();
         },
       };
+      const queue = message.body.length > 0 ? new SendQueue(this.socket) : undefined;
+      const polling = queue && this.follow(queue, message.call, exchange);
       this.exchange = exchange;
       signal?.addEventListener('abort', abort);
       this.write(message, exchange);
@@ -88,7 +101,19 @@ export class Connection {
     this.exchange?.settle(cancelled());
   }
 
-  private write({ head, body, call }: Message, exchange: Exchange): void {
+  /** Reports the bytes that the peer acknowledges, until it has them all. */
+  private follow(queue: SendQueue, call: WireCall, exchange: Exchange): NodeJS.Timeout {
+    const timer = setInterval(() => {
+      const bytes = queue.poll();
+      if (exchange.sent && queue.isEmpty) clearInterval(timer);
+      if (bytes === 0) return;
+      call.onSent?.(bytes);
+      call.onProgress?.();
+    }, POLL_INTERVAL);
+    return timer;
+  }
+
+  private write({ head, body }: Message, exchange: Exchange): void {
     const slices = slicesOf(body);
     let next = slices.next().value;
 
@@ -100,7 +125,6 @@ export class Connection {
       }
       const written = (error?: Error | null) => {
         if (error || this.exchange !== exchange) return;
-        if (body.length > 0) call.onProgress?.();
         // A turn of the event loop lets an early refusal be read before a write to the closed socket hides it.
         if (next) setImmediate(() => this.exchange === exchange && writeBatch());
         else exchange.sent = true;

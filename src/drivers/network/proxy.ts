@@ -6,6 +6,9 @@ import { rootCertificates } from 'node:tls';
 import { getProxyForUrl } from 'proxy-from-env';
 import { UserError } from '../../support/user-error.js';
 
+/** In milliseconds. Node's agents try a host's addresses one at a time, and their 250 ms is less than a slow round trip. */
+const ADDRESS_TIMEOUT = 2500;
+
 /** The authorities to trust: the bundle's, beside Node's own. Undefined leaves the default alone. */
 export function trustedAuthorities(caBundle: string | undefined): string[] | undefined {
   if (caBundle === undefined) return undefined;
@@ -33,7 +36,11 @@ export function proxyFor(url: string | URL): URL | undefined {
 
 /** A keep-alive agent for requests to this URL's host, for clients that are built on `node:http`. */
 export async function createAgent(url: string | URL, options: { caBundle?: string }): Promise<http.Agent> {
-  const settings = { keepAlive: true, ca: trustedAuthorities(options.caBundle) };
+  const settings = {
+    keepAlive: true,
+    ca: trustedAuthorities(options.caBundle),
+    autoSelectFamilyAttemptTimeout: ADDRESS_TIMEOUT,
+  };
   const proxy = proxyFor(url);
   if (!proxy) return new URL(url).protocol === 'https:' ? new https.Agent(settings) : new http.Agent(settings);
 

@@ -3,9 +3,10 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { KiB } from '../../support/units.js';
 import type { Call } from '../../store/driver.js';
-import { StoreError } from '../../store/errors.js';
+import { isStoreError, StoreError } from '../../store/errors.js';
 import { proxyFor } from './proxy.js';
-import { Connection } from './connection.js';
+import { Connection, ConnectionError } from './connection.js';
+import { Dialler } from './happy-eyeballs.js';
 
 /** Every socket reads into this. Its bytes are consumed before the next read, and it stays in the processor's cache. */
 const READ_BUFFER = Buffer.allocUnsafeSlow(256 * KiB);
@@ -20,6 +21,7 @@ export class Route {
   /** Header lines to add to each request. */
   readonly extraHeaders: string;
   private readonly proxy: URL | undefined;
+  private readonly dialler: Dialler;
   private readonly proxyHeaders: string = '';
 
   constructor(
@@ -27,6 +29,7 @@ export class Route {
     private readonly secureContext: () => tls.SecureContext,
   ) {
     this.proxy = proxyFor(origin);
+    this.dialler = new Dialler(hostOf(this.proxy ?? origin));
     if (this.proxy?.username) {
       const login = Buffer.from(decodeURIComponent(`${this.proxy.username}:${this.proxy.password}`));
       this.proxyHeaders = `proxy-authorization: Basic ${login.toString('base64')}\r\n`;
@@ -42,7 +45,9 @@ export class Route {
   }
 
   async connect(call: Call): Promise<Connection> {
-    if (!this.proxy || !isSecure(this.origin)) return this.dial(this.proxy ?? this.origin);
+    if (!this.proxy || !isSecure(this.origin)) {
+      return this.dial((address) => this.open(this.proxy ?? this.origin, address), call);
+    }
     const socket = await this.tunnel(this.proxy, call);
     // Node offers `onread` only on a socket that it connects itself.
     return new Connection((onData) => tls.connect({ ...this.tlsOptions(this.origin), socket }).on('data', onData));
@@ -53,23 +58,34 @@ export class Route {
     return { host, servername: net.isIP(host) ? undefined : host, secureContext: this.secureContext() };
   }
 
-  private dial(url: URL): Connection {
+  private async dial(open: (address: string) => Connection, { signal }: Call): Promise<Connection> {
+    try {
+      return await this.dialler.dial(open, signal);
+    } catch (error) {
+      throw isStoreError(error) ? error : new ConnectionError(error as Error, false);
+    }
+  }
+
+  private socketTo(url: URL, address: string, onread?: net.OnReadOpts): net.Socket {
+    const options = { host: address, port: portOf(url), onread };
+    return (isSecure(url) ? tls.connect({ ...this.tlsOptions(url), ...options }) : net.connect(options)).setNoDelay();
+  }
+
+  private open(url: URL, address: string): Connection {
     return new Connection((onData) => {
       const callback = (length: number) => {
         onData(READ_BUFFER.subarray(0, length));
         return true;
       };
-      const options = { host: hostOf(url), port: portOf(url), onread: { buffer: READ_BUFFER, callback } };
-      const socket = isSecure(url) ? tls.connect({ ...this.tlsOptions(url), ...options }) : net.connect(options);
-      return socket.setNoDelay();
+      return this.socketTo(url, address, { buffer: READ_BUFFER, callback });
     });
   }
 
   private async tunnel(proxy: URL, { signal }: Call): Promise<net.Socket> {
     const authority = `${this.origin.hostname}:${portOf(this.origin)}`;
-    const address = { host: hostOf(proxy), port: portOf(proxy) };
-    const socket = isSecure(proxy) ? tls.connect({ ...this.tlsOptions(proxy), ...address }) : net.connect(address);
-    await new Connection((onData) => socket.setNoDelay().on('data', onData)).send({
+    const open = (address: string) => new Connection((onData) => this.socketTo(proxy, address).on('data', onData));
+    const connection = await this.dial(open, { signal });
+    await connection.send({
       method: 'CONNECT',
       head: `CONNECT ${authority} HTTP/1.1\r\nhost: ${authority}\r\n${this.proxyHeaders}\r\n`,
       body: [],
@@ -80,6 +96,6 @@ export class Route {
         throw new StoreError('unavailable', message, { retryable: status >= 500 });
       },
     });
-    return socket.removeAllListeners('data');
+    return connection.socket.removeAllListeners('data');
   }
 }

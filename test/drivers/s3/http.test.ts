@@ -87,7 +87,7 @@ describe('the client', () => {
       const receive = () => (chunk) => chunks.push(Buffer.from(chunk));
       await send(port, { method: 'PUT', body, receive, call: { onProgress } });
       expectSameBytes(Buffer.concat(chunks), Buffer.concat(body));
-      expect(onProgress.mock.calls.length).toBeGreaterThan(10);
+      expect(onProgress).toHaveBeenCalled();
     }
     expect(sockets).toHaveLength(1);
   });
