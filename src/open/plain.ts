@@ -8,12 +8,11 @@ import type { Meter } from '../store/wrappers/metrics.js';
 import { switchable } from '../store/wrappers/switchable.js';
 import { Tally } from '../store/wrappers/tally.js';
 import { UserError } from '../support/user-error.js';
+import { listOnce } from './first-listing.js';
 import type { Backend, StoreContext } from './store.js';
 
-/** In milliseconds. Short enough for an interactive command, long enough for DNS, TLS and fetching credentials. */
-const CHECK_TIMEOUT = 5000;
-
 function remedyFor(error: StoreError, credentialsHelp = 'Check the credentials'): string {
+  if (isStoreError(error.cause, 'throttled')) return 'The store is throttling requests: try again later';
   switch (error.kind) {
     case 'no-bucket':
     case 'not-found':
@@ -37,10 +36,8 @@ async function connectTo({ url, options }: PlainSpec, context: StoreContext, met
   const label = labelOf(source);
 
   async function check(): Promise<void> {
-    const timeout = Math.min(context.timeout, CHECK_TIMEOUT);
-    const failFast = withWrappers(driver, { prefix, log: context.log, timeout, stallTimeout: timeout, maxAttempts: 4 });
     try {
-      await failFast.list({ prefix: '', limit: 1 });
+      await listOnce(driver, { prefix, log: context.log, timeout: context.timeout });
     } catch (error) {
       if (!isStoreError(error)) throw error;
       const reason = error.message.replace(/\.$/, '');
@@ -50,6 +47,7 @@ async function connectTo({ url, options }: PlainSpec, context: StoreContext, met
 
   return {
     driver: withWrappers(driver, { prefix, log: context.log, timeout: context.timeout, meters }),
+    capabilities: driver.capabilities,
     label,
     identity: `${identity}/${prefix}`,
     check,
@@ -80,7 +78,7 @@ export async function openPlain(spec: PlainSpec, context: StoreContext): Promise
     roots: [identity],
     meters,
     check: () => current.check(),
-    members: () => [{ name: spec.name ?? label, label, ...tally.read(), meters }],
+    members: () => [{ name: spec.name ?? label, label, ...tally.read(), meters, capabilities: current.capabilities }],
     attach: () => undefined,
     backlog: () => ({ changes: 0, unsent: [] }),
     settle: () => Promise.resolve(),

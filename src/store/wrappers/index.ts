@@ -2,6 +2,7 @@
 import type { Driver } from '../driver.js';
 import { withConditions } from './conditions.js';
 import { withMetrics, type Meter } from './metrics.js';
+import { withPacing } from './pacing.js';
 import { withPrefix } from './prefix.js';
 import { withRetry, type RetryOptions } from './retry.js';
 
@@ -11,10 +12,11 @@ export interface WrapperOptions extends RetryOptions {
 }
 
 /**
- * Retry is outermost, so that conditions are checked again on each attempt. The prefix is inside both, so that their
- * own requests stay within it. The meters are innermost, and see every request.
+ * Retry is outermost, so that each attempt waits for its turn and is checked again. Conditions are checked after that
+ * wait, just before the write. The prefix is inside them, so that their own requests stay within it. The meters are
+ * innermost, and see every request.
  */
 export function withWrappers(driver: Driver, options: WrapperOptions): Driver {
   const metered = options.meters ? withMetrics(driver, options.meters) : driver;
-  return withRetry(withConditions(withPrefix(metered, options.prefix)), options);
+  return withRetry(withPacing(withConditions(withPrefix(metered, options.prefix)), options.timeout), options);
 }

@@ -2,13 +2,16 @@
 // time and a stalled one may not. A stalled attempt is aborted early, to leave time for another.
 import { setMaxListeners } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
+import { LRUCache } from 'lru-cache';
 import type { Log } from '../../support/log.js';
 import { ignore } from '../../support/promises.js';
 import { MiB } from '../../support/units.js';
 import type { Call, CopyOptions, Driver, ObjectInfo } from '../driver.js';
 import { cancelled, isStoreError, StoreError, unlessAborted } from '../errors.js';
 import { inDoubt, mayHaveApplied } from '../outcome.js';
+import { STALLED, type WireCall } from '../wire.js';
 import { forwardTo } from './forward.js';
+import { hedged } from './hedge.js';
 
 /** Times are in milliseconds. */
 export interface RetryOptions {
@@ -29,10 +32,19 @@ interface Hints {
    * it, or an upload that always fails at its end would never time out.
    */
   kept?: () => number;
+  /** How long the first attempt may stall. It extends the deadline if it is longer than that. */
   patience?: number;
+  /** Called if the call fails for want of an answer. */
+  onSilence?: () => void;
 }
 
 const LONG_WORK_SIZE = 64 * MiB;
+/** A store gets one timeout for each this many bytes that it copies or assembles in silence. */
+const WORK_PER_TIMEOUT = 256 * MiB;
+/** The most that the size of such work stretches the timeout, and the most that earlier failures do. */
+const MAX_STRETCH = 16;
+/** Of attempts that outlast the stall timeout. Their time is not counted, so the deadline would allow dozens. */
+const MAX_LONG_ATTEMPTS = 5;
 const FIRST_BACKOFF = 50;
 /** Throttling starts with a longer backoff than a dropped request. */
 const FIRST_THROTTLED_BACKOFF = 250;
@@ -66,10 +78,10 @@ async function sleep(time: number, signal: AbortSignal | undefined): Promise<voi
  * One attempt, which is aborted once nothing has moved for `patience`. It is always waited for, even then: until it
  * settles the driver may still be using the caller's buffers.
  */
-async function watched<T>(attempt: (call: Call) => Promise<T>, patience: number, outer: Call): Promise<T> {
+async function watched<T>(attempt: (call: Call) => Promise<T>, patience: number, outer: WireCall): Promise<T> {
   const controller = new AbortController();
   const abort = () => controller.abort();
-  const timer = setTimeout(abort, Math.min(patience, MAX_TIMER));
+  const timer = setTimeout(() => controller.abort(STALLED), Math.min(patience, MAX_TIMER));
   outer.signal?.addEventListener('abort', abort);
   try {
     return await attempt({
@@ -90,39 +102,68 @@ async function watched<T>(attempt: (call: Call) => Promise<T>, patience: number,
   }
 }
 
+function givenUp(error: StoreError, attempts: number): StoreError {
+  // Keep the kind: the user must fix the credentials, and `timeout` would hide that.
+  if (error.kind === 'unauthenticated') return new StoreError(error.kind, error.message, { cause: error });
+  const message = `${error.message} (gave up after ${attempts} ${attempts > 1 ? 'attempts' : 'attempt'})`;
+  return new StoreError('timeout', message, { cause: error });
+}
+
 export function withRetry(inner: Driver, options: RetryOptions): Driver {
   const { log, timeout, stallTimeout = timeout / 4, maxAttempts = Infinity } = options;
 
-  /** A store may say nothing while it copies or assembles a large object, and a new attempt would start from the top. */
-  const workOn = (size: number): Hints => (size > LONG_WORK_SIZE ? { patience: timeout } : {});
+  /** How many times longer the work on a key may take, since it was last given up in silence. */
+  const stretches = new LRUCache<string, number>({ max: 1000 });
+
+  /**
+   * A store may say nothing while it copies or assembles an object, and a new attempt would start from the top. So a
+   * caller that tries again after a silence is given twice as long.
+   */
+  function workOn(key: string, size: number): Hints {
+    const stretch = stretches.get(key) ?? 1;
+    const timeouts = stretch * Math.min(Math.max(1, size / WORK_PER_TIMEOUT), MAX_STRETCH);
+    return {
+      patience: size > LONG_WORK_SIZE || stretch > 1 ? timeout * timeouts : undefined,
+      onSilence: () => maxAttempts > 1 && stretches.set(key, Math.min(stretch * 2, MAX_STRETCH)),
+    };
+  }
 
   async function retry<T>(key: string, call: Call = {}, attempt: (call: Call) => Promise<T>, hints: Hints = {}) {
     const { kept = () => 0 } = hints;
-    let [idleSince, patience, failures] = [performance.now(), hints.patience ?? stallTimeout, 0];
-    const timeLeft = () => idleSince + timeout - performance.now();
+    let [idleSince, patience, failures, longAttempts] = [performance.now(), hints.patience ?? stallTimeout, 0, 0];
+    let reason: StoreError | undefined;
+    // Only silence earns more than the timeout. A store that answers with errors is given up on time.
+    const timeLeft = (limit = timeout) => idleSince + limit - performance.now();
+    const silenceLimit = Math.max(timeout, patience);
 
     for (;;) {
       if (call.signal?.aborted) throw cancelled();
       const [started, keptBefore] = [performance.now(), kept()];
-      let moved = started;
+      let [moved, askedPause] = [started, 0];
       const onProgress = () => {
         moved = performance.now();
         call.onProgress?.();
       };
+      const onRetryAfter = (pause: number) => (askedPause = pause);
+      const allowed = Math.min(patience, timeLeft(silenceLimit));
       try {
-        return await watched(attempt, Math.min(patience, timeLeft()), { ...call, onProgress });
+        return await watched(attempt, allowed, { ...call, onProgress, onRetryAfter });
       } catch (error) {
         if (!isStoreError(error) || !error.retryable) throw error;
-        if (kept() > keptBefore) [idleSince, failures] = [Math.max(moved, started), 0];
-        else idleSince += moved - started;
+        if (kept() > keptBefore) [idleSince, failures, longAttempts] = [moved, 0, 0];
+        else
+          [idleSince, longAttempts] = [
+            idleSince + moved - started,
+            longAttempts + Number(moved - started > stallTimeout),
+          ];
+        // The deadline may cut the last attempt short, which says nothing about the store.
+        if (!reason || error.kind !== 'timeout' || allowed >= stallTimeout) reason = error;
         if (error.kind === 'timeout') patience *= 2;
 
-        const pause = backoff(++failures, error, timeout);
-        if (failures >= maxAttempts || pause >= timeLeft()) {
-          // Keep the kind: the user must fix the credentials, and `timeout` would hide that.
-          if (error.kind === 'unauthenticated') throw new StoreError(error.kind, error.message, { cause: error });
-          const message = `${error.message} (gave up after ${failures} ${failures > 1 ? 'attempts' : 'attempt'})`;
-          throw new StoreError('timeout', message, { cause: error });
+        const pause = Math.max(backoff(++failures, error, timeout), Math.min(askedPause, timeout / 2));
+        if (failures >= maxAttempts || longAttempts >= MAX_LONG_ATTEMPTS || pause >= timeLeft()) {
+          if (reason.kind === 'timeout') hints.onSilence?.();
+          throw givenUp(reason, failures);
         }
         log.debug({ key, failures, reason: error.message }, 'retrying a call to the store');
         await sleep(pause, call.signal);
@@ -163,9 +204,15 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
     hints?: Hints,
   ) {
     const { result: object, wasCut } = await commit(key, call, attempt, hints);
+    stretches.delete(key);
     if (!wasCut || Object.keys(details?.metadata ?? {}).length === 0) return object;
     const found = await retry(key, call, (own) => inner.head(key, own)).catch(ignore);
     return found?.size === object.size && isDeepStrictEqual(found.details.metadata, details?.metadata) ? found : object;
+  }
+
+  function list<T>(prefix: string, call: Call | undefined, attempt: (call: Call) => Promise<T>): Promise<T> {
+    if (stallTimeout >= timeout) return retry(prefix, call, attempt);
+    return retry(prefix, call, (own) => hedged(attempt, stallTimeout, own), { patience: timeout });
   }
 
   const forwarded = forwardTo(inner);
@@ -174,7 +221,7 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
   return {
     ...forwarded,
     head: (key, call) => retry(key, call, (attempt) => inner.head(key, attempt)),
-    list: (request, call) => retry(request.prefix, call, (attempt) => inner.list(request, attempt)),
+    list: (request, call) => list(request.prefix, call, (attempt) => inner.list(request, attempt)),
 
     read(object, { offset, length }, sink, call) {
       let received = 0;
@@ -192,7 +239,7 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
 
     put: (key, body, write, call) => store(key, write, call, (attempt) => inner.put(key, body, write, attempt)),
     copy: (source, key, write, call) =>
-      store(key, write, call, (attempt) => inner.copy(source, key, write, attempt), workOn(source.size)),
+      store(key, write, call, (attempt) => inner.copy(source, key, write, attempt), workOn(key, source.size)),
 
     async delete(deletions, call) {
       const failures = new Map<string, StoreError>();
@@ -225,17 +272,20 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
         upload.key,
         call,
         (attempt) => inner.copyPart(upload, number, source, range, attempt),
-        workOn(range.length),
+        workOn(upload.key, range.length),
       ),
     completeUpload(upload, parts, write, call) {
-      const hints = workOn(parts.reduce((size, part) => size + part.size, 0));
+      const hints = workOn(
+        upload.key,
+        parts.reduce((size, part) => size + part.size, 0),
+      );
       return store(upload.key, write, call, (attempt) => inner.completeUpload(upload, parts, write, attempt), hints);
     },
     abortUpload: (upload, call) => retry(upload.key, call, (attempt) => inner.abortUpload(upload, attempt)),
 
     sign: sign && ((key, link, call) => retry(key, call, (attempt) => sign(key, link, attempt))),
     listVersions:
-      listVersions && ((request, call) => retry(request.prefix, call, (attempt) => listVersions(request, attempt))),
+      listVersions && ((request, call) => list(request.prefix, call, (attempt) => listVersions(request, attempt))),
     deleteVersion:
       deleteVersion && ((version, call) => retry(version.key, call, (attempt) => deleteVersion(version, attempt))),
     listBuckets: listBuckets && ((call) => retry('', call, listBuckets)),
