@@ -1,12 +1,14 @@
-import type { MultipartLimits } from '../store/driver.js';
+import type { Capabilities, MultipartLimits } from '../store/driver.js';
 import { piecesOf, type Span } from '../support/ranges.js';
-import { MiB } from '../support/units.js';
+import { GiB, MiB } from '../support/units.js';
 import type { Payload } from './payloads.js';
 
 /** Large enough to amortise request latency, and small enough that many parts fit in memory. */
 export const PART_SIZE = 8 * MiB;
 /** Server-side copies need no buffer. The limit keeps them parallel, and each within the request timeout. */
 const MAX_COPIED_PART = 256 * MiB;
+/** S3's limit for one copy request. A driver that takes more copies in steps of its own, and reports their progress. */
+const MAX_SILENT_COPY = 5 * GiB;
 /** When the final size is unknown, the part numbers are split into this many runs, each with twice the part size. */
 const GROWTH_STEPS = 10;
 
@@ -18,6 +20,12 @@ export interface PlannedPart {
 
 export function basePartSize(limits: MultipartLimits, preferred = PART_SIZE): number {
   return Math.min(Math.max(preferred, limits.minPartSize), limits.maxPartSize);
+}
+
+/** Whether one `copy` is the best way to copy an object. A long silent one cannot be told from a dead connection. */
+export function suitsOneCopy(size: number, { maxCopySize, multipart }: Capabilities): boolean {
+  if (size > maxCopySize) return false;
+  return size <= MAX_COPIED_PART || multipart.partCopy !== 'range' || maxCopySize > MAX_SILENT_COPY;
 }
 
 /** Parts of one size, which are either all copied server-side or all uploaded. */

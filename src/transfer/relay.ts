@@ -8,11 +8,11 @@ import { mapConcurrently } from '../support/concurrency.js';
 import { ignore } from '../support/promises.js';
 import { Semaphore } from '../support/semaphore.js';
 import type { Scratch } from './buffers.js';
-import { putParts, putWhole } from './index.js';
+import { copyInParts, putParts, putWhole } from './index.js';
 import type { TransferContext } from './multipart.js';
 import { OpenUploads } from './open-uploads.js';
-import { PART_SIZE, uniformParts } from './part-plan.js';
-import { payloadOfOrigin, readInto, uncachedRead, type Payload } from './payloads.js';
+import { PART_SIZE, suitsOneCopy, uniformParts } from './part-plan.js';
+import { readInto, uncachedRead, type Payload } from './payloads.js';
 
 const PARALLEL_PARTS = 4;
 const PARALLEL_COPIED_PARTS = 8;
@@ -68,18 +68,16 @@ export class Copier {
     return { object, sent: sent.sort((a, b) => a.range.offset - b.range.offset) };
   }
 
-  /** Copies server-side, in parts above `maxCopySize`. Falls back to `relay` if the store cannot copy parts. */
+  /** Copies server-side, in parts if it is large. Falls back to `relay` if the store cannot copy parts. */
   async within(store: Driver, source: ObjectRef, key: string, options: WriteOptions, call?: Call): Promise<ObjectInfo> {
-    if (source.size <= store.capabilities.maxCopySize) return store.copy(source, key, options, call);
-    const near = { ...options, near: source.version };
-    const plan = uniformParts(source.size, store.capabilities.multipart, true);
+    if (suitsOneCopy(source.size, store.capabilities)) return store.copy(source, key, options, call);
     try {
       return await this.withContext(store, call ?? {}, { parallelParts: PARALLEL_COPIED_PARTS }, (context) =>
-        putParts(context, key, payloadOfOrigin(source), plan, near),
+        copyInParts(context, key, source, options),
       );
     } catch (error) {
       if (!isStoreError(error, 'unsupported')) throw error;
-      return (await this.relay(store, source, store, key, near, call)).object;
+      return (await this.relay(store, source, store, key, { ...options, near: source.version }, call)).object;
     }
   }
 
