@@ -17,6 +17,7 @@ export function ticketOf(change: Change): Ticket {
 
 export class FlushWaiters {
   private dismissed: StoreError | undefined;
+  private progressAt = -Infinity;
 
   constructor(
     private readonly table: ChangeTable,
@@ -56,7 +57,7 @@ export class FlushWaiters {
 
   /**
    * Waits until the ticket's current revision is stored or refused. Throws the last transient error after the
-   * timeout.
+   * timeout, though not while bytes move: the attempt that is under way, or next in the queue, is then waited for.
    */
   async wait(ticket: Ticket): Promise<void> {
     if (this.dismissed) throw this.dismissed;
@@ -66,9 +67,16 @@ export class FlushWaiters {
     let expedited: Change | undefined;
     for (let change; (change = this.pending(ticket, goal));) {
       if (change !== expedited) this.scheduler.expedite((expedited = change));
-      transient = (await (transient ? updateBefore(change, deadline, transient) : change.nextUpdate())) ?? transient;
-      if (isStoreError(transient, 'unauthenticated', 'no-bucket', 'aborted')) throw transient;
+      const failure = await (transient ? this.updateBefore(change, deadline, transient) : change.nextUpdate());
+      if (isStoreError(failure, 'unauthenticated', 'no-bucket', 'aborted')) throw failure;
+      if (failure && performance.now() >= deadline && this.pending(ticket, goal)) throw failure;
+      transient = failure ?? transient;
     }
+  }
+
+  /** Call whenever a request of the queue makes progress. */
+  progressed(): void {
+    this.progressAt = performance.now();
   }
 
   /** Fails every caller that is still waiting. */
@@ -81,18 +89,22 @@ export class FlushWaiters {
     if (ticket instanceof Change) return this.table.get(ticket.key) === ticket ? ticket : undefined;
     return ticket.storedRevision < goal ? this.table.changeOf(ticket) : undefined;
   }
-}
 
-/** Waits for the change's next update. The deadline is the caller's own, however long the change had been failing. */
-function updateBefore(change: Change, deadline: number, transient: Error): Promise<Error | undefined> {
-  const left = deadline - performance.now();
-  if (left <= 0) return Promise.reject(transient);
-  if (left === Infinity) return change.nextUpdate();
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(reject, left, transient);
-    void change.nextUpdate().then((update) => {
-      clearTimeout(timer);
-      resolve(update);
+  /** Waits for the change's next update. The deadline is the caller's own, however long the change had been failing. */
+  private updateBefore(change: Change, deadline: number, transient: Error): Promise<Error | undefined> {
+    if (deadline === Infinity) return change.nextUpdate();
+    return new Promise((resolve, reject) => {
+      let timer: NodeJS.Timeout | undefined;
+      const check = () => {
+        const left = Math.max(deadline, this.progressAt + this.timeout / 4) - performance.now();
+        if (left > 0) timer = setTimeout(check, left);
+        else reject(transient);
+      };
+      check();
+      void change.nextUpdate().then((update) => {
+        clearTimeout(timer);
+        resolve(update);
+      });
     });
-  });
+  }
 }
