@@ -1,5 +1,5 @@
 // Unmodified programs work on one mount. The bucket, and a second mount with an empty cache, then have what they made.
-// LAYER_TESTS=all runs every program on each layered store.
+// LAYER_TESTS=all runs every program on each layered store, and SERVER_TESTS=all on more servers.
 import fs from 'node:fs/promises';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { IS_ROOT } from '../fuse/shared-mount.js';
@@ -13,14 +13,23 @@ const ALL = Object.keys(PROGRAMS).filter((name) => IS_ROOT || !PROGRAMS[name].us
 const ESSENTIAL = ['git', 'SQLite with a rollback journal', 'SQLite with WAL', 'rsync -a'];
 const ON_LAYERS = process.env.LAYER_TESTS === 'all' ? ALL : ['SQLite with WAL', 'vim'];
 
-const SET_UPS = [
+const FURTHER = [
   { server: 'ceph', args: [], names: ALL },
+  { server: 'minio-tls', args: [], names: ALL },
+  { server: 'minio-tls', versioned: true, args: ['--write-back'], names: ALL },
+  { server: 'minio-2024', args: [], names: ESSENTIAL },
+  { server: 'seaweedfs', args: [], names: ESSENTIAL },
+];
+
+const SET_UPS = [
+  { server: 'minio-tls', versioned: true, args: [], names: ALL },
   { server: 'ceph', args: ['--write-back'], names: ALL },
   // Not rsync, tar or cp: fuse-native cannot set times (see native-notes/bindings.md).
   { server: 'ceph', args: ['--fuse=native'], names: ['git', 'SQLite with WAL', 'vim', 'cc'] },
   { server: 'fake-gcs', args: [], names: ESSENTIAL },
   { server: 'azurite', args: [], names: ESSENTIAL },
   ...LAYER_TYPES.map((layer) => ({ server: 'azurite', layer, args: [], names: ON_LAYERS })),
+  ...(process.env.SERVER_TESTS === 'all' ? FURTHER : []),
 ];
 
 /** Leaves every file on the cold store. */
@@ -29,9 +38,9 @@ async function sweep({ args, buckets }) {
   expect((await buckets.hot.client.keys()).filter((key) => !key.endsWith('/'))).toEqual([]);
 }
 
-for (const { server, layer, args, names } of SET_UPS) {
+for (const { server, versioned, layer, args, names } of SET_UPS) {
   const canRun = (await available(server)) && (!layer || (await available('ceph')));
-  describe.skipIf(!canRun)([layer ?? server, ...args].join(' '), () => {
+  describe.skipIf(!canRun)([layer ?? server, ...(versioned ? ['versioned'] : []), ...args].join(' '), () => {
     const homes = {};
     let bucket, first, second;
 
@@ -43,7 +52,7 @@ for (const { server, layer, args, names } of SET_UPS) {
     }
 
     beforeAll(async () => {
-      bucket = await (layer ? createLayered(layer) : createBucket(server));
+      bucket = await (layer ? createLayered(layer) : createBucket(server, { versioned }));
       first = await mountCold();
     });
     afterAll(() => bucket?.empty());

@@ -44,8 +44,10 @@ export async function start({ dir, launch }) {
 
   const started = { endpoint: `http://127.0.0.1:${flags['s3.port']}` };
   const sdk = await connect(started);
-  await waitFor(started.endpoint, () => sdk.createBucket({ Bucket: 'ready' }));
-  // The gateway answers before there is a volume to write to.
-  await waitFor('a volume', () => sdk.putObject({ Bucket: 'ready', Key: 'ready', Body: Buffer.alloc(4096) }));
+  await waitFor(started.endpoint, () => sdk.listBuckets());
+  // The gateway may answer before there is anywhere to write.
+  const topology = async () =>
+    (await (await fetch(`http://127.0.0.1:${flags['master.port']}/dir/status`)).json()).Topology;
+  await waitFor('the volume server', async () => (await topology()).Max > 0);
   return started;
 }
