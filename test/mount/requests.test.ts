@@ -25,6 +25,9 @@ async function costOf(server, work, settle) {
 
 const costOfWriting = ({ proxy }, mounted, work) => costOf(proxy, work, () => mounted.sync());
 
+/** By the end of these, the store has been seen to enforce conditions. */
+const firstWrites = (directory) => `for n in 1 2 3 4; do echo $n | tee ${directory}/first$n; done`;
+
 const numbered = (prefix, count) => Array.from({ length: count }, (_, i) => prefix + String(i).padStart(4, '0'));
 
 // The model holds thousands of objects, and huge ones, at no cost.
@@ -106,11 +109,12 @@ describe('reading', () => {
   });
 });
 
-describe.skipIf(!(await available('ceph')))('writing', () => {
+// Ceph ignores conditions in a versioned bucket, so there each write costs a HEAD as well.
+describe.skipIf(!(await available('minio')))('writing', () => {
   let bucket;
 
   beforeAll(async () => {
-    bucket = await createProxiedBucket('ceph');
+    bucket = await createProxiedBucket('minio');
     await bucket.client.sdk.putBucketVersioning({
       Bucket: bucket.name,
       VersioningConfiguration: { Status: 'Enabled' },
@@ -133,7 +137,7 @@ describe.skipIf(!(await available('ceph')))('writing', () => {
     beforeAll(async () => {
       await bucket.client.put(`${fuse}/neighbour`, 'plain');
       mounted = await mount(bucket, { fuse, args: STEADY });
-      await mounted.sh(`ls ${fuse}`);
+      await mounted.sh(`ls ${fuse}; ${firstWrites(fuse)}`);
     });
 
     test.each([
@@ -166,7 +170,8 @@ describe.skipIf(!(await available('ceph')))('writing', () => {
   test('with --write-back, a file written, renamed and given a mode costs one PUT of its bytes', async () => {
     await bucket.client.put('merged/neighbour', 'plain');
     const mounted = await mount(bucket, { args: [...STEADY, '--write-back'] });
-    await mounted.sh('ls merged');
+    await mounted.sh(`ls merged; ${firstWrites('merged')}`);
+    await mounted.sync();
     const requests = await costOfWriting(bucket, mounted, async () => {
       await fs.writeFile(mounted.path('merged/draft'), 'final words');
       await fs.rename(mounted.path('merged/draft'), mounted.path('merged/final'));

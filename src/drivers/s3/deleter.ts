@@ -53,7 +53,9 @@ export class Deleter {
       }
       return failures;
     }
-    const batched = new Set(batch);
+    // A key that failed its condition goes again alone, where the refusal is held against a look at the object.
+    const batched = new Set(batch.filter(({ key }) => failures.get(key)?.kind !== 'precondition'));
+    for (const [key, { kind }] of failures) if (kind === 'precondition') failures.delete(key);
     const others = deletions.filter((deletion) => !batched.has(deletion));
     return new Map([...failures, ...(await this.oneByOne(others, call))]);
   }
@@ -68,10 +70,11 @@ export class Deleter {
   }
 
   private async together(deletions: readonly Deletion[], call?: Call): Promise<Failures> {
-    const { session, preconditions, enforced, md5 } = this.options;
+    const { session, enforced, md5 } = this.options;
     const Objects = deletions.map(({ key, version }) => ({
       Key: key,
-      ETag: enforced.delete && version !== undefined ? preconditions.etag(version) : undefined,
+      // With no quotes, as in Amazon's sample.
+      ETag: enforced.delete ? version : undefined,
     }));
     const { reply } = await session.send(
       `to delete ${deletions.length} keys`,
@@ -114,7 +117,7 @@ export class Deleter {
   private async alone({ key, version }: Deletion, call?: Call): Promise<void> {
     const { session, preconditions } = this.options;
     this.options.validate(key);
-    await preconditions.apply({ delete: version }, (headers) =>
+    await preconditions.apply([{ condition: 'delete', key, expect: version }], call, (headers) =>
       session.request(`to delete "${key}"`, { method: 'DELETE', key }, { call, headers }),
     );
   }

@@ -1,215 +1,146 @@
 // The Driver for Amazon S3 and the stores that speak its protocol.
-import type { Body, Call, CopyOptions, Driver, Expectation, MultipartUpload, ObjectRef } from '../../store/driver.js';
-import { sizeOf } from '../../store/driver.js';
-import { ifFound, isStoreError, sourceChanged, StoreError, unmet } from '../../store/errors.js';
-import { cannotSign, encodeKey, requireWithinWeek } from '../../store/links.js';
+import type { Call, Driver, ObjectRef } from '../../store/driver.js';
+import { isStoreError } from '../../store/errors.js';
+import { cannotSign, requireWithinWeek } from '../../store/links.js';
+import type { StoreOptions } from '../../store/provider.js';
 import type { Log } from '../../support/log.js';
 import { bucketCalls } from './bucket.js';
+import { UploadChecksums } from './checksums.js';
+import { onceForEachTopic, type Context } from './context.js';
 import { Deleter } from './deleter.js';
-import type { DirectRequest } from './direct.js';
 import type { Encryption } from './encryption.js';
-import { Refusal, sendAgain } from './failures.js';
-import { detailsToHeaders, etagOfParts, formatRange, malformed, objectInfo, parseTime, versionOf } from './objects.js';
+import { Inspector } from './inspector.js';
 import { Preconditions } from './preconditions.js';
-import { AMAZON, capabilitiesOf, isDirectoryBucket, validateDetails, validateKey, type Preset } from './presets.js';
+import {
+  AMAZON,
+  capabilitiesOf,
+  COMPATIBLE,
+  isDirectoryBucket,
+  presetAt,
+  presetOfServer,
+  SEAWEEDFS,
+  validateDetails,
+  validateKey,
+  type Preset,
+} from './presets.js';
+import { Properties } from './properties.js';
 import { Reader } from './reader.js';
-import { sdk } from './sdk.js';
 import type { Session } from './session.js';
-import { Xml } from './xml.js';
+import { uploadCalls } from './uploads.js';
+import { Writer } from './writer.js';
 
 export interface S3DriverOptions {
   session: Session;
   bucket: string;
+  identity: string;
   preset: Preset;
   encryption: Encryption;
   storageClass: string | undefined;
+  checksums: StoreOptions['checksums'];
   log: Log;
 }
 
-/** S3 answers 404, not 412, when a write expects a version and there is no object. */
-function asConflict(error: unknown, key: string, expect: Expectation): unknown {
-  if (isStoreError(error, 'not-found')) return unmet(key, expect, undefined) ?? error;
-  return isStoreError(error, 'precondition') ? (unmet(key, expect, 'another') ?? error) : error;
+function createContext({ session, bucket, identity, log, ...options }: S3DriverOptions): Context {
+  const preset = presetAt(options.preset, identity);
+  const capabilities = capabilitiesOf(preset, bucket);
+  return { session, bucket, identity, preset, capabilities, log, warnOnce: onceForEachTopic(log) };
 }
 
-export function createS3Driver({ session, bucket, preset, encryption, storageClass, log }: S3DriverOptions): Driver {
-  const capabilities = capabilitiesOf(preset, bucket);
-  const preconditions = new Preconditions(preset, capabilities.conditions, log);
+export function createS3Driver(options: S3DriverOptions): Driver {
+  const { session, bucket, preset, encryption, log } = options;
+  const context = createContext(options);
+  const { capabilities } = context;
+  const usesChecksums = options.checksums !== 'off';
   const reader = new Reader(session, encryption.use, log);
+  const inspector = new Inspector(context, reader, Object.keys(encryption.use).length > 0, usesChecksums);
+  const preconditions = new Preconditions(context, (key, call) => inspector.versionNow(key, call));
+  const properties = new Properties(context, encryption.create, options.storageClass);
+  const checksums = new UploadChecksums(context, usesChecksums);
+  const parts = { context, encryption, inspector, preconditions, properties, checksums };
+  const writer = new Writer(parts);
   const deleter = new Deleter({
     session,
     preconditions,
     enforced: capabilities.conditions,
-    validate: (key) => validateKey(preset, key),
+    validate: checked,
     md5: !isDirectoryBucket(bucket),
     log,
   });
-  let bodiesNeedMd5 = false;
+  const uploads = uploadCalls(parts, checked);
   let regionIsSure = preset !== AMAZON;
+  let hasReplied = false;
+
+  session.watchReplies(({ headers }) => {
+    hasReplied = true;
+    if (context.preset !== COMPATIBLE) return;
+    context.preset = presetOfServer(headers.get('server') ?? '') ?? COMPATIBLE;
+    capabilities.startAfter &&= context.preset.listsByBytes;
+  });
 
   /** Every key passes through here on its way into a request. An empty one would address the bucket itself. */
   function checked(key: string): string {
-    validateKey(preset, key);
+    validateKey(context.preset, key);
     return key;
   }
 
-  const versionNow = async (key: string, call?: Call) => (await ifFound(reader.head(key, call)))?.version;
-  const target = ({ key, id }: MultipartUpload) => ({ Key: checked(key), UploadId: id });
-  const copySource = ({ key }: ObjectRef) => `${bucket}/${encodeKey(checked(key))}`;
-
-  function creationHeaders(options: CopyOptions): Record<string, string> {
-    const headers = { ...encryption.create, ...(options.details && detailsToHeaders(options.details)) };
-    const chosenClass = storageClass ?? options.storageClass;
-    return chosenClass ? { ...headers, 'x-amz-storage-class': chosenClass } : headers;
+  /** A key that SeaweedFS would take for another is not written until the store has had a chance to name itself. */
+  async function identified(keys: string[], call?: Call): Promise<void> {
+    const doubtful =
+      context.preset === COMPATIBLE &&
+      !hasReplied &&
+      keys.find((key) => SEAWEEDFS.faultIn(key) && !COMPATIBLE.faultIn(key));
+    if (!doubtful) return;
+    await inspector.versionNow(doubtful, call).catch((error: unknown) => {
+      if (!hasReplied) throw error;
+    });
   }
 
-  function written(key: string, etag: string | undefined, size: number, options: CopyOptions, modified?: string) {
-    return objectInfo(key, etag, size, parseTime(modified) || Date.now(), storageClass ?? options.storageClass);
-  }
-
-  /** Returns the ETag. A bucket with Object Lock rejects an upload that has no checksum. */
-  async function sendBody(
-    { key, query }: Omit<DirectRequest, 'method'>,
-    body: Body,
-    headers: Record<string, string>,
-    call?: Call,
-  ) {
-    const md5 = bodiesNeedMd5;
-    try {
-      const request = { method: 'PUT', key: checked(key), query } as const;
-      return (await session.request(`to write "${key}"`, request, { call, headers, body, md5 })).headers.get('etag');
-    } catch (error) {
-      if (md5 || !(error instanceof Refusal) || !/content-?md5/i.test(error.code + error.explanation)) throw error;
-      if (!bodiesNeedMd5) log.info('the bucket demands a checksum of each upload, so one is sent from now on');
-      bodiesNeedMd5 = true;
-      throw sendAgain(error.message);
-    }
-  }
+  const checkedRef = (object: ObjectRef) => ({ ...object, key: checked(object.key) });
 
   return {
     capabilities,
 
     validate(key, details) {
-      validateKey(preset, key);
-      if (details) validateDetails(preset, details);
+      checked(key);
+      if (details) validateDetails(context.preset, details);
     },
 
-    head: async (key, call) => reader.head(checked(key), call),
-    list: (request, call) => reader.list(request, call),
-    read: async (object, range, sink, call) => reader.read({ ...object, key: checked(object.key) }, range, sink, call),
-    delete: (deletions, call) => deleter.delete(deletions, call),
+    head: async (key, call) => inspector.head(checked(key), call),
 
-    async put(key, body, options, call) {
-      try {
-        const etag = await preconditions.applyToPut(
-          options.expect,
-          (conditions) => sendBody({ key }, body, { ...creationHeaders(options), ...conditions }, call),
-          () => versionNow(key, call),
-        );
-        return written(key, etag, sizeOf(body), options);
-      } catch (error) {
-        throw asConflict(error, key, options.expect);
-      }
+    async list(request, call) {
+      const page = await reader.list(request, call);
+      inspector.listed(page.objects);
+      return page;
     },
 
-    async copy(source, key, options, call) {
-      const request = { method: 'PUT', key: checked(key) } as const;
-      const headers = {
-        ...creationHeaders(options),
-        ...encryption.copySource,
-        'x-amz-copy-source': copySource(source),
-        'x-amz-metadata-directive': options.details ? 'REPLACE' : 'COPY',
-      };
-      try {
-        const reply = await preconditions.apply(
-          { copyTarget: options.expect, copySource: source.version },
-          (conditions) =>
-            session.request(`to copy "${source.key}" to "${key}"`, request, {
-              call,
-              headers: { ...headers, ...conditions },
-            }),
-        );
-        const result = new Xml(reply.body);
-        if (!result.closes('CopyObjectResult') && !result.closes('CopyObjectOutput'))
-          throw malformed('does not confirm the copy');
-        return written(key, result.text('ETag'), source.size, options, result.text('LastModified'));
-      } catch (error) {
-        if (!isStoreError(error, 'precondition', 'not-found')) throw error;
-        // The reply does not say whether the source or the target failed its condition.
-        const now = options.expect === undefined ? undefined : await versionNow(source.key, call);
-        throw now === source.version ? asConflict(error, key, options.expect) : sourceChanged(source, error);
-      }
+    async read(object, range, sink, call) {
+      const onChecksum = inspector.asksForChecksums ? call?.onChecksum : undefined;
+      return reader.read(checkedRef(object), range, sink, { ...call, onChecksum });
     },
 
-    async beginUpload(key, options, call) {
-      const input = { Key: checked(key) };
-      const { output } = await session.send(
-        `to write "${key}"`,
-        { call, headers: creationHeaders(options) },
-        (client, common) => client.send(new sdk.CreateMultipartUploadCommand({ ...common, ...input })),
+    async put(key, body, write, call) {
+      await identified([key], call);
+      return writer.put(checked(key), body, write, call);
+    },
+
+    async copy(source, key, write, call) {
+      await identified([key], call);
+      return writer.copy(checkedRef(source), checked(key), write, call);
+    },
+
+    async delete(deletions, call) {
+      await identified(
+        deletions.map(({ key }) => key),
+        call,
       );
-      if (!output.UploadId) throw malformed('has no upload id');
-      return { key, id: output.UploadId };
+      return deleter.delete(deletions, call);
     },
 
-    async putPart(upload, number, body, call) {
-      const query = { partNumber: String(number), uploadId: upload.id };
-      const etag = await sendBody({ key: upload.key, query }, body, encryption.use, call);
-      return { number, size: sizeOf(body), tag: versionOf(etag) };
-    },
+    ...uploads,
 
-    async copyPart(upload, number, source, range, call) {
-      if (preset.mayDecodeSourceTwice && /[%?]/.test(source.key)) {
-        throw new StoreError('unsupported', `the store might copy a part of another key in place of "${source.key}"`);
-      }
-      // Amazon takes no range, even the whole one, of a source under 5 MiB.
-      const CopySourceRange = range.length === source.size ? undefined : formatRange(range);
-      const input = { ...target(upload), PartNumber: number, CopySource: copySource(source), CopySourceRange };
-      const headers = { ...encryption.use, ...encryption.copySource };
-      try {
-        const { output } = await preconditions.apply({ copySource: source.version }, (conditions) =>
-          session.send(
-            `to copy from "${source.key}"`,
-            { call, headers: { ...headers, ...conditions } },
-            (client, common) => client.send(new sdk.UploadPartCopyCommand({ ...common, ...input })),
-          ),
-        );
-        return { number, size: range.length, tag: versionOf(output.CopyPartResult?.ETag) };
-      } catch (error) {
-        throw isStoreError(error, 'precondition', 'not-found') ? sourceChanged(source, error) : error;
-      }
-    },
-
-    async completeUpload(upload, parts, options, call) {
-      const Parts = parts.map(({ number, tag }) => ({ PartNumber: number, ETag: `"${tag}"` }));
-      const input = { ...target(upload), MultipartUpload: { Parts } };
-      const size = parts.reduce((sum, part) => sum + part.size, 0);
-      try {
-        const { output, reply } = await preconditions.apply({ completeUpload: options.expect }, (conditions) =>
-          session.send(
-            `to write "${upload.key}"`,
-            { call, headers: { ...encryption.use, ...conditions } },
-            (client, common) => client.send(new sdk.CompleteMultipartUploadCommand({ ...common, ...input })),
-          ),
-        );
-        if (!output.ETag && !new Xml(reply.body).closes('CompleteMultipartUploadResult')) {
-          throw malformed('does not confirm the upload');
-        }
-        return written(upload.key, output.ETag || etagOfParts(parts), size, options);
-      } catch (error) {
-        throw asConflict(error, upload.key, options.expect);
-      }
-    },
-
-    async abortUpload(upload, call) {
-      const input = target(upload);
-      try {
-        await session.send(`to abandon the upload of "${upload.key}"`, { call, raw: true }, (client, common) =>
-          client.send(new sdk.AbortMultipartUploadCommand({ ...common, ...input })),
-        );
-      } catch (error) {
-        if (!isStoreError(error, 'no-upload', 'not-found')) throw error;
-      }
+    async beginUpload(key, write, call) {
+      await identified([key], call);
+      return uploads.beginUpload(key, write, call);
     },
 
     close: () => session.close(),
@@ -228,7 +159,7 @@ export function createS3Driver({ session, bucket, preset, encryption, storageCla
         });
         regionIsSure = true;
       }
-      return session.sign(checked(key), link, link.method === 'PUT' ? creationHeaders({}) : {});
+      return session.sign(checked(key), link, link.method === 'PUT' ? properties.fixed : {});
     },
   };
 }

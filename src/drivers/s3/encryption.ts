@@ -3,8 +3,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { UserError } from '../../support/user-error.js';
 import type { StoreOptions } from '../../store/provider.js';
-
-type Headers = Record<string, string>;
+import type { Headers } from './context.js';
 
 export interface Encryption {
   /** For a request that makes an object. */

@@ -1,41 +1,83 @@
 // Maps S3 error responses to `StoreError` kinds.
 import { StoreError, type StoreErrorKind } from '../../store/errors.js';
 
+/** The body did not match its checksum. */
+const MISMATCHES = ['BadDigest', 'XAmzContentSHA256Mismatch', 'XAmzContentChecksumMismatch'];
+
+/** The codes of Amazon, Ceph, MinIO, R2 and B2 that can be misread from their status, and the commonest of the rest. */
 const CODES: Partial<Record<StoreErrorKind, string[]>> = {
   'not-found': ['NoSuchKey', 'NoSuchVersion'],
-  'no-bucket': ['NoSuchBucket', 'InvalidBucketName'],
-  'no-upload': ['NoSuchUpload'],
+  'no-bucket': ['NoSuchBucket', 'InvalidBucketName', 'NoSuchAccessPoint', 'InvalidAccessPointAliasError'],
+  // A part's ETag is not the one that we were told, as when a try that was cut landed last. Only a new upload cures it.
+  'no-upload': ['NoSuchUpload', 'InvalidPart'],
   precondition: ['PreconditionFailed'],
   unauthenticated: [
     'InvalidAccessKeyId',
     'SignatureDoesNotMatch',
+    'InvalidSignature',
     'InvalidToken',
     'InvalidTokenId',
     'InvalidSecurity',
     'ExpiredToken',
     'TokenRefreshRequired',
+    'Unauthorized',
   ],
   archived: ['InvalidObjectState', 'ObjectNotInActiveTierError'],
   'key-too-long': ['KeyTooLongError', 'KeyTooLong'],
   'metadata-too-large': ['MetadataTooLarge', 'RequestHeaderSectionTooLarge'],
   'object-too-large': ['EntityTooLarge'],
   'no-space': ['QuotaExceeded', 'InsufficientCapacity', 'XMinioStorageFull', 'XMinioAdminBucketQuotaExceeded'],
-  denied: ['AccessDenied'],
-  unsupported: ['NotImplemented', 'XNotImplemented'],
-  throttled: ['SlowDown', 'TooManyRequests', 'RequestLimitExceeded'],
+  denied: [
+    'AccessDenied',
+    'UnauthorizedAccessError',
+    'ObjectLockedByBucketPolicy',
+    'KMS.AccessDeniedException',
+    'KMS.DisabledException',
+    'KMS.InvalidKeyUsageException',
+    'KMS.KMSInvalidStateException',
+    'KMS.NotFoundException',
+    'kms:KeyNotFound',
+    'kms:NotAuthorized',
+  ],
+  unsupported: ['NotImplemented', 'XNotImplemented', 'AccessControlListNotSupported'],
+  throttled: [
+    'SlowDown',
+    'SlowDownRead',
+    'SlowDownWrite',
+    'TooManyRequests',
+    'TooManyRequestsException',
+    'RequestLimitExceeded',
+    'RequestThrottled',
+    'Throttling',
+    'ThrottlingException',
+    'KMS.ThrottlingException',
+  ],
   // A retry fixes these: the session corrects clock skew from the reply, and racing conditional writes settle.
   unavailable: [
     'InternalError',
     'ServiceUnavailable',
     'RequestTimeout',
     'RequestTimeTooSkewed',
+    'TemporaryRedirect',
     'ConditionalRequestConflict',
+    'ConcurrentModification',
     'OperationAborted',
     'IncompleteBody',
-    'BadDigest',
-    'XAmzContentSHA256Mismatch',
+    'ClientDisconnect',
+    'ClientDisconnected',
+    'KMS.KeyUnavailableException',
+    'KMS.KMSInternalException',
+    'XMinioBackendDown',
+    'XMinioServerNotInitialized',
+    ...MISMATCHES,
   ],
 };
+
+/** For the refusals that share a code with others, and differ only in their message. */
+const MESSAGES: [code: string, message: RegExp, kind: StoreErrorKind][] = [
+  ['AccessDenied', /storage cap exceeded/i, 'no-space'],
+  ['InvalidRequest', /WORM protected/, 'denied'],
+];
 
 const KIND_OF_CODE = new Map(
   Object.entries(CODES).flatMap(([kind, codes]) => codes.map((code) => [code, kind as StoreErrorKind] as const)),
@@ -68,12 +110,27 @@ export class Refusal extends StoreError {
   ) {
     const fallback = status >= 500 || status < 300 ? 'unavailable' : 'invalid';
     const reason = [code || `status ${status}`, explanation !== code && explanation].filter(Boolean).join(': ');
-    super(KIND_OF_CODE.get(code) ?? KIND_OF_STATUS[status] ?? fallback, `the store refused ${subject} (${reason})`);
+    const told = MESSAGES.find(([shared, message]) => shared === code && message.test(explanation))?.[2];
+    const kind = told ?? KIND_OF_CODE.get(code) ?? KIND_OF_STATUS[status] ?? fallback;
+    super(kind, `the store refused ${subject} (${reason})`);
+  }
+
+  get mismatch(): boolean {
+    return MISMATCHES.includes(this.code);
+  }
+
+  mentions(pattern: RegExp): boolean {
+    return pattern.test(`${this.code} ${this.explanation}`);
   }
 
   get expired(): boolean {
     return this.code === 'ExpiredToken' || this.code === 'TokenRefreshRequired';
   }
+}
+
+/** Whether the store has turned the request down for what it holds, so that another form of it may be accepted. */
+export function isRejection(error: unknown): error is Refusal {
+  return error instanceof Refusal && ['denied', 'invalid', 'unsupported'].includes(error.kind);
 }
 
 /** A retryable error, for a call whose cause of failure has just been fixed. The retry wrapper resends the call. */

@@ -10,7 +10,6 @@ import type {
   ObjectHeaders,
   ObjectInfo,
   ObjectRef,
-  UploadedPart,
   VersionPage,
 } from '../../store/driver.js';
 import { requireExpected, StoreError } from '../../store/errors.js';
@@ -36,10 +35,13 @@ export function versionOf(etag: string | undefined): string {
 }
 
 /** Computes the multipart ETag, which Ceph omits on completion. A HEAD could return another writer's. */
-export function etagOfParts(parts: readonly UploadedPart[]): string {
-  const digests = Buffer.from(parts.map(({ tag }) => tag).join(''), 'hex');
-  return `${createHash('md5').update(digests).digest('hex')}-${parts.length}`;
+export function etagOfParts(etags: readonly string[]): string {
+  const digests = Buffer.from(etags.join(''), 'hex');
+  return `${createHash('md5').update(digests).digest('hex')}-${etags.length}`;
 }
+
+/** Some gateways make an ETag of a time and a size. Only a digest says anything about the bytes. */
+export const looksLikeDigest = (version: string) => /^[\da-f]{32}(-\d+)?$/.test(version);
 
 export function objectInfo(
   key: string,
@@ -49,8 +51,7 @@ export function objectInfo(
   storageClass?: string,
 ) {
   const info: ObjectInfo = { key, version: versionOf(etag), size, modified };
-  // Some gateways make an ETag of a time and a size. Only a digest says anything about the bytes.
-  if (/^[\da-f]{32}(-\d+)?$/.test(info.version)) info.contentId = info.version;
+  if (looksLikeDigest(info.version)) info.contentId = info.version;
   if (storageClass && storageClass !== 'STANDARD') info.storageClass = storageClass;
   return info;
 }
@@ -58,6 +59,23 @@ export function objectInfo(
 /** In whole seconds, which is all that a header has, so that a listing and a HEAD agree. */
 export function parseTime(text = ''): number {
   return Math.floor(Date.parse(text) / 1000) * 1000 || 0;
+}
+
+/** What a write made. Only a copy's reply has a time. */
+export function writtenObject(
+  key: string,
+  etag: string | undefined,
+  size: number,
+  storageClass?: string,
+  modified?: string,
+) {
+  return objectInfo(key, etag, size, parseTime(modified) || Date.now(), storageClass);
+}
+
+/** Undefined unless the bucket keeps versions. */
+export function versionIdOf({ headers }: ReplyHead): string | undefined {
+  const id = headers.get('x-amz-version-id');
+  return id === 'null' ? undefined : id || undefined;
 }
 
 export function detailsToHeaders({ headers, metadata }: ObjectDetails): Record<string, string> {
@@ -148,7 +166,7 @@ export function parseListing(body: Buffer, onSkipped: (encodedKey: string) => vo
 
   const page: ListPage = { objects: [], prefixes: [] };
   for (const entry of xml.elements('Contents')) {
-    const [key, size] = [nameIn(entry, 'Key'), Number(entry.text('Size'))];
+    const [key, size] = [nameIn(entry, 'Key'), Number(entry.text('Size') || NaN)];
     if (key === undefined) continue;
     if (!Number.isSafeInteger(size)) throw malformed(`lists "${key}" with no size`);
     // Gateways to a file system list a directory with no ETag.

@@ -8,11 +8,27 @@ export type Condition = keyof EnforcedConditions;
 
 export interface Preset {
   name: string;
+  /** By the provider's docs. Any other is checked first, until `ConditionTrials` has seen the store refuse. */
   enforces: Condition[];
   /** Conditions that are never sent, because the store would answer with an error. */
   refuses: Condition[];
   /** Ceph fails a quoted `If-Match` on a write, whatever the object holds. */
   quotesEtags: boolean;
+  /** Whether the source's condition also holds for the copy of a part. */
+  guardsPartCopies: boolean;
+  /** Goes before `if-match` and `if-none-match` for the target of a copy. */
+  copyTargetPrefix: string;
+  /** What an upload carries. `both` finds out: the store gets CRC32 alone once it has echoed one. */
+  checksum: 'crc32' | 'md5' | 'both';
+  /** Whether an object can have an ACL of its own, and a website redirect. */
+  hasAcls: boolean;
+  hasRedirects: boolean;
+  /** Ceph ignores the tags of a multipart upload, and of a copy that has new metadata. */
+  mayDropTags: boolean;
+  /** The only classes that a write may name, where the store reports others. */
+  writableClasses?: string[];
+  /** Whether listings are in the order of UTF-8 bytes. */
+  listsByBytes: boolean;
   /** Asked for a part of `a%20b`, Ceph copies one of `a b`, and reports success. */
   mayDecodeSourceTwice: boolean;
   maxObjectSize: number;
@@ -30,12 +46,19 @@ const MAX_KEY_SIZE = KiB;
 const invalidIf = (faulty: boolean, rule: string) => (faulty ? new StoreError('invalid', rule) : undefined);
 const noPathTricks = (key: string) => invalidIf(hasPathTricks(key), 'a key cannot have an empty, "." or ".." segment');
 
-/** Any other S3-compatible store. Only the conditions that Ceph enforces are relied on. */
+/** Any other S3-compatible store. */
 export const COMPATIBLE: Preset = {
   name: 'S3',
-  enforces: ['put'],
+  enforces: [],
   refuses: [],
   quotesEtags: false,
+  guardsPartCopies: false,
+  copyTargetPrefix: '',
+  checksum: 'both',
+  hasAcls: true,
+  hasRedirects: true,
+  mayDropTags: true,
+  listsByBytes: true,
   mayDecodeSourceTwice: true,
   maxObjectSize: 5 * TiB,
   maxRequestSize: 5 * GiB,
@@ -44,11 +67,16 @@ export const COMPATIBLE: Preset = {
   faultIn: (key) => invalidIf(/^\/+$/.test(key), 'a key of slashes alone could be taken for the bucket'),
 };
 
+const FEWER_PROPERTIES = { hasAcls: false, hasRedirects: false, mayDropTags: false };
+
 export const AMAZON: Preset = {
   ...COMPATIBLE,
   name: 'Amazon S3',
   enforces: ['put', 'completeUpload', 'copyTarget', 'copySource', 'delete'],
   quotesEtags: true,
+  guardsPartCopies: true,
+  checksum: 'crc32',
+  mayDropTags: false,
   mayDecodeSourceTwice: false,
   maxObjectSize: 10_000 * 5 * GiB,
 };
@@ -56,8 +84,12 @@ export const AMAZON: Preset = {
 export const R2: Preset = {
   ...COMPATIBLE,
   name: 'Cloudflare R2',
-  refuses: ['completeUpload', 'copyTarget', 'copySource', 'delete'],
+  enforces: ['put', 'completeUpload', 'copyTarget', 'copySource'],
+  refuses: ['delete'],
   quotesEtags: true,
+  copyTargetPrefix: 'cf-copy-destination-',
+  checksum: 'md5',
+  ...FEWER_PROPERTIES,
   maxObjectSize: 5 * TiB - 5 * GiB,
   maxRequestSize: 5 * GiB - 5 * MiB,
   equalParts: true,
@@ -67,12 +99,14 @@ export const R2: Preset = {
     invalidIf(key !== key.normalize('NFC'), 'R2 would store this key under its composed (NFC) spelling'),
 };
 
+/** A delete only hides a file, whose bytes stay until a lifecycle rule removes them. */
 export const B2: Preset = {
   ...COMPATIBLE,
   name: 'Backblaze B2',
-  enforces: [],
   refuses: ['put', 'completeUpload', 'copyTarget', 'delete'],
   quotesEtags: true,
+  checksum: 'md5',
+  ...FEWER_PROPERTIES,
   maxObjectSize: 10e12,
   maxRequestSize: 5e9,
   faultIn: (key) =>
@@ -82,12 +116,33 @@ export const B2: Preset = {
 export const MINIO: Preset = {
   ...COMPATIBLE,
   name: 'MinIO',
-  enforces: ['put', 'copySource'],
+  ...FEWER_PROPERTIES,
+  // It reports a tiered object's class as the name of the tier.
+  writableClasses: ['REDUCED_REDUNDANCY'],
   faultIn: (key) =>
     key.split('/').some((segment) => Buffer.byteLength(segment) > 255)
       ? new StoreError('key-too-long', 'a segment of a key can have 255 bytes at most')
       : noPathTricks(key),
 };
+
+/** Its keys are paths: a put of `d/../x` would overwrite `x`. */
+export const SEAWEEDFS: Preset = {
+  ...COMPATIBLE,
+  name: 'SeaweedFS',
+  ...FEWER_PROPERTIES,
+  listsByBytes: false,
+  faultIn: (key) => noPathTricks(key) ?? invalidIf(key.includes('\\'), 'SeaweedFS would take a backslash for a slash'),
+};
+
+/** The preset of a store that names itself in the `Server` header. */
+export const presetOfServer = (server: string) => [MINIO, SEAWEEDFS].find(({ name }) => server.startsWith(name));
+
+/** `r2://` may be given any endpoint, and Cloudflare's docs speak only for its own. */
+export function presetAt(preset: Preset, identity: string): Preset {
+  return preset === R2 && !/^s3:\/\/[^/]+\.r2\.cloudflarestorage\.com\//.test(identity)
+    ? { ...R2, enforces: [] }
+    : preset;
+}
 
 /** S3 Express One Zone. It lists in no order, and takes no `Content-MD5`. */
 export const isDirectoryBucket = (bucket: string) => /--xa?-s3$/.test(bucket);
@@ -97,7 +152,7 @@ export function capabilitiesOf(preset: Preset, bucket: string): Capabilities {
   return {
     writable: true,
     sortedListing: !isDirectoryBucket(bucket),
-    startAfter: !isDirectoryBucket(bucket),
+    startAfter: preset.listsByBytes && !isDirectoryBucket(bucket),
     realDirectories: false,
     rootMarker: false,
     conditions: {

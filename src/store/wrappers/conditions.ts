@@ -6,7 +6,7 @@ import { forwardTo } from './forward.js';
 import { createVersionLookup } from './version-lookup.js';
 
 export function withConditions(inner: Driver): Driver {
-  // Read at each call: a driver withdraws a condition that its store turns out to refuse.
+  // Read at each call: a driver claims a condition once it has seen its store enforce it, and may withdraw it.
   const enforced = inner.capabilities.conditions;
   const versionOf = createVersionLookup(inner);
 
@@ -36,7 +36,8 @@ export function withConditions(inner: Driver): Driver {
     ...forwardTo(inner),
 
     async put(key, body, options, call) {
-      if (!enforced.put) await checkTarget(key, options.expect, call);
+      const isEnforced = enforced.put || (options.expect === null && inner.capabilities.enforcesCreate);
+      if (!isEnforced) await checkTarget(key, options.expect, call);
       return inner.put(key, body, options, call);
     },
 
@@ -56,10 +57,11 @@ export function withConditions(inner: Driver): Driver {
     delete: (deletions, call) => (enforced.delete ? inner.delete(deletions, call) : deleteChecked(deletions, call)),
 
     async copyPart(upload, number, source, range, call) {
-      if (enforced.copySource) return inner.copyPart(upload, number, source, range, call);
+      const wasEnforced = enforced.copySource;
       // A part is invisible until the upload completes, so the source can be checked after the copy, which has no race.
       const [copy] = await Promise.allSettled([inner.copyPart(upload, number, source, range, call)]);
-      if (copy.status === 'fulfilled' || isStoreError(copy.reason, 'invalid')) await checkSource(source, call);
+      const mayBeStale = copy.status === 'fulfilled' || isStoreError(copy.reason, 'invalid');
+      if (mayBeStale && !(wasEnforced && enforced.copySource)) await checkSource(source, call);
       if (copy.status === 'rejected') throw copy.reason;
       return copy.value;
     },

@@ -130,16 +130,18 @@ describe.skipIf(!(await available('ceph')))('S3 on Ceph', () => {
     }
   });
 
-  test('a new file is one request, and deleting many by version costs two', async () => {
+  test('after the first four, a new file is one request, and deleting many by version costs two', async () => {
     const proxy = await startFaultProxy(bucket.options.endpoint);
     const { driver } = await open(`${bucket.url}/counted`, { endpoint: proxy.endpoint });
+    for (const n of [1, 2, 3, 4]) await put(driver, `early${n}`, 'x', { expect: null });
+    proxy.takeRequests();
     const objects = await Promise.all(
       Array.from({ length: 40 }, (_, n) => put(driver, `f${n}`, 'x', { expect: null })),
     );
     expect(proxy.takeRequests()).toHaveLength(40);
     expect((await driver.delete(objects)).size).toBe(0);
     expect(proxy.takeRequests()).toHaveLength(2);
-    expect(await bucket.client.keys('counted/')).toEqual([]);
+    expect(await bucket.client.keys('counted/f')).toEqual([]);
     await proxy.close();
   });
 });

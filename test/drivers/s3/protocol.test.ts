@@ -13,16 +13,16 @@ const md5 = (bytes) => createHash('md5').update(bytes).digest('base64');
 const kinds = (failures) => Object.fromEntries([...failures].map(([key, { kind }]) => [key, kind]));
 
 describe('uploads', () => {
-  test('a large body goes as it is: sized, unhashed, unchunked and unannounced', async () => {
+  test('a large body goes as it is: sized, unsigned, unchunked and unannounced', async () => {
     const { driver, requests } = await scriptedStore();
     const bytes = noise(3 << 20);
-    await put(driver, 'a', bytes, { expect: null });
+    await put(driver, 'a', bytes);
     await driver.putPart(UPLOAD, 1, [bytes]);
     expect(requests).toHaveLength(2);
     for (const { headers, body } of requests) {
       expectSameBytes(body, bytes);
       expect(headers).toMatchObject({ 'content-length': `${3 << 20}`, 'x-amz-content-sha256': 'UNSIGNED-PAYLOAD' });
-      expect(Object.keys(headers).join()).not.toMatch(/expect|checksum|trailer|encoding|content-type/);
+      expect(Object.keys(headers).join()).not.toMatch(/expect|trailer|encoding|content-type/);
     }
   });
 
@@ -42,14 +42,6 @@ describe('uploads', () => {
     const upload = await driver.beginUpload('a', { details: NO_DETAILS });
     await driver.completeUpload(upload, [await driver.putPart(upload, 1, [noise(1)])], { details: NO_DETAILS });
     expect(warn).not.toHaveBeenCalled();
-  });
-
-  test('a bucket that demands Content-MD5 gets it from then on', async () => {
-    const demand = refusal(400, 'InvalidRequest', tag('Message', 'Content-MD5 is required with Object Lock'));
-    const { driver, requests } = await scriptedStore(({ headers }) => (headers['content-md5'] ? undefined : demand));
-    await put(driver, 'a', 'x');
-    await put(driver, 'b', 'y');
-    expect(requests.map(({ headers }) => headers['content-md5'])).toEqual([undefined, md5('x'), md5('y')]);
   });
 
   test.for([refusal(200, 'InternalError'), { body: '' }, { body: ' <CopyObjectResult><ET' }])(
@@ -73,7 +65,7 @@ describe('uploads', () => {
 });
 
 describe('conditions', () => {
-  test('Amazon is sent each one, quoted, with no look first', async () => {
+  test('Amazon is sent each one with no look first, quoted in a header and bare in a batch', async () => {
     const { endpoint, requests } = await scriptedServer(({ query }) => {
       if (query.uploadId) return { body: tag('CompleteMultipartUploadResult', tag('ETag', '"v2"')) };
       return 'delete' in query ? { body: '<DeleteResult/>' } : COPIED;
@@ -94,7 +86,7 @@ describe('conditions', () => {
       { 'if-match': '"v1"' },
       {},
     ]);
-    expect(String(requests[3].body)).toMatch(/<Key>a<\/Key><ETag>("|&quot;)v1("|&quot;)<\/ETag>/);
+    expect(String(requests[3].body)).toMatch(/<Key>a<\/Key><ETag>v1<\/ETag>/);
   });
 
   test.for([
@@ -111,9 +103,11 @@ describe('conditions', () => {
     const { driver, requests, warnings } = await scriptedStore(({ headers }) =>
       headers['if-match'] || headers['if-none-match'] ? refusal(501, 'NotImplemented') : undefined,
     );
+    await put(driver, 'a', 'x', { expect: 'v1' });
+    requests.length = 0;
     expect(await kindOf(put(driver, 'a', 'x', { expect: null }))).toBe('precondition');
     await put(driver, 'a', 'x', { expect: 'v1' });
-    expect(methods(requests)).toEqual(['PUT', 'HEAD', 'HEAD', 'PUT']);
+    expect(methods(requests)).toEqual(['HEAD', 'HEAD', 'PUT']);
     expect(warnings()).toEqual([expect.stringContaining('refuses a condition on a put')]);
   });
 
@@ -122,8 +116,10 @@ describe('conditions', () => {
       method === 'PUT' && headers['if-match'] !== '"v1"' ? refusal(412, 'PreconditionFailed') : undefined,
     );
     await put(driver, 'a', 'x', { expect: 'v1' });
+    await put(driver, 'a', 'x', { expect: 'v1' });
     expect(await kindOf(put(driver, 'a', 'x', { expect: 'v0' }))).toBe('precondition');
-    expect(methods(requests)).toEqual(['PUT', 'HEAD', 'PUT', 'PUT']);
+    const sent = requests.filter(({ method }) => method === 'PUT').map(({ headers }) => headers['if-match']);
+    expect(sent).toEqual(['v1', '"v1"', '"v1"']);
   });
 
   test('B2 is never sent one on a put', async () => {

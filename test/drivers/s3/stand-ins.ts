@@ -49,21 +49,33 @@ export const listing = (...inside) => ({ body: tag('ListBucketResult', ...inside
 export const entry = (key, etag = 'v1') =>
   tag('Contents', tag('Key', key), tag('ETag', `&quot;${etag}&quot;`), tag('Size', 1));
 
+/** What Amazon says of a new bucket, and other stores of the calls that they lack. */
+export function withoutAcls({ query }) {
+  if ('acl' in query || 'tagging' in query) return refusal(501, 'NotImplemented');
+  const controls = tag('OwnershipControls', tag('Rule', tag('ObjectOwnership', 'BucketOwnerEnforced')));
+  return 'ownershipControls' in query ? { body: controls } : undefined;
+}
+
 /**
  * `answer(request, count)` gives `{ status, headers, body }`, or nothing for a plain success with the ETag `v1`.
- * Keeps each request as `{ method, path, query, headers, body }`.
+ * Keeps each request as `{ method, path, query, headers, body }`, but for those that `aside` answers.
  */
-export async function scriptedServer(answer = () => undefined, certificate = undefined) {
+export async function scriptedServer(answer = () => undefined, certificate = undefined, aside = withoutAcls) {
   const requests = [];
   const serve = async (incoming, response) => {
     const [path, query] = incoming.url.split('?');
     const { method, headers } = incoming;
     const body = Buffer.concat(await incoming.toArray().catch(() => []));
     const request = { method, path, query: Object.fromEntries(new URLSearchParams(query)), headers, body };
-    const reply = (await answer(request, requests.push(request))) ?? {};
+    const reply = aside(request) ?? (await answer(request, requests.push(request))) ?? {};
     const length = Buffer.byteLength(reply.body ?? '');
+    const isDocument = ['acl', 'tagging', 'ownershipControls'].some((name) => name in request.query);
     response
-      .writeHead(reply.status ?? 200, { etag: '"v1"', 'content-length': length, ...reply.headers })
+      .writeHead(reply.status ?? 200, {
+        ...(!isDocument && { etag: '"v1"' }),
+        'content-length': length,
+        ...reply.headers,
+      })
       .end(reply.body);
   };
   const { port, sockets } = await listen(
@@ -80,8 +92,10 @@ export async function scriptedStore(answer, { url = 's3://bucket', timeout = 20_
 }
 
 /** The driver as it is set up for Amazon, but sent to an endpoint of ours, or to a fake HTTP client. */
-export function amazonDriver(endpoint, { bucket = 'bucket', http = new HttpClient() } = {}) {
-  const log = recordingLog();
+export function amazonDriver(
+  endpoint,
+  { bucket = 'bucket', http = new HttpClient(), log = recordingLog(), ...options } = {},
+) {
   const session = new Session({
     bucket,
     endpoint: endpoint && new URL(endpoint),
@@ -90,6 +104,14 @@ export function amazonDriver(endpoint, { bucket = 'bucket', http = new HttpClien
     http,
     log,
   });
-  const driver = createS3Driver({ session, bucket, preset: AMAZON, encryption: encryptionFor({}), log });
+  const driver = createS3Driver({
+    session,
+    bucket,
+    identity: 's3://amazon/bucket',
+    preset: AMAZON,
+    encryption: encryptionFor({}),
+    log,
+    ...options,
+  });
   return withWrappers(driver, { prefix: '', log, timeout: 20_000 });
 }

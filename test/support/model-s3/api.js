@@ -1,5 +1,6 @@
 // What the model answers to each kind of request. It checks no signature.
 import { createHash, randomUUID } from 'node:crypto';
+import { crc32 } from 'node:zlib';
 import { Bucket } from './bucket.js';
 import { Chunks } from './content.js';
 import { listObjects } from './listing.js';
@@ -10,6 +11,7 @@ const SMALLEST_PART = 5 * MiB;
 const LARGEST_COPY = 5 * 1024 * MiB;
 const LONGEST_KEY = 1024;
 const LARGEST_HASHED_BODY = MiB;
+const CRC32 = 'x-amz-checksum-crc32';
 const STORED_HEADER = /^(x-amz-meta-|content-(type|encoding|disposition|language)|cache-control|x-amz-storage-class)/;
 
 class Refusal extends Error {
@@ -30,11 +32,20 @@ let etagsIssued = 0;
 /** Unique, and shaped like a multipart ETag so that no client takes it for an MD5. */
 export const opaqueEtag = (parts = 1) => `${(++etagsIssued).toString(16).padStart(32, '0')}-${parts}`;
 
-/** Hashing large bodies would take a core from the client that is being timed. */
-function etagOf(content, headers) {
-  if (headers['content-md5']) return Buffer.from(headers['content-md5'], 'base64').toString('hex');
-  if (content.size > LARGEST_HASHED_BODY) return opaqueEtag();
-  return content.chunks.reduce((hash, chunk) => hash.update(chunk), createHash('md5')).digest('hex');
+/**
+ * Verifies a body, and gives its ETag and the headers of the reply. The MD5 of a large body would take a core from the
+ * client that is being timed, so only its CRC32 is verified.
+ */
+function receive({ chunks, size }, headers) {
+  const [md5, crc] = [headers['content-md5'], headers[CRC32]];
+  const claimed = md5 && Buffer.from(md5, 'base64').toString('hex');
+  const hashOf = () => chunks.reduce((hash, chunk) => hash.update(chunk), createHash('md5')).digest('hex');
+  const etag = size > LARGEST_HASHED_BODY ? (claimed ?? opaqueEtag()) : hashOf();
+  const crcOf = () => chunks.reduce((sum, chunk) => crc32(chunk, sum), 0);
+  if ((claimed && claimed !== etag) || (crc && Buffer.from(crc, 'base64').readUInt32BE() !== crcOf())) {
+    throw new Refusal(400, 'BadDigest');
+  }
+  return { etag, reply: emptyReply({ etag: quoted(etag), ...(crc && { [CRC32]: crc }) }) };
 }
 
 function checkConditions(object, { 'if-match': match, 'if-none-match': noneMatch }) {
@@ -146,9 +157,10 @@ export class S3Api {
     },
 
     PUT: (bucket, request, content) => {
-      const etag = etagOf(content, request.headers);
-      commit(bucket, request, { content, etag, headers: storedHeaders(request.headers) });
-      return emptyReply({ etag: quoted(etag) });
+      checkConditions(bucket.get(request.key), request.headers);
+      const { etag, reply } = receive(content, request.headers);
+      bucket.set(request.key, { content, etag, headers: storedHeaders(request.headers) });
+      return reply;
     },
 
     COPY: (bucket, request) => {
@@ -172,9 +184,9 @@ export class S3Api {
     },
 
     PUT_PART: (_, request, content) => {
-      const etag = etagOf(content, request.headers);
+      const { reply } = receive(content, request.headers);
       this.#addPart(request, content);
-      return emptyReply({ etag: quoted(etag) });
+      return reply;
     },
 
     COPY_PART: (_, request) => {

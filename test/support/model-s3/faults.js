@@ -45,6 +45,12 @@ const FAULTS = {
   hang: ({ incoming }) => incoming.resume(),
   'reset-before': reset,
 
+  // One bit of the request's body changes on the way.
+  async flip(exchange) {
+    exchange.incoming.once('data', (chunk) => (chunk[0] ^= 1));
+    await deliver(exchange, await exchange.answer());
+  },
+
   // These take effect in the store. A reply that has no body to halve is withheld whole.
   async 'reset-after'(exchange) {
     await exchange.answer();

@@ -2,6 +2,7 @@
 
 function kindOf(method, key, query, headers) {
   const copies = 'x-amz-copy-source' in headers;
+  if (['acl', 'tagging', 'ownershipControls'].some((name) => query.has(name))) return 'PROPERTY';
   if (!key) {
     if (query.has('delete')) return 'DELETE_BATCH';
     if (query.has('uploads')) return 'LIST_UPLOADS';
