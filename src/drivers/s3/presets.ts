@@ -29,6 +29,8 @@ export interface Preset {
   writableClasses?: string[];
   /** Whether listings are in the order of UTF-8 bytes. */
   listsByBytes: boolean;
+  /** Whether a directory's marker loses its metadata. */
+  bareMarkers?: boolean;
   /** Asked for a part of `a%20b`, Ceph copies one of `a b`, and reports success. */
   mayDecodeSourceTwice: boolean;
   maxObjectSize: number;
@@ -131,6 +133,7 @@ export const SEAWEEDFS: Preset = {
   name: 'SeaweedFS',
   ...FEWER_PROPERTIES,
   listsByBytes: false,
+  bareMarkers: true,
   faultIn: (key) => noPathTricks(key) ?? invalidIf(key.includes('\\'), 'SeaweedFS would take a backslash for a slash'),
 };
 

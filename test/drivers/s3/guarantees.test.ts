@@ -140,6 +140,7 @@ describe.runIf(HAS.seaweedfs)('SeaweedFS', () => {
     await client.put('p/x', 'bystander');
     expect(await kindOf(put(driver, key, 'ours'))).toBe('invalid');
     expect(String(await client.get('p/x'))).toBe('bystander');
+    expect(driver.capabilities).toMatchObject({ startAfter: false, bareMarkers: true });
   });
 });
 
