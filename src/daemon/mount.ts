@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { FuseSession } from '../fuse/front-end.js';
 import type { Store } from '../open/index.js';
+import { guaranteesOf } from '../store/guarantees.js';
 import type { Log } from '../support/log.js';
 import { deferred, ignore } from '../support/promises.js';
 import { UserError } from '../support/user-error.js';
@@ -90,8 +91,8 @@ export class Mount {
       counters: this.volume.counters(),
       conflicts: this.conflicts,
       store: this.traffic.report(),
-      members: store.members().map(({ name, label, health, requests, errors }) => {
-        return { name, source: label, health, requests, errors };
+      members: store.members().map(({ name, label, health, requests, errors, capabilities }) => {
+        return { name, source: label, health, requests, errors, guarantees: guaranteesOf(capabilities) };
       }),
     };
   }

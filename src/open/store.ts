@@ -4,7 +4,7 @@ import type { StoreBacklog } from '../composite/mirror/replicator.js';
 import type { Sweeper } from '../composite/tiers/sweeper.js';
 import type { StoreSpec } from '../config/store-spec.js';
 import type { Authorize, Policy } from '../policy/index.js';
-import type { Driver } from '../store/driver.js';
+import type { Capabilities, Driver } from '../store/driver.js';
 import type { ProviderContext } from '../store/provider.js';
 import type { Meter } from '../store/wrappers/metrics.js';
 
@@ -28,6 +28,8 @@ export interface MemberStatus {
   errors: number;
   /** The same array for the member's lifetime. Push a meter to observe all later requests. */
   meters: Meter[];
+  /** The driver's own, which it updates as it learns what its store does. */
+  capabilities: Capabilities;
 }
 
 export interface Store {

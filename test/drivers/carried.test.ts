@@ -35,10 +35,11 @@ const PROVIDERS = {
         await sdk.putObject({ Bucket, Key, Body: 'old', ...sample });
         if (sample.StorageClass === 'GLACIER') await sdk.restoreObject({ Bucket, Key, RestoreRequest: { Days: 1 } });
       }
-      async function read(Key) {
-        const calls = ['headObject', 'getObjectTagging', 'getObjectAcl'].map((call) => sdk[call]({ Bucket, Key }));
-        const [head, { TagSet }, { Grants }] = await Promise.all(calls);
-        return { ...head, TagSet, readers: Grants.flatMap(({ Grantee }) => Grantee.URI ?? []) };
+      async function read(Key, name) {
+        if (name !== 'ACL') return sdk[name === 'tags' ? 'getObjectTagging' : 'headObject']({ Bucket, Key });
+        return {
+          readers: (await sdk.getObjectAcl({ Bucket, Key })).Grants.flatMap(({ Grantee }) => Grantee.URI ?? []),
+        };
       }
       return { ...bucket, write, read };
     },
@@ -120,7 +121,7 @@ for (const [provider, { table, server, samples, elsewhere, setUp }] of Object.en
       const { driver } = await open(bucket.url, bucket.options);
       for (const [change, apply] of Object.entries({ ...SAME_BYTES, ...NEW_BYTES })) {
         await bucket.write(change, written);
-        const found = await bucket.read((await apply(driver, await driver.head(change))).key);
+        const found = await bucket.read((await apply(driver, await driver.head(change))).key, name);
         if (ofOldBytes && change in NEW_BYTES) expect(found, change).not.toMatchObject(seen);
         else expect(found, change).toMatchObject(seen);
       }
