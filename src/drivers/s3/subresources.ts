@@ -19,7 +19,7 @@ const GRANT_HEADERS: Record<string, string> = {
 };
 const GRANTEES = { ID: 'id', URI: 'uri', EmailAddress: 'emailAddress' };
 
-/** A store that does not know a subresource may send the object instead. */
+/** A store that does not know a subresource may send the object instead, or say that it is archived. */
 async function fetchDocument({ session }: Context, key: string, name: string, root: string, call?: Call): Promise<Xml> {
   const unknown = () => new StoreError('unsupported', `the store has no ${name} for "${key}"`);
   const receive = ({ status, headers }: ReplyHead) => {
@@ -28,7 +28,11 @@ async function fetchDocument({ session }: Context, key: string, name: string, ro
     return undefined;
   };
   const request = { method: 'GET', key, query: { [name]: '' } } as const;
-  const { body } = await session.request(`to read the ${name} of "${key}"`, request, { call, receive });
+  const { body } = await session
+    .request(`to read the ${name} of "${key}"`, request, { call, receive })
+    .catch((error: unknown) => {
+      throw isStoreError(error, 'archived') ? unknown() : error;
+    });
   if (!body.includes(`<${root}`)) throw unknown();
   const xml = new Xml(body);
   if (!xml.closes(root)) throw new StoreError('unavailable', `the store's reply has only some of the ${name}`);

@@ -111,6 +111,7 @@ test.for([
     { preset: COMPATIBLE },
     ['acl'],
   ],
+  ['a store that reads its archive', withAcls(refusal(403, 'InvalidObjectState')), { preset: COMPATIBLE }, ['acl']],
   ['a store with ACLs', withAcls(acl()), { preset: COMPATIBLE }, Array(6).fill('acl')],
 ])('what six writes of a plain object ask of %s', async ([, answer, options, asked]) => {
   const { edit, rename, questions, sent, warnings } = await bucketWith({}, answer, options);
