@@ -122,6 +122,8 @@ export interface WriteOptions {
   storageClass?: string;
   /** The driver carries these properties over. A `copy` without them finds out its source's. */
   inherit?: Inheritance;
+  /** The copy is another object, as `cp` makes, and not its source under a new name. It gets the default ACL. */
+  withoutAcl?: boolean;
   /** The bytes being replaced still exist, at this key or another, so the trash need not keep them. */
   preserved?: boolean;
   /**

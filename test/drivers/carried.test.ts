@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { CARRIED as AZURE } from '../../src/drivers/azure/properties.js';
 import { CARRIED as GCS } from '../../src/drivers/gcs/properties.js';
 import { CARRIED as S3 } from '../../src/drivers/s3/properties.js';
+import { openStore } from '../../src/index.js';
 import { inheritedFrom } from '../../src/store/driver.js';
 import { open } from '../store/helpers.js';
 import { available, createBucket } from '../support/buckets.js';
@@ -113,6 +114,17 @@ for (const [provider, { table, server, samples, elsewhere, setUp }] of Object.en
   describe.skipIf(server && !(await available(server)))(provider, () => {
     test('each entry of the table has a sample', () => {
       expect([...Object.keys(samples), ...elsewhere].sort()).toEqual(table.map(({ name }) => name).sort());
+    });
+
+    test.runIf('ACL' in samples || 'acl' in samples)('a copy that is another object gets the default ACL', async () => {
+      const [written, seen = written] = samples.ACL ?? samples.acl;
+      const bucket = await setUp();
+      await bucket.write('source', written);
+      await using store = await openStore(bucket.url, bucket.options);
+      await store.copy('source', 'copy');
+      await store.move('source', 'moved');
+      expect(await bucket.read('copy', 'ACL')).not.toMatchObject(seen);
+      expect(await bucket.read('moved', 'ACL')).toMatchObject(seen);
     });
 
     test.for(table.filter(({ name }) => name in samples))('$name', async ({ name, ofOldBytes }) => {

@@ -186,9 +186,10 @@ describe.skipIf(!(await available('ceph'))).each(MODES)('$mode', ({ writeBack, a
 
   test('a file rewritten 20 times a second gets through a store that answers 429', async () => {
     const [rewrites, restMs] = [writeBack ? 20 : 5, 400];
-    let [accepted, acceptedAt] = [0, -Infinity];
+    let [puts, accepted, acceptedAt] = [0, 0, -Infinity];
     function tooSoon() {
-      if (performance.now() - acceptedAt < restMs) return true;
+      // The second PUT is refused however late it comes, so that a slow machine meets the limit too.
+      if (++puts === 2 || performance.now() - acceptedAt < restMs) return true;
       [accepted, acceptedAt] = [accepted + 1, performance.now()];
       return false;
     }

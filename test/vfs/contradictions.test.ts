@@ -109,6 +109,24 @@ test.each([
   expect((await keysIn(store)).filter((key) => !key.endsWith('/'))).toEqual(each.keys);
 });
 
+test("a copy that landed without its source's key is made again", async () => {
+  const store = encrypting(createMemoryDriver());
+  await putOutside(store, 'd/a', 'ours!');
+  const keys = { 'd/a': 'hr' };
+  const head = async (key) => ({ ...(await store.head(key)), properties: { values: { kms: keys[key] } } });
+  let copies = 0;
+  async function copy(source, key, options) {
+    const written = await store.copy(source, key, options);
+    if (copies++ === 0) throw new StoreError('precondition', '"e/a" already exists', { inDoubt: true });
+    keys[key] = keys[source.key];
+    return written;
+  }
+  const client = await Client.open({ ...store, head, copy }, { writeBack: true, timeout: 60_000 });
+  await client.rename('d', 'e');
+  expect(await client.sync()).toEqual(CLEAN);
+  expect([await textsIn(store), keys['e/a']]).toEqual([expect.objectContaining({ 'e/a': 'ours!' }), 'hr']);
+});
+
 test.each([
   { elsewhere: 'chmod', text: 'one two' },
   { elsewhere: 'rewrite', text: 'ONE' },

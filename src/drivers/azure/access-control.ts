@@ -1,8 +1,8 @@
 // The POSIX ACL, owner and group of a blob in a hierarchical namespace. A write gives the blob its directory's
 // defaults, so whatever then differs is set again.
+import { LRUCache } from 'lru-cache';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { LRUCache } from 'lru-cache';
 import type { Call, CopyOptions, DescribedObject, ObjectInfo } from '../../store/driver.js';
 import { isStoreError, requireExpected } from '../../store/errors.js';
 import { parentOf } from '../../store/keys.js';
@@ -48,7 +48,7 @@ export class AccessControl {
   /** Makes the write, and gives its blob the inherited access control. A failure of the latter is only logged. */
   async keep<T extends ObjectInfo>(name: string, options: CopyOptions, write: () => Promise<T>, call?: Call) {
     const wanted = inheritedValues(this.container.url, options.inherit);
-    if (differing(wanted).length === 0) return write();
+    if (options.withoutAcl || differing(wanted).length === 0) return write();
     const written = await write().catch(async (error: unknown) => {
       if (mayHaveApplied(error)) this.unanswered.set(name, true);
       else if (isStoreError(error, 'precondition') && this.unanswered.delete(name)) {

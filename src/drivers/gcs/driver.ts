@@ -130,7 +130,7 @@ export class GcsDriver implements Driver {
 
   async copy(source: ObjectRef, key: string, options: CopyOptions, call?: Call): Promise<ObjectInfo> {
     this.validate(key, options.details);
-    const { details, inherit, expect } = options;
+    const { details, inherit, expect, withoutAcl } = options;
     if (source.version === VIRTUAL) {
       return this.put(key, [], { ...options, details: details ?? { headers: {}, metadata: {} } }, call);
     }
@@ -144,7 +144,12 @@ export class GcsDriver implements Driver {
     // Only a caller that asks for another class moves the bytes. The class in the store's options is for new objects.
     const storageClass = (inherit ? undefined : wishedClass(options)) ?? classOf(current);
     const properties = this.properties.of(source.key, { ...current, storageClass });
-    const known = { expect, details: details ?? describe(current).details, inherit: { properties, newBytes: false } };
+    const known = {
+      expect,
+      withoutAcl,
+      details: details ?? describe(current).details,
+      inherit: { properties, newBytes: false },
+    };
     const keepsClass = storageClass === classOf(current);
     if (key === source.key && keepsClass && (expect === undefined || expect === source.version)) {
       const wanted = this.properties.applied(resourceFor(known.details), known.inherit);
@@ -226,7 +231,7 @@ export class GcsDriver implements Driver {
   private async write(key: string, options: WriteOptions, send: (target: Target) => Promise<FileMetadata>) {
     this.validate(key, options.details);
     const expect = options.expect === VIRTUAL ? null : options.expect;
-    const written = await this.properties.write(resourceFor(options.details), options.inherit, (resource) =>
+    const written = await this.properties.write(resourceFor(options.details), options, (resource) =>
       send({ key, resource: this.withClass(resource, options), expect }),
     );
     return describe(written);

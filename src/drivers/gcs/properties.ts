@@ -4,7 +4,7 @@
 // Holds and retention are not in the table. While they are in force the object can be neither replaced nor deleted,
 // so an edit or a rename fails and leaves it protected. Passing them on would only make a copy that nobody can remove.
 import type { FileMetadata } from '@google-cloud/storage';
-import type { Inheritance, ObjectProperties } from '../../store/driver.js';
+import type { CopyOptions, Inheritance, ObjectProperties } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
 import type { Log } from '../../support/log.js';
 import { classOf, metadataOf } from './resources.js';
@@ -137,10 +137,10 @@ export class Properties {
   /** Writes `resource` with all that it inherits and that we have the right to set. */
   async write(
     resource: FileMetadata,
-    inherit: Inheritance | undefined,
+    { inherit, withoutAcl }: CopyOptions,
     send: (resource: FileMetadata) => Promise<FileMetadata>,
   ): Promise<FileMetadata> {
-    const carried = this.carried(inherit);
+    const carried = new Map([...this.carried(inherit)].filter(([{ name }]) => !(withoutAcl && name === 'acl')));
     const warnings = new Map<string, string>();
     for (;;) {
       let written: FileMetadata;
@@ -155,7 +155,7 @@ export class Properties {
         continue;
       }
       // An ACL that we may not read is left out of a reply, as if the bucket had none. That of our own object is not.
-      if (this.isOurs(inherit) && !inherit.properties.values.acl && written.acl?.length) {
+      if (!withoutAcl && this.isOurs(inherit) && !inherit.properties.values.acl && written.acl?.length) {
         warnings.set('acl', `cannot read the ACLs of objects without storage.objects.getIamPolicy, ${DEFAULT_ACL}`);
       }
       for (const [name, warning] of warnings) if (!this.warned.has(name)) this.log.warn(warning);

@@ -1,8 +1,8 @@
 // Parallel uploads. Each part is a hidden object beside its target, and completion composes them. A composition that
 // deletes its own sources leaves nothing for soft delete, versioning or a cold class to bill. A resumable upload would
 // take its chunks only in sequence, and the XML API's multipart upload takes no conditions.
-import { createHash, randomBytes } from 'node:crypto';
 import type { FileMetadata } from '@google-cloud/storage';
+import { createHash, randomBytes } from 'node:crypto';
 import type { Body, Call, MultipartUpload, ObjectRef, UploadedPart, WriteOptions } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { directoryOf } from '../../store/keys.js';
@@ -126,7 +126,7 @@ export class Uploads {
   private write(upload: MultipartUpload, send: (part: Target) => Promise<FileMetadata>, key = newPartKey(upload)) {
     const { storageClass, inherit } = settingsOf(upload);
     const plain = { contentType: DEFAULT_CONTENT_TYPE, storageClass };
-    return this.properties.write(plain, inherit, (resource) => send({ key, resource }));
+    return this.properties.write(plain, { inherit }, (resource) => send({ key, resource }));
   }
 
   private async stored(prefix: string, call?: Call): Promise<FileMetadata[]> {

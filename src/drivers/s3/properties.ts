@@ -149,7 +149,7 @@ export class Properties {
 
   private async gather(options: CopyOptions, origin: Origin | undefined, isCopy: boolean, call?: Call): Promise<Cargo> {
     const mayDropTags = options.details !== undefined && this.context.preset.mayDropTags;
-    const load = origin ? await this.loadOf(origin, { isCopy, mayDropTags }, call) : {};
+    const load = origin ? await this.loadOf(origin, { isCopy, mayDropTags, withoutAcl: options.withoutAcl }, call) : {};
     const storageClass = this.classFor(options, isCopy);
     if (storageClass && !(CLASS in this.fixed)) load[nameOfClass(storageClass)] = { [CLASS]: storageClass };
 
@@ -188,7 +188,7 @@ export class Properties {
 
   private async loadOf(
     { key, values }: Origin,
-    { isCopy, mayDropTags }: { isCopy: boolean; mayDropTags: boolean },
+    { isCopy, mayDropTags, withoutAcl }: { isCopy: boolean; mayDropTags: boolean; withoutAcl?: boolean },
     call: Call | undefined,
   ): Promise<Load> {
     const { context } = this;
@@ -199,7 +199,7 @@ export class Properties {
     const asks = hasTags || (mayDropTags && !values) || (mayHideTags && !isCopy && !this.askedForTags);
     this.askedForTags ||= asks;
     const [acl, tags] = await Promise.all([
-      this.orNothing('ACL', key, this.acls.fetch(key, call)),
+      withoutAcl ? {} : this.orNothing('ACL', key, this.acls.fetch(key, call)),
       asks ? this.orNothing('tags', key, fetchTags(context, key, call)) : {},
     ]);
     const found: Load = { ACL: acl, tags };

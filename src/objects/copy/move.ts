@@ -16,7 +16,7 @@ import { detailsFor } from '../details.js';
 import { aliasesIn, diskOf, type Endpoint, type Ends } from '../location.js';
 import type { Transfers } from '../transfers.js';
 import { attributesOf, metadataFor, requireDiskType } from './attributes.js';
-import { copyToStore, detailsOf, putMarker, requireEmptyMarker, type WriteSettings } from './object.js';
+import { copyToStore, described, putMarker, requireEmptyMarker, type WriteSettings } from './object.js';
 
 export interface ProvenCopy {
   copy: ObjectInfo;
@@ -96,16 +96,16 @@ export class Move {
     const { ends, call } = this;
     const { from, object, to } = ends;
     requireEmptyMarker(object);
-    const [replaced, details] = await Promise.all([
+    const [replaced, source] = await Promise.all([
       requireMovable(ends, this.settings, call),
-      detailsOf(from.store.driver, object, call),
+      described(from.store.driver, object, call),
     ]);
     const version = replaced && replaced.version;
     const needsMark = !to.files && mayBeSameObject(object, version);
     const mark = needsMark ? { name: TOKEN_NAME, value: newToken() } : undefined;
     const made: ProvenCopy & { size?: number } = to.files
-      ? await this.toDisk(to.files, details)
-      : { copy: await this.toStore(details, replaced, mark) };
+      ? await this.toDisk(to.files, source.details)
+      : { copy: await this.toStore(source, replaced, mark) };
     const { copy, size } = made;
     await requireProof(
       { store: from.store.driver, source: object, copy, size, origin: 'reply', mark, replaced: version },
@@ -135,9 +135,9 @@ export class Move {
     return { copy };
   }
 
-  private async toStore(source: ObjectDetails, replaced: Replaced, mark: WriteMark | undefined): Promise<ObjectInfo> {
+  private async toStore(object: DescribedObject, replaced: Replaced, mark: WriteMark | undefined): Promise<ObjectInfo> {
     const { transfers, ends, settings, call } = this;
-    const { from, object, to } = ends;
+    const [{ from, to }, source] = [ends, object.details];
     const leavesDisk = diskOf(from) !== undefined && from.store !== to.store;
     const metadata = { ...(leavesDisk && metadataFor(await attributesOf(from, source))), ...source.metadata };
     const marked = (details: ObjectDetails) =>
@@ -147,7 +147,7 @@ export class Move {
       const details = marked(detailsFor(to.key, settings, { ...source, metadata }));
       // The destination may be the source itself, so do not overwrite a newer write with these bytes.
       const expect = mark && replaced ? replaced.version : settings.expect;
-      return copyToStore(transfers, ends, { details, expect }, call, this.onBytes);
+      return copyToStore(transfers, { ...ends, object }, { details, expect }, call, this.onBytes);
     }
     // An existing directory keeps its own attributes.
     if (replaced && !mark) return replaced;

@@ -5,6 +5,7 @@ import { writeFile, type FileHandle } from 'node:fs/promises';
 import {
   inheritedFrom,
   type Call,
+  type DescribedObject,
   type Driver,
   type Expectation,
   type ObjectDetails,
@@ -39,11 +40,12 @@ async function checkTarget({ store, key }: Endpoint, expect: Expectation, call: 
   if (expect !== undefined) requireExpected(key, expect, (await ifFound(store.driver.head(key, call)))?.version);
 }
 
-export async function detailsOf(driver: Driver, object: ObjectInfo, call: Call): Promise<ObjectDetails> {
-  if (object.details) return object.details;
+/** The object with its details and properties, which a listing may lack. */
+export async function described(driver: Driver, object: ObjectInfo, call: Call): Promise<DescribedObject> {
+  if (object.details) return { ...object, details: object.details };
   const found = await ifFound(driver.head(object.key, call));
   if (found?.version !== object.version) throw sourceChanged(object);
-  return found.details;
+  return found;
 }
 
 export function requireEmptyMarker({ key, size }: ObjectInfo): void {
@@ -61,13 +63,13 @@ export function putMarker({ store, key }: Endpoint, details: ObjectDetails, call
 export async function copyToStore(
   transfers: Transfers,
   ends: Ends,
-  { details, expect }: WriteOptions,
+  given: WriteOptions,
   call: Call,
   onBytes?: (bytes: number) => void,
 ): Promise<ObjectInfo> {
   const { from, object, to } = ends;
   const isInside = from.store === to.store;
-  const options = { details, expect, ...(isInside && inheritedFrom(object, { newBytes: false })) };
+  const options = { ...given, ...(isInside && inheritedFrom(object, { newBytes: false })) };
   const [source, target] = [from.store.driver, to.store.driver];
   const payload = isInside ? payloadOfOrigin(object) : payloadOfDownload(source, object, call, onBytes);
   const hasOurBytes = async (found: ObjectInfo) =>
@@ -77,7 +79,7 @@ export async function copyToStore(
   if (written.size !== object.size) {
     throw new StoreError('unavailable', `the copy has ${written.size} bytes where its source has ${object.size}`);
   }
-  return { ...written, details };
+  return { ...written, details: given.details };
 }
 
 /** Resolves when the copy is complete. The result is undefined for a directory that already existed. */
@@ -94,7 +96,7 @@ export async function copyObject(
   requireEmptyMarker(object);
   if (isDirectoryKey(object.key)) {
     if (to.files) return to.files.makeDirectory(to.key);
-    return putMarker(to, detailsFor(to.key, {}, await detailsOf(source, object, call)), call);
+    return putMarker(to, detailsFor(to.key, {}, (await described(source, object, call)).details), call);
   }
   await checkTarget(to, expect, call);
 
@@ -102,8 +104,10 @@ export async function copyObject(
     const file = { expect, modified: object.modified, mode: await from.files?.modeOf(from.key) };
     return to.files.write(to.key, file, (handle) => transfers.download(source, object, handle, call, onBytes));
   }
-  const details = detailsFor(to.key, settings, await detailsOf(source, object, call));
-  return copyToStore(transfers, ends, { details, expect }, call, onBytes);
+  const whole = await described(source, object, call);
+  const details = detailsFor(to.key, settings, whole.details);
+  const withoutAcl = from.key !== to.key;
+  return copyToStore(transfers, { ...ends, object: whole }, { details, expect, withoutAcl }, call, onBytes);
 }
 
 export async function copyStream(

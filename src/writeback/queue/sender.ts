@@ -133,7 +133,11 @@ export class Sender {
     const attempt = attemptBehind(change, found);
     if (attempt) return this.confirm(change, attempt, found, attempt.contentId === undefined ? 'mark' : 'content');
     const move = await this.moveWithBytesOf(change, found);
-    return move ? this.confirm(change, move, found, 'bytes') : { kind: 'observed', found };
+    if (!move) return { kind: 'observed', found };
+    // The driver gives such a copy its source's key with a second request, which may never have been made.
+    const source = move.file?.origin && (await this.head(move.file.origin.key));
+    const isWhole = !source || isDeepStrictEqual(source.properties?.values, found.properties?.values);
+    return isWhole ? this.confirm(change, move, found, 'bytes') : { kind: 'unfinished', found };
   }
 
   /** Under SSE-KMS a copy gets an ETag of its own, so only its bytes can tie it to a move that set no token. */
