@@ -18,7 +18,8 @@ const FURTHER = [
   { server: 'minio-tls', args: [], names: ALL },
   { server: 'minio-tls', versioned: true, args: ['--write-back'], names: ALL },
   { server: 'minio-2024', args: [], names: ESSENTIAL },
-  { server: 'seaweedfs', args: [], names: ESSENTIAL },
+  // Not rsync: SeaweedFS drops a marker's metadata, and with it a directory's mode and times.
+  { server: 'seaweedfs', args: [], names: ESSENTIAL.filter((name) => name !== 'rsync -a') },
 ];
 
 const SET_UPS = [

@@ -16,6 +16,8 @@ export const DETAILS = {
 export function writeCases(subject) {
   const text = async (key) => String(await contents(subject.driver, key));
 
+  const keptOn = (key, metadata) => (subject.driver.capabilities.bareMarkers && /^$|\/$/.test(key) ? {} : metadata);
+
   /** A reference to a version that `key` no longer holds. It now holds "current". */
   async function staleVersion(key) {
     const stale = await put(subject.driver, key, 'stale');
@@ -38,7 +40,11 @@ export function writeCases(subject) {
       const { driver, dir } = subject;
       for (const key of [`${dir}empty`, `${dir}d/`]) {
         await driver.put(key, [], { details: { headers: {}, metadata: { mode: '16877' } }, expect: null });
-        expect(await driver.head(key)).toMatchObject({ key, size: 0, details: { metadata: { mode: '16877' } } });
+        expect(await driver.head(key)).toMatchObject({
+          key,
+          size: 0,
+          details: { metadata: keptOn(key, { mode: '16877' }) },
+        });
       }
       expect((await listAll(driver, { prefix: dir })).prefixes).toEqual([`${dir}d/`]);
       expect((await listAll(driver, { prefix: `${dir}d/` })).keys).toEqual([`${dir}d/`]);
@@ -48,7 +54,7 @@ export function writeCases(subject) {
       const { driver } = subject;
       skip(!driver.capabilities.rootMarker, 'the root can have no marker');
       await put(driver, '', '', { details: { headers: {}, metadata: { mode: '16832' } } });
-      expect((await driver.head('')).details.metadata).toEqual({ mode: '16832' });
+      expect((await driver.head('')).details.metadata).toEqual(keptOn('', { mode: '16832' }));
       expect((await listAll(driver, { prefix: '' })).keys).toContain('');
     });
 
@@ -127,8 +133,9 @@ export function writeCases(subject) {
       }
     });
 
-    test.for(['file', 'marker/'])('onto its own key changes the details of a %s', async (name) => {
+    test.for(['file', 'marker/'])('onto its own key changes the details of a %s', async (name, { skip }) => {
       const { driver, dir } = subject;
+      skip(name === 'marker/' && driver.capabilities.bareMarkers === true, 'the store keeps no details on a marker');
       const bytes = name === 'file' ? 'kept' : '';
       const source = await put(driver, dir + name, bytes, { details: { headers: {}, metadata: { old: '1' } } });
       const { version } = await driver.copy(source, source.key, { details: DETAILS, expect: source.version });
