@@ -66,7 +66,7 @@ export class WritebackEngine implements Writeback {
     this.journal = journal;
 
     const sender = (this.sender = new Sender(
-      { store, buffers, uploads, call: { signal } },
+      { store, buffers, uploads, call: { signal, onProgress: () => this.waiters.progressed() } },
       options.compose,
       (change, attempt) => {
         change.addAttempt(attempt);
