@@ -93,7 +93,7 @@ describe.skipIf(!(await available('ceph')))('on Ceph', LIMIT, () => {
   });
 });
 
-const OTHERS = process.env.SERVER_TESTS === 'all' ? ['minio-tls', 'fake-gcs', 'azurite', 'local'] : [];
+const OTHERS = process.env.SERVER_TESTS === 'all' ? ['minio-tls', 'moto', 'fake-gcs', 'azurite', 'local'] : [];
 
 for (const name of OTHERS) {
   test.skipIf(!(await available(name)))(`it passes on ${name}`, LIMIT, async () => {

@@ -1,4 +1,5 @@
 // An object's tags and ACL, which no HEAD shows, in the form of the headers that set them on a write.
+import { LRUCache } from 'lru-cache';
 import type { Call } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { encodeStrictly } from '../../store/links.js';
@@ -6,6 +7,7 @@ import { MiB } from '../../support/units.js';
 import { blocksRequest } from '../gateway.js';
 import type { ReplyHead } from '../network/reply-parser.js';
 import type { Context, Headers } from './context.js';
+import { Refusal } from './failures.js';
 import { AMAZON, isDirectoryBucket } from './presets.js';
 import { sdk } from './sdk.js';
 import { Xml } from './xml.js';
@@ -80,11 +82,14 @@ function grantHeaders(acl: Xml, owner: string): Headers {
 }
 
 /** Asks for an object's ACL only while the bucket may have any. */
+const ACL_TRIES = 3;
+
 export class Acls {
   /** Settled by the first write that continues an object. Those that come meanwhile wait for it. */
   private firstAnswer: Promise<unknown> | undefined;
   private inUse = true;
   private wasReadable = false;
+  private readonly serverErrors = new LRUCache<string, number>({ max: 1000 });
 
   constructor(private readonly context: Context) {}
 
@@ -126,6 +131,7 @@ export class Acls {
       // MinIO gives every object the same ACL, which has no owner.
       if (id) return grantHeaders(acl, id);
     } catch (error) {
+      if (error instanceof Refusal && error.status === 500) throw this.afterServerError(key, error);
       const isRefused = isStoreError(error, 'denied', 'invalid', 'unsupported') || blocksRequest(error);
       // Once one ACL has been read, a refusal says nothing about the other objects.
       if (this.wasReadable || !isRefused) throw error;
@@ -134,5 +140,12 @@ export class Acls {
     }
     this.inUse = false;
     return {};
+  }
+
+  /** A store that always fails on one object's ACL must not keep the object from being written. */
+  private afterServerError(key: string, error: Refusal): StoreError {
+    const count = (this.serverErrors.get(key) ?? 0) + 1;
+    this.serverErrors.set(key, count % ACL_TRIES);
+    return count < ACL_TRIES ? error : new StoreError('invalid', error.message);
   }
 }

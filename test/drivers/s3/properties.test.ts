@@ -160,3 +160,11 @@ describe('where a right is lacking', () => {
     expect(warnings()).toEqual([expect.stringMatching(/KMS key.*kms:GenerateDataKey/)]);
   });
 });
+
+test('an ACL that the store fails on three times is given up, with a warning', async () => {
+  const { edit, warnings } = await bucketWith({}, withAcls(refusal(500, 'InternalError')));
+  expect([await kindOf(edit()), await kindOf(edit())]).toEqual(['unavailable', 'unavailable']);
+  expect(warnings()).toEqual([]);
+  await edit();
+  expect(warnings()).toEqual([expect.stringContaining('ACL')]);
+});
