@@ -162,9 +162,8 @@ describe('where a right is lacking', () => {
 });
 
 test('an ACL that the store fails on three times is given up, with a warning', async () => {
-  const { edit, warnings } = await bucketWith({}, withAcls(refusal(500, 'InternalError')));
-  expect([await kindOf(edit()), await kindOf(edit())]).toEqual(['unavailable', 'unavailable']);
-  expect(warnings()).toEqual([]);
+  const { edit, questions, warnings } = await bucketWith({}, withAcls(refusal(500, 'InternalError')));
   await edit();
+  expect(questions().filter((name) => name === 'acl')).toHaveLength(3);
   expect(warnings()).toEqual([expect.stringContaining('ACL')]);
 });
