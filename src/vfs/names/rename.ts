@@ -152,6 +152,7 @@ export class Renamer {
     const { pending: table, waiters } = deps.writeback;
     const { source, target, to } = move;
     const { file } = source;
+    if (target) requireExpendable(deps.writeback, target.file);
     // Replacing a file by one with unflushed writes would lose both versions in a crash. ext4 flushes here too.
     if (file.draft && target) await writing.seal(source, 'soon');
 
@@ -164,7 +165,7 @@ export class Renamer {
 
     const apply = () => {
       if (!stands(move) || obstacle()) return undefined;
-      if (target) requireExpendable(deps.writeback, target.file);
+
       const replaced = target ? storedAtKey(target.file) : null;
       const tickets = removal.vacate(file);
       deps.writeback.rename(file, to.parent.key + to.name);
