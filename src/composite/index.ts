@@ -18,5 +18,5 @@ export interface CompositeSettings {
   /** How long a call may make no progress before it fails. */
   timeout: number;
   /** How long a member may make none before another is asked. */
-  patience: number;
+  memberTimeout: number;
 }

@@ -16,7 +16,7 @@ import { descriptorOf } from './paths.js';
 import type { PreparedMount } from './prepare.js';
 
 /** The kernel ends the connection at once, unless a bind mount, another namespace or a lazy unmount keeps it in use. */
-const RELEASE_PATIENCE = 10_000;
+const RELEASE_TIMEOUT = 10_000;
 const CONFLICTS_SHOWN = 10;
 
 export class Mount {
@@ -25,7 +25,7 @@ export class Mount {
   private readonly since = new Date();
   private readonly released = deferred();
   private readonly listeners = new Set<(event: VolumeEvent) => void>();
-  private readonly patience = new AbortController();
+  private readonly givingUp = new AbortController();
   private conflicts: Conflict[] = [];
   /** One signal per control command that awaits the final report. Each is aborted when its client disconnects. */
   private readonly audience: AbortSignal[] = [];
@@ -133,9 +133,9 @@ export class Mount {
   }
 
   /** Resolves once no program can reach the mount. If it is busy, throws a `UserError` and keeps serving. */
-  async release(patience = RELEASE_PATIENCE): Promise<void> {
+  async release(timeout = RELEASE_TIMEOUT): Promise<void> {
     await this.detach({ lazy: false });
-    if (await Promise.race([this.released.promise.then(() => true), sleep(patience, false, { ref: false })])) return;
+    if (await Promise.race([this.released.promise.then(() => true), sleep(timeout, false, { ref: false })])) return;
     throw new UserError(
       'It is unmounted here, but a bind mount, a container or an open file still holds it. ' +
         `The daemon (pid ${process.pid}) serves on until that ends, and then drains`,
@@ -150,14 +150,14 @@ export class Mount {
 
   /** A drain that is under way ends at once, and reports what is left as unsent. */
   stopSending(): Promise<void> {
-    this.patience.abort();
+    this.givingUp.abort();
     return (this.closing ??= this.volume.close());
   }
 
   private async drain(isHeard: () => boolean): Promise<SyncReport> {
     const { unsent, failed } = await this.volume.sync(isHeard);
     if (this.prepared.settings.readOnly) return { unsent, failed };
-    return { unsent: [...unsent, ...(await settleBackups(this.prepared.store, this.patience.signal))], failed };
+    return { unsent: [...unsent, ...(await settleBackups(this.prepared.store, this.givingUp.signal))], failed };
   }
 
   private detach(options: { lazy: boolean }): Promise<void> {

@@ -21,15 +21,15 @@ async function releaseOnceIdle(mount: Mount, deadline: number, log: Log): Promis
 }
 
 /**
- * The first signal starts a graceful shutdown: wait for the mount to be idle, then drain, all within `patience`
+ * The first signal starts a graceful shutdown: wait for the mount to be idle, then drain, all within `timeout`
  * milliseconds. A second SIGINT exits at once, and the journal keeps what is unsent.
  */
-export function stopOnSignals(starting: Promise<Mount>, patience: number, log: Log): { cutProgramsOff: boolean } {
+export function stopOnSignals(starting: Promise<Mount>, timeout: number, log: Log): { cutProgramsOff: boolean } {
   const outcome = { cutProgramsOff: false };
   let stopping = false;
 
   async function stop(mount: Mount): Promise<void> {
-    const deadline = performance.now() + patience;
+    const deadline = performance.now() + timeout;
     if (!(await releaseOnceIdle(mount, deadline, log))) {
       log.error('The mount is still in use after --drain-timeout; detaching it all the same');
       outcome.cutProgramsOff = true;

@@ -12,7 +12,7 @@ import { ignore } from '../support/promises.js';
 import { piecesOf, type Span } from '../support/ranges.js';
 import { Semaphore } from '../support/semaphore.js';
 import { MiB } from '../support/units.js';
-import type { Scratch } from '../transfer/buffers.js';
+import type { WritableBuffer } from '../transfer/buffers.js';
 import { transfer } from '../transfer/index.js';
 import type { TransferContext } from '../transfer/multipart.js';
 import { OpenUploads } from '../transfer/open-uploads.js';
@@ -88,13 +88,13 @@ export class Transfers {
     const parallel = Math.min(PARALLEL_PIECES, Math.ceil(object.size / PIECE_SIZE));
     const download = new VerifiedDownload(driver, object);
     return inParallel(rangesOf(wholeOf(object), PIECE_SIZE), parallel, async (range) => {
-      const scratch = await this.borrow(range.length);
+      const buffer = await this.borrow(range.length);
       try {
-        await download.read(range, scratch.chunks, call);
-        await writeAt(file, scratch.chunks, range);
+        await download.read(range, buffer.chunks, call);
+        await writeAt(file, buffer.chunks, range);
         onWritten?.(range.length);
       } finally {
-        scratch.release();
+        buffer.release();
       }
     });
   }
@@ -131,7 +131,7 @@ export class Transfers {
     }
   }
 
-  private async borrow(size: number): Promise<Scratch> {
+  private async borrow(size: number): Promise<WritableBuffer> {
     await this.budget.acquire(size);
     const chunks = this.pool.takeMany(size);
     const release = () => {

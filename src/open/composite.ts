@@ -15,7 +15,7 @@ type CompositeSpec = TieredSpec | MirrorSpec | PoolSpec;
 type OpenMember = (spec: StoreSpec) => Promise<Store>;
 
 /** Milliseconds without progress before a composite fails over to another member, per level of nesting. */
-const PATIENCE = 3000;
+const MEMBER_TIMEOUT = 3000;
 
 /** The parts that differ between tiers, mirror and pool. `openComposite` adds what they share. */
 interface Composite extends Pick<Backend, 'identity' | 'sweeper' | 'mirror'> {
@@ -64,7 +64,7 @@ async function createComposite(spec: CompositeSpec, members: Store[], context: S
     log,
     height,
     timeout,
-    patience: Math.min(PATIENCE * height, timeout / 2),
+    memberTimeout: Math.min(MEMBER_TIMEOUT * height, timeout / 2),
   };
   const [first, second = first] = members;
   if (!first || !second) throw new UserError(`The store ${name} has no members`);

@@ -2,19 +2,19 @@
 import type { ObjectRef } from '../store/driver.js';
 
 /** Borrowed memory, valid until `release`. */
-export interface Lent {
+export interface BorrowedBuffer {
   chunks: Uint8Array[];
   release(): void;
 }
 
 /** A borrowed buffer for the caller to fill. */
-export interface Scratch extends Lent {
+export interface WritableBuffer extends BorrowedBuffer {
   /** Call instead of `release` when the chunks hold all of `object`, so that they can be cached for reads. */
   keepAs(object: ObjectRef): void;
 }
 
 export interface Buffers {
   /** Waits until `size` bytes are free in the memory budget. */
-  borrow(size: number): Promise<Scratch>;
-  read(object: ObjectRef, offset: number, length: number): Promise<Lent>;
+  borrow(size: number): Promise<WritableBuffer>;
+  read(object: ObjectRef, offset: number, length: number): Promise<BorrowedBuffer>;
 }

@@ -9,16 +9,16 @@ import { payloadOfOrigin, type Payload } from './payloads.js';
 
 export async function putWhole(context: TransferContext, key: string, content: Payload, options: WriteOptions) {
   const { store, buffers, call, beforeCommit } = context;
-  const scratch = await buffers.borrow(content.size);
+  const buffer = await buffers.borrow(content.size);
   try {
-    await content.fill([0, content.size], scratch.chunks, buffers);
+    await content.fill([0, content.size], buffer.chunks, buffers);
     if (context.cancel?.aborted) throw new StoreError('no-upload', `the upload of ${key} was given up`);
     if (beforeCommit) await beforeCommit();
-    const object = await store.put(key, scratch.chunks, options, call);
-    scratch.keepAs(object);
+    const object = await store.put(key, buffer.chunks, options, call);
+    buffer.keepAs(object);
     return object;
   } catch (error) {
-    scratch.release();
+    buffer.release();
     throw error;
   }
 }

@@ -86,7 +86,7 @@ export class Multipart {
   }
 
   /** Marks the early parts that overlap a newly written span as stale. */
-  spoil([start, end]: Span): void {
+  markStale([start, end]: Span): void {
     // Fast path: a sequential write lands beyond every part sent so far.
     if (start >= (this.parts.at(-1)?.span[1] ?? 0)) return;
     for (const part of this.parts) part.stale ||= part.span[0] < end && start < part.span[1];
@@ -172,13 +172,13 @@ export class Multipart {
     const range = { offset: span[0], length: span[1] - span[0] };
     if (copied && content.origin) return store.copyPart(upload, number, content.origin, range, call);
 
-    const scratch = await buffers.borrow(range.length);
+    const buffer = await buffers.borrow(range.length);
     try {
       if (call.signal.aborted) throw cancelled();
-      await content.fill(span, scratch.chunks, buffers);
-      return await store.putPart(upload, number, scratch.chunks, call);
+      await content.fill(span, buffer.chunks, buffers);
+      return await store.putPart(upload, number, buffer.chunks, call);
     } finally {
-      scratch.release();
+      buffer.release();
     }
   }
 }

@@ -7,7 +7,7 @@ import { forwardTo } from '../store/wrappers/forward.js';
 import { mapConcurrently } from '../support/concurrency.js';
 import { ignore } from '../support/promises.js';
 import { Semaphore } from '../support/semaphore.js';
-import type { Scratch } from './buffers.js';
+import type { WritableBuffer } from './buffers.js';
 import { copyInParts, putParts, putWhole } from './index.js';
 import type { TransferContext } from './multipart.js';
 import { OpenUploads } from './open-uploads.js';
@@ -81,7 +81,7 @@ export class Copier {
     }
   }
 
-  private async borrow(size: number): Promise<Scratch> {
+  private async borrow(size: number): Promise<WritableBuffer> {
     const release = () => this.memory.release(size);
     await this.memory.acquire(size);
     try {

@@ -142,7 +142,7 @@ describe('the record', () => {
 describe('while the primary is down', () => {
   test.for([true, 'silent'])('the backup shows the same versions and bytes (down: %s)', async (down) => {
     const files = { a: noise(3000), b: 'b', c: '', 'd/e': 'e' };
-    const { driver, primary, isPrimaryDown } = await holding(files, { patience: 500 });
+    const { driver, primary, isPrimaryDown } = await holding(files, { memberTimeout: 500 });
     const brief = ({ key, version, size, modified }) => ({ key, version, size, modified });
     const before = (await listAll(driver, { prefix: '' })).objects.map(brief);
     const { cursor } = await driver.list({ prefix: '' });

@@ -103,7 +103,7 @@ test('a name that another machine creates on another member at the same time is 
 
 describe('while a member is down', () => {
   async function listedThenDown(down = true) {
-    const pool = poolOf([bucket({ pageSize: 2 }), bucket()], { patience: 500, random: () => 0 });
+    const pool = poolOf([bucket({ pageSize: 2 }), bucket()], { memberTimeout: 500, random: () => 0 });
     const { driver, members } = pool;
     for (const key of ['a', 'b', 'deleted', 'unlisted/c']) await put(members[0].direct, key, key);
     await put(members[1].direct, 'other', 'other');

@@ -74,7 +74,7 @@ const settings = (own) => ({
   log: recordingLog(),
   height: 1,
   timeout: 60_000,
-  patience: 30_000,
+  memberTimeout: 30_000,
   ...own,
 });
 

@@ -5,7 +5,7 @@ import { forwardTo } from '../../dist/store/wrappers/forward.js';
 const { type, members, directory, action, step, everyCall } = JSON.parse(process.argv[2]);
 const WRITES = ['put', 'copy', 'delete', 'beginUpload', 'putPart', 'completeUpload'];
 const log = { debug() {}, info() {}, warn() {}, error() {} };
-const settings = { name: 'media', log, height: 1, timeout: 60_000, patience: 30_000 };
+const settings = { name: 'media', log, height: 1, timeout: 60_000, memberTimeout: 30_000 };
 let steps = 0;
 
 function mayDie() {

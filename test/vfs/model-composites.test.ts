@@ -14,10 +14,10 @@ const LAYERS = {
     return { store: driver, disturb: movingFiles(sweeper) };
   },
   mirror(pick) {
-    const mirror = mirrorOf(...members(pick), { timeout: 3_600_000, patience: 3_600_000 });
+    const mirror = mirrorOf(...members(pick), { timeout: 3_600_000, memberTimeout: 3_600_000 });
     return { store: mirror.driver, finish: () => expectMirrored(mirror) };
   },
-  pool: (pick, random) => ({ store: poolOf(members(pick), { random, patience: 3_600_000 }).driver }),
+  pool: (pick, random) => ({ store: poolOf(members(pick), { random, memberTimeout: 3_600_000 }).driver }),
 };
 
 function members(pick) {

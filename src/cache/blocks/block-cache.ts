@@ -5,7 +5,7 @@ import { setMaxListeners } from 'node:events';
 import type { ObjectRef } from '../../store/driver.js';
 import { sliceChunks } from '../../support/chunks.js';
 import { Semaphore } from '../../support/semaphore.js';
-import type { Buffers, Lent, Scratch } from '../../transfer/buffers.js';
+import type { Buffers, BorrowedBuffer, WritableBuffer } from '../../transfer/buffers.js';
 import { BLOCK_SIZE, BufferPool, type MemoryShares } from '../memory.js';
 import type { BlockSource } from './block-source.js';
 import { Block } from './block.js';
@@ -76,7 +76,7 @@ export class BlockCache implements Buffers {
   }
 
   /** The range must lie within the object. A read holds its blocks even if they are evicted, so misses wait for room. */
-  read(object: ObjectRef, offset: number, length: number): Promise<Lent> {
+  read(object: ObjectRef, offset: number, length: number): Promise<BorrowedBuffer> {
     const [first, end] = blocksOf(offset, length);
     let missing = 0;
     for (let index = first; index < end; index++) if (!this.has(object, index)) missing += BLOCK_SIZE;
@@ -84,7 +84,7 @@ export class BlockCache implements Buffers {
     return missing === 0 ? lend() : this.missRoom.run(lend, Math.min(missing, object.size));
   }
 
-  private async lend(object: ObjectRef, offset: number, length: number): Promise<Lent> {
+  private async lend(object: ObjectRef, offset: number, length: number): Promise<BorrowedBuffer> {
     const [first, end] = blocksOf(offset, length);
     const blocks: Block[] = [];
     for (let index = first; index < end; index = first + blocks.length) {
@@ -174,7 +174,7 @@ export class BlockCache implements Buffers {
     }
   }
 
-  async borrow(size: number): Promise<Scratch> {
+  async borrow(size: number): Promise<WritableBuffer> {
     await this.uploadRoom.acquire(size);
     const chunks = this.pool.takeMany(size);
     return {

@@ -3,7 +3,7 @@ import { createClient, exchange } from '../../drivers/exchange.js';
 import type { StoreOptions } from '../../store/provider.js';
 import { failed, ok, skipped, warning, type Verdict } from './finding.js';
 
-const PATIENCE = 5000;
+const TIMEOUT = 5000;
 /** In seconds. Beyond the first, files get wrong times; beyond the second, S3 and Azure refuse a signature. */
 const NOTICEABLE_SKEW = 30;
 const REFUSED_SKEW = 15 * 60;
@@ -14,7 +14,7 @@ async function measureSkew(url: URL, options: StoreOptions): Promise<number | un
   const client = createClient(url.origin, options);
   try {
     const sent = Date.now();
-    const call = { signal: AbortSignal.timeout(PATIENCE) };
+    const call = { signal: AbortSignal.timeout(TIMEOUT) };
     const { headers } = await exchange(client, { url, method: 'HEAD', headers: {}, call });
     // An HTTP cache repeats the original reply's Date, so add its Age.
     const theirs = Date.parse(headers.get('date') ?? '') + 1000 * (Number(headers.get('age')) || 0);

@@ -6,7 +6,7 @@ import { isStoreError } from '../../store/errors.js';
 import { forwardTo } from '../../store/wrappers/forward.js';
 import type { Store } from '../../open/index.js';
 
-const PATIENCE = 1000;
+const CHECK_AFTER = 1000;
 
 export function failingEarly(store: Store): Store {
   const inner = forwardTo(store.driver);
@@ -15,7 +15,7 @@ export function failingEarly(store: Store): Store {
   let verdict: Promise<never> | undefined;
 
   async function judge(): Promise<never> {
-    await sleep(PATIENCE, undefined, { ref: false });
+    await sleep(CHECK_AFTER, undefined, { ref: false });
     const failure = answered ? undefined : await store.check().catch((error: unknown) => error);
     if (!answered && failure instanceof Error && isStoreError(failure.cause, 'timeout')) throw failure;
     return new Promise(() => undefined);

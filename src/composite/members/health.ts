@@ -15,9 +15,9 @@ export function isOutageError(error: unknown): error is StoreError {
   return isStoreError(error) && isOutage(error);
 }
 
-/** The same store, but a call fails as a timeout once it has made no progress for `patience`. */
-export function withFailFast(store: Driver, patience: number, log: Log): Driver {
-  return withRetry(store, { log, timeout: patience, stallTimeout: patience, maxAttempts: 1 });
+/** The same store, but a call fails as a timeout once it has made no progress for `memberTimeout`. */
+export function withFailFast(store: Driver, memberTimeout: number, log: Log): Driver {
+  return withRetry(store, { log, timeout: memberTimeout, stallTimeout: memberTimeout, maxAttempts: 1 });
 }
 
 export class Health {
@@ -29,10 +29,10 @@ export class Health {
   constructor(
     private readonly name: string,
     store: Driver,
-    patience: number,
+    memberTimeout: number,
     private readonly log: Log,
   ) {
-    this.failFast = withFailFast(store, patience, log);
+    this.failFast = withFailFast(store, memberTimeout, log);
   }
 
   /**

@@ -24,7 +24,7 @@ export interface Layout {
   readonly provenance: Provenance;
   readonly distinctness: Distinctness;
   /** How long, in milliseconds, to wait for a member whose answer is not needed. */
-  readonly patience: number;
+  readonly memberTimeout: number;
   /** Which copy counts where members hold the same file. Of a directory's markers it is always the first. */
   readonly winner: 'first' | 'newest';
   /** How long, in milliseconds, a file that moves between members is on both. Infinite if none moves. */
@@ -36,7 +36,7 @@ export interface Layout {
   place<T>(request: PlacementRequest, write: (member: Member, driver: Driver) => Promise<T>): Promise<T>;
 }
 
-export interface Holding {
+export interface Replica {
   member: Member;
   object: DescribedObject;
 }
@@ -59,7 +59,7 @@ export function memberFor({ members }: Layout, tagged: string): Member | undefin
   return members.find(({ tag }) => tagged.startsWith(tag));
 }
 
-export async function holdingOf(member: Member, key: string, call?: Call): Promise<Holding[]> {
+export async function replicaOn(member: Member, key: string, call?: Call): Promise<Replica[]> {
   const object = await headIfAny(member.driver, key, call);
   return object ? [{ member, object }] : [];
 }
@@ -68,26 +68,26 @@ export async function holdingOf(member: Member, key: string, call?: Call): Promi
  * Asks all members at once, and gives the copies of a key with the winner first. For the winner alone it does not wait
  * for members that could not change the answer.
  */
-export async function locate(layout: Layout, key: string, wanted: 'winner' | 'all', call?: Call): Promise<Holding[]> {
+export async function locate(layout: Layout, key: string, wanted: 'winner' | 'all', call?: Call): Promise<Replica[]> {
   const started = performance.now();
   const { members } = layout;
-  const looks = members.map((member) => holdingOf(member, key, call));
+  const looks = members.map((member) => replicaOn(member, key, call));
   if (wanted === 'winner' && firstWins(layout, key)) {
     for (const look of looks) look.catch(ignore);
     for (const look of looks) if ((await look).length > 0) return look;
   }
-  const holdings = (await allFinished(looks)).flat();
-  if (holdings.length > 0 || performance.now() - started <= layout.overlap) {
-    return holdings.sort((a, b) => byRank(layout, a.object, b.object));
+  const replicas = (await allFinished(looks)).flat();
+  if (replicas.length > 0 || performance.now() - started <= layout.overlap) {
+    return replicas.sort((a, b) => byRank(layout, a.object, b.object));
   }
   // The HEADs took longer than the overlap, so the file may have moved between them. Ask again one at a time, in an
   // order in which a single move cannot hide it.
   for (const member of [...members, ...members.slice(0, -1)]) {
-    const found = await holdingOf(member, key, call);
+    const found = await replicaOn(member, key, call);
     if (found.length === 0) continue;
     if (wanted === 'winner') return found;
     return (
-      await allFinished(members.map(async (other) => (other === member ? found : holdingOf(other, key, call))))
+      await allFinished(members.map(async (other) => (other === member ? found : replicaOn(other, key, call))))
     ).flat();
   }
   return [];

@@ -7,7 +7,7 @@ import { inDoubt } from '../../store/outcome.js';
 import { sameBytes } from '../../store/versions.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { allFinished } from '../../support/promises.js';
-import { locate, type Holding, type Layout } from './layout.js';
+import { locate, type Replica, type Layout } from './layout.js';
 
 const PARALLEL_LOOKS = 32;
 /** A hidden copy changes under us only when a move replaces it. */
@@ -17,7 +17,7 @@ type Failures = Map<string, StoreError>;
 
 interface Removal {
   deletion: Deletion;
-  holdings: Holding[];
+  replicas: Replica[];
 }
 
 /** Any number of keys, in batches that the store takes. */
@@ -35,8 +35,8 @@ export function isCopyOf({ provenance }: Layout, a: ObjectInfo, b: ObjectInfo): 
 }
 
 async function deleteCopies(layout: Layout, removals: Removal[], which: 'hidden' | 'winner', call?: Call) {
-  const copies = removals.flatMap(({ deletion, holdings }) =>
-    (which === 'winner' ? holdings.slice(0, 1) : holdings.slice(1)).map(({ member, object }) => ({
+  const copies = removals.flatMap(({ deletion, replicas }) =>
+    (which === 'winner' ? replicas.slice(0, 1) : replicas.slice(1)).map(({ member, object }) => ({
       member,
       deletion: {
         key: deletion.key,
@@ -44,7 +44,7 @@ async function deleteCopies(layout: Layout, removals: Removal[], which: 'hidden'
         permanent: deletion.permanent,
         // The caller has kept only the winner's bytes.
         preserved:
-          deletion.preserved && holdings.slice(0, 1).every((winner) => isCopyOf(layout, winner.object, object)),
+          deletion.preserved && replicas.slice(0, 1).every((winner) => isCopyOf(layout, winner.object, object)),
       },
     })),
   );
@@ -58,9 +58,9 @@ async function deleteCopies(layout: Layout, removals: Removal[], which: 'hidden'
 }
 
 /** Whether `found` is a tier move's copy of the deleted version, or of an earlier one. */
-function isLeftOver(layout: Layout, found: DescribedObject, { deletion, holdings }: Removal, nonces: Set<string>) {
+function isLeftOver(layout: Layout, found: DescribedObject, { deletion, replicas }: Removal, nonces: Set<string>) {
   const origin = layout.provenance.originOf(found);
-  const gone = holdings[0]?.object;
+  const gone = replicas[0]?.object;
   if (!origin) return false;
   const wasUnderWay = nonces.has(layout.provenance.nonceOf(found.details) ?? '');
   if (!gone) return deletion.version === undefined ? wasUnderWay : origin.version === deletion.version;
@@ -86,7 +86,7 @@ async function leftByMoves(layout: Layout, removals: Removal[], call: Call): Pro
 }
 
 /** A file that has only moved is still the version that was asked for. */
-function refusalOf(layout: Layout, { deletion: { key, version }, holdings: [winner] }: Removal) {
+function refusalOf(layout: Layout, { deletion: { key, version }, replicas: [winner] }: Removal) {
   if (!winner || layout.provenance.originOf(winner.object)?.version === version) return undefined;
   return unmet(key, version, winner.object.version);
 }
@@ -101,8 +101,8 @@ export async function removeEverywhere(
   const call = { ...outer, authoritative: true };
   const failures: Failures = new Map();
   const found = await mapConcurrently(deletions, PARALLEL_LOOKS, async (deletion) => {
-    const removal = { deletion, holdings: await locate(layout, deletion.key, 'all', call) };
-    await layout.distinctness.require(removal.holdings, call);
+    const removal = { deletion, replicas: await locate(layout, deletion.key, 'all', call) };
+    await layout.distinctness.require(removal.replicas, call);
     const refusal = refusalOf(layout, removal);
     if (refusal) failures.set(deletion.key, refusal);
     return removal;

@@ -63,16 +63,16 @@ export function createUnion(layout: Layout, log: Log): Driver {
   const forNewName = (call?: Call): Call => ({ ...call, authoritative: layout.winner === 'first' });
 
   /** The copies that a write is about to replace, the winner first. */
-  async function holdingsFor(key: string, expect: CopyOptions['expect'], host: Member | undefined, call?: Call) {
+  async function replicasFor(key: string, expect: CopyOptions['expect'], host: Member | undefined, call?: Call) {
     const wanted = host && host !== layout.members[0] ? 'all' : 'winner';
     const first = typeof expect === 'string' ? { ...call, authoritative: true } : forNewName(call);
-    let holdings = await locate(layout, key, wanted, first);
-    if (expect === undefined && holdings.length > 0 && !first.authoritative) {
-      holdings = await locate(layout, key, wanted, { ...call, authoritative: true });
+    let replicas = await locate(layout, key, wanted, first);
+    if (expect === undefined && replicas.length > 0 && !first.authoritative) {
+      replicas = await locate(layout, key, wanted, { ...call, authoritative: true });
     }
-    requireExpected(key, expect, holdings[0]?.object.version);
-    await layout.distinctness.require(holdings, call);
-    return holdings;
+    requireExpected(key, expect, replicas[0]?.object.version);
+    await layout.distinctness.require(replicas, call);
+    return replicas;
   }
 
   async function commit(request: PlacementRequest, options: CopyOptions, send: Write, call?: Call, host?: Member) {
@@ -84,12 +84,12 @@ export function createUnion(layout: Layout, log: Log): Driver {
       if (first && firstWins(layout, key) && options.expect?.startsWith(first.tag) && (host ?? first) === first) {
         return show(await send(first, first.driver, options.expect));
       }
-      const before = await holdingsFor(key, options.expect, host, call);
+      const before = await replicasFor(key, options.expect, host, call);
       const write = { key, options, before, unanswered };
       const isFile = !isDirectoryKey(key);
       const looks = before.length > 0 ? { ...call, authoritative: true } : forNewName(call);
       const writeTo = async (member: Member, driver: Driver) => {
-        const held = before.find((holding) => holding.member === member)?.object.version ?? null;
+        const held = before.find((replica) => replica.member === member)?.object.version ?? null;
         const outcome = await outcomeOf(send(member, driver, options.expect === undefined ? undefined : held));
         switch (outcome.kind) {
           case 'applied':

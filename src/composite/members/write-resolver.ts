@@ -7,7 +7,7 @@ import { comparable } from '../../store/formats/details.js';
 import type { Log } from '../../support/log.js';
 import { allFinished } from '../../support/promises.js';
 import { mayBeSameObject, requireProof } from '../../transfer/proof.js';
-import { byRank, holdingOf, isUnchanged, type Holding, type Layout } from './layout.js';
+import { byRank, replicaOn, isUnchanged, type Replica, type Layout } from './layout.js';
 import type { Member } from './member.js';
 import { isCopyOf } from './removal.js';
 
@@ -15,7 +15,7 @@ export interface Write {
   key: string;
   options: CopyOptions;
   /** The copies that were found before it, the winner first. */
-  before: Holding[];
+  before: Replica[];
   /** The members that were sent the write and may have applied it. */
   unanswered: Set<Member>;
 }
@@ -42,7 +42,7 @@ export class WriteResolver {
     const lookedAt = performance.now();
     const others = await this.copiesBeside(home, write, call);
     if (others.length === 0) return;
-    const [found] = await holdingOf(home, key, { ...call, authoritative: true });
+    const [found] = await replicaOn(home, key, { ...call, authoritative: true });
     if (found) await layout.distinctness.require([found, ...others], call);
     const isOurs = found?.object.version === object.version && this.fits(found.object, options.details);
     const own = isOurs ? found : undefined;
@@ -61,18 +61,18 @@ export class WriteResolver {
   async confirmIfLanded(write: Write, home: Member, call?: Call): Promise<void> {
     const { details } = write.options;
     if (!details || Object.keys(details.metadata).length === 0) return;
-    const [found] = await holdingOf(home, write.key, { ...call, authoritative: true });
+    const [found] = await replicaOn(home, write.key, { ...call, authoritative: true });
     // A move's copy has our metadata too, but is not ours to withdraw.
     if (!found || this.layout.provenance.originOf(found.object)?.version !== undefined) return;
     if (this.fits(found.object, details)) await this.confirm(write, home, found.object, call);
   }
 
-  private async copiesBeside(home: Member, { key, unanswered }: Write, call?: Call): Promise<Holding[]> {
-    const { members, patience } = this.layout;
+  private async copiesBeside(home: Member, { key, unanswered }: Write, call?: Call): Promise<Replica[]> {
+    const { members, memberTimeout } = this.layout;
     const lookAt = (member: Member) =>
       unanswered.has(member)
-        ? holdingOf(member, key, limited(call, patience)).catch(() => [])
-        : holdingOf(member, key, call);
+        ? replicaOn(member, key, limited(call, memberTimeout)).catch(() => [])
+        : replicaOn(member, key, call);
     return (await allFinished(members.filter((member) => member !== home).map(lookAt))).flat();
   }
 
@@ -82,7 +82,7 @@ export class WriteResolver {
   }
 
   /** Whether the copy predates the write, or is this same write on a member that applied it without replying. */
-  private isOlder({ member, object }: Holding, { before, unanswered }: Write, own: Holding | undefined): boolean {
+  private isOlder({ member, object }: Replica, { before, unanswered }: Write, own: Replica | undefined): boolean {
     if (before.some((old) => old.member === member && isUnchanged(old.object, object))) return true;
     if (!own || !unanswered.has(member) || object.size !== own.object.size) return false;
     const hasMetadata = Object.keys(object.details.metadata).length > 0;
@@ -96,8 +96,8 @@ export class WriteResolver {
   }
 
   private async deleteOlder(
-    old: Holding,
-    own: Holding,
+    old: Replica,
+    own: Replica,
     { key, options, before }: Write,
     lookedAt: number,
     call?: Call,
@@ -124,7 +124,7 @@ export class WriteResolver {
     }
   }
 
-  private async delete({ member, object: { key, version } }: Holding, preserved: boolean, call?: Call): Promise<void> {
+  private async delete({ member, object: { key, version } }: Replica, preserved: boolean, call?: Call): Promise<void> {
     const failure = (await member.driver.delete([{ key, version, preserved }], call)).get(key);
     if (failure) throw failure;
   }

@@ -38,16 +38,16 @@ export function createMirror(
   stores: Record<'primary' | 'backup', NamedDriver>,
   settings: CompositeSettings & { directory: string },
 ): Mirror {
-  const { log, patience, directory } = settings;
+  const { log, memberTimeout, directory } = settings;
   const [primary, backup] = [stores.primary.driver, stores.backup.driver];
   const provenance = new Provenance(settings.height);
   const pair = new Pair(settings.name, stores, provenance);
   const replicationLog = new ReplicationLog(directory);
   const replicator = new Replicator(pair, replicationLog, settings);
-  const health = new Health(stores.primary.name, primary, patience, log);
+  const health = new Health(stores.primary.name, primary, memberTimeout, log);
   // Both members' listings go through one merge, so that a cursor from either leads on in the other.
   const listing = new MergedListing();
-  const failover = new FailoverReader(pair, withFailFast(backup, patience, log), replicationLog, listing);
+  const failover = new FailoverReader(pair, withFailFast(backup, memberTimeout, log), replicationLog, listing);
   /** The key that each upload copies parts from. */
   const partSources = new Map<string, string>();
   /**
@@ -80,7 +80,7 @@ export function createMirror(
         if (isStoreError(error, 'aborted')) throw error;
         log.debug({ reason: String(error) }, 'the backup cannot stand in for the primary');
         // If the backup only stalled, try again rather than wait on a primary that is down.
-        const stalled = isStoreError(error, 'timeout') && performance.now() - asked > patience / 2;
+        const stalled = isStoreError(error, 'timeout') && performance.now() - asked > memberTimeout / 2;
         if (!stalled || performance.now() > lastTurn) return health.watch(onPrimary(primary));
       }
     }

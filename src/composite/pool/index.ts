@@ -41,7 +41,7 @@ export function createPool(
 ): Pool {
   const { log } = settings;
   const members = entries.map((entry) => new PoolMember(entry, settings));
-  const placement = new Placement(settings.strategy, settings.patience, settings.random ?? Math.random);
+  const placement = new Placement(settings.strategy, settings.memberTimeout, settings.random ?? Math.random);
   const writers = () => members.filter(({ driver }) => driver.capabilities.writable);
   const withId = (id: string) => members.find(({ entry }) => entry.id === id);
 
@@ -70,7 +70,7 @@ export function createPool(
     capabilities: liveCapabilities(() => capabilitiesOf(members)),
     provenance: new Provenance(settings.height),
     distinctness: new Distinctness(settings.name),
-    patience: settings.patience,
+    memberTimeout: settings.memberTimeout,
     winner: 'newest',
     overlap: Infinity,
     validate(key, details) {

@@ -11,7 +11,7 @@ import { LastListings } from './last-listings.js';
 import { Usage } from './usage.js';
 
 /** An upload reports no progress while its last bytes drain from the kernel's buffers, so it gets more time. */
-const WRITE_PATIENCE_FACTOR = 3;
+const WRITE_TIMEOUT_FACTOR = 3;
 
 export interface PoolEntry extends NamedDriver {
   /** Letters and digits that stay the same for this store wherever it is in the list. */
@@ -33,15 +33,15 @@ export class PoolMember implements Member {
 
   constructor(
     public entry: PoolEntry,
-    { patience, log }: CompositeSettings,
+    { memberTimeout, log }: CompositeSettings,
   ) {
     this.name = entry.name;
     this.tag = tagFor(entry.id);
     const store = withTag(entry.driver, this.tag);
-    this.health = new Health(entry.name, store, patience, log);
+    this.health = new Health(entry.name, store, memberTimeout, log);
     this.usage = new Usage(store);
     this.driver = this.remembering(store);
-    this.failFast = withFailFast(this.driver, WRITE_PATIENCE_FACTOR * patience, log);
+    this.failFast = withFailFast(this.driver, WRITE_TIMEOUT_FACTOR * memberTimeout, log);
   }
 
   dropDoubt(key: string): void {

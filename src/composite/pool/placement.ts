@@ -15,7 +15,7 @@ export class Placement {
   constructor(
     public strategy: PoolStrategy,
     /** How long the first file waits for the members' sizes. */
-    private readonly patience: number,
+    private readonly memberTimeout: number,
     private readonly random: () => number,
   ) {
     this.turn = Math.floor(random() * 2 ** 30);
@@ -38,7 +38,7 @@ export class Placement {
   async order(members: readonly PoolMember[]): Promise<PoolMember[]> {
     if (this.strategy === 'least-used') {
       const counts = Promise.all(members.map(({ usage }) => usage.refresh()));
-      await (this.firstCount ??= Promise.race([counts, sleep(this.patience, undefined, { ref: false })]));
+      await (this.firstCount ??= Promise.race([counts, sleep(this.memberTimeout, undefined, { ref: false })]));
     }
     const working = members.filter((member) => !this.isFailing(member));
     // Members that score alike take turns.

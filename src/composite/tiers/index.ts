@@ -56,7 +56,7 @@ export function createTiers(
     })),
     provenance: new Provenance(settings.height),
     distinctness: new Distinctness(settings.name),
-    patience: settings.patience,
+    memberTimeout: settings.memberTimeout,
     winner: 'first',
     overlap,
     awaitMoves: (keys, call) => intents.awaitMoves(keys, call),

@@ -16,7 +16,7 @@ import { ignore } from '../../support/promises.js';
 import { Semaphore } from '../../support/semaphore.js';
 import { proveCopy, requireProof, type CopyClaim } from '../../transfer/proof.js';
 import { Copier, isIntact, type Copy } from '../../transfer/relay.js';
-import { isUnchanged, locate, type Holding, type Layout } from '../members/layout.js';
+import { isUnchanged, locate, type Replica, type Layout } from '../members/layout.js';
 import { headIfAny, type Member } from '../members/member.js';
 import { isCopyOf } from '../members/removal.js';
 import { DirectoryAttrHints } from './attr-hints.js';
@@ -41,7 +41,7 @@ export type MoveOutcome = 'moved' | 'kept' | 'left' | 'overtaken';
 
 /** A move between its copy and the deletion of its source, while the file is on both members. */
 interface PendingMove {
-  source: Holding;
+  source: Replica;
   target: Member;
   details: ObjectDetails;
   /** The version that the copy replaced. */

@@ -22,14 +22,14 @@ export interface ControlServer {
 
 /** A subscriber with this much unread is disconnected, to bound memory. The mount's owner only loses events. */
 const MAX_UNREAD = 8 * MiB;
-const READER_PATIENCE = 2000;
+const READER_TIMEOUT = 2000;
 /**
  * How long to wait for a previous daemon: `umount DIR` returns while it is draining, and a script may remount at once.
  */
-const PREDECESSOR_PATIENCE = 5000;
+const PREDECESSOR_TIMEOUT = 5000;
 
 async function waitForPredecessor(address: Address, directory: string): Promise<void> {
-  const deadline = Date.now() + PREDECESSOR_PATIENCE;
+  const deadline = Date.now() + PREDECESSOR_TIMEOUT;
   for (let socket = await dial(address); socket; socket = await dial(address)) {
     socket.destroy();
     if (Date.now() > deadline) {
@@ -59,7 +59,7 @@ async function converse(socket: Socket, request: Request, plan: MountPlan, targe
     .then(async (mount) => ({ result: await answer(mount, { plan, request, report, signal: leaving.signal }) }))
     .catch((error: unknown) => ({ failure: failureOf(error) }));
   // A client that has stopped reading must not keep the daemon from exiting.
-  socket.setTimeout(READER_PATIENCE, () => socket.destroy());
+  socket.setTimeout(READER_TIMEOUT, () => socket.destroy());
   await new Promise((resolve) => socket.write(encode(reply), resolve));
 }
 

@@ -18,7 +18,7 @@ export interface Unreachable {
 
 export type SurveyResult = (MountStatus | Unreachable) & { logFile?: string };
 
-const PATIENCE = 5000;
+const TIMEOUT = 5000;
 
 async function askDaemon(address: Address, wanted: (directory: string) => boolean): Promise<SurveyResult | undefined> {
   const record = address.readRecord();
@@ -27,7 +27,7 @@ async function askDaemon(address: Address, wanted: (directory: string) => boolea
   const { directory, pid, logFile } = record;
   const silent: Unreachable = { state: 'unresponsive', directory, pid };
   // The daemon may exit during the request.
-  const status = await Promise.race([ask(socket, 'status').catch(ignore), sleep(PATIENCE, silent, { ref: false })]);
+  const status = await Promise.race([ask(socket, 'status').catch(ignore), sleep(TIMEOUT, silent, { ref: false })]);
   socket.destroy();
   return status && { ...status, directory, logFile };
 }

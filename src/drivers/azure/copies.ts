@@ -12,7 +12,7 @@ import { hasFailed, isWriteMark, type Stamp } from './conversions.js';
 
 const POLL_MS = { first: 50, longest: 1000 };
 /** The service queues copies, and lets one stay pending for two weeks. We wait this long for it to advance. */
-const PATIENCE_MINUTES = 30;
+const STALL_MINUTES = 30;
 const REMEMBERED_COPIES = 10_000;
 
 type Blob = BlobGetPropertiesResponse;
@@ -106,8 +106,8 @@ export class Copies {
         throw new StoreError('precondition', `another writer replaced ${name} during a copy`, { inDoubt: true });
       }
       if (blob.copyProgress !== copy.progress) [copy.progress, copy.advancedAt] = [blob.copyProgress, Date.now()];
-      if (blob.copyStatus === 'pending' && Date.now() - copy.advancedAt > PATIENCE_MINUTES * 60_000) {
-        throw new StoreError('timeout', `the copy to ${name} has not advanced for ${PATIENCE_MINUTES} minutes`);
+      if (blob.copyStatus === 'pending' && Date.now() - copy.advancedAt > STALL_MINUTES * 60_000) {
+        throw new StoreError('timeout', `the copy to ${name} has not advanced for ${STALL_MINUTES} minutes`);
       }
       call?.onProgress?.();
     }

@@ -73,7 +73,7 @@ export class UploadChecksums {
   }
 
   /** The checksum of other bytes, for a put that must not be stored. */
-  spoilt(body: Body): Promise<Headers> {
+  mismatched(body: Body): Promise<Headers> {
     return headersFor(this.choices.put, [...body, Uint8Array.of(1)]);
   }
 

@@ -87,7 +87,7 @@ const nameOfClass = (storageClass: string): Name =>
   ARCHIVE_CLASSES.includes(storageClass) ? 'archive class' : 'storage class';
 
 /** What to leave out after a refusal: each property alone, and then more and more of them. */
-function sacrifices(load: Load): Name[][] {
+function fallbacks(load: Load): Name[][] {
   const names = CARRIED.map(({ name }) => name).filter((name) => load[name] && !propertyNamed(name).guardsAccess);
   return [...names.map((name) => [name]), ...names.slice(1).map((_, index) => names.slice(0, index + 2))];
 }
@@ -99,7 +99,7 @@ function warnOfLoss({ warnOnce }: Context, name: Name, key: string | undefined, 
 }
 
 /** The properties of one write. */
-export interface Cargo {
+export interface CarriedHeaders {
   /** Calls `send` with their headers, or with as many of them as the store accepts. */
   send<T>(send: (headers: Headers) => Promise<T>): Promise<T>;
   storageClass(): string | undefined;
@@ -139,15 +139,20 @@ export class Properties {
     return isRefused || isOutdated ? undefined : wish;
   }
 
-  forUpload(options: CopyOptions, call: Call | undefined): Promise<Cargo> {
+  forUpload(options: CopyOptions, call: Call | undefined): Promise<CarriedHeaders> {
     return this.gather(options, this.originOf(options), false, call);
   }
 
-  forCopy(options: CopyOptions, origin: Origin, call: Call | undefined): Promise<Cargo> {
+  forCopy(options: CopyOptions, origin: Origin, call: Call | undefined): Promise<CarriedHeaders> {
     return this.gather(options, origin, true, call);
   }
 
-  private async gather(options: CopyOptions, origin: Origin | undefined, isCopy: boolean, call?: Call): Promise<Cargo> {
+  private async gather(
+    options: CopyOptions,
+    origin: Origin | undefined,
+    isCopy: boolean,
+    call?: Call,
+  ): Promise<CarriedHeaders> {
     const mayDropTags = options.details !== undefined && this.context.preset.mayDropTags;
     const load = origin ? await this.loadOf(origin, { isCopy, mayDropTags, withoutAcl: options.withoutAcl }, call) : {};
     const storageClass = this.classFor(options, isCopy);
@@ -170,7 +175,7 @@ export class Properties {
       send: (send) =>
         send(headersWithout(dropped)).catch(async (refusal: unknown) => {
           if (!isRejection(refusal)) throw refusal;
-          for (const names of sacrifices(load)) {
+          for (const names of fallbacks(load)) {
             try {
               const result = await send(headersWithout(names));
               dropped = names;

@@ -12,8 +12,8 @@ import type { Preconditions } from './preconditions.js';
 export interface TriedWrite {
   /** Makes the write, with its true conditions. */
   truly: () => Promise<Reply>;
-  /** Makes it with these in their place. A spoilt put has the checksum of other bytes. */
-  send: (conditions: Headers, spoilt?: boolean) => Promise<Reply>;
+  /** Makes it with these in their place. A mismatched put has the checksum of other bytes. */
+  send: (conditions: Headers, mismatched?: boolean) => Promise<Reply>;
 }
 
 type Tried = 'put' | 'copySource';

@@ -3,7 +3,7 @@ import type { Driver, MultipartUpload, UploadedPart } from '../../store/driver.j
 import { sizeOf } from '../../store/driver.js';
 import { isStoreError, sourceChanged, StoreError } from '../../store/errors.js';
 import { detailsToHeaders, etagOfParts, formatRange, malformed, versionOf, writtenObject } from './objects.js';
-import type { Cargo } from './properties.js';
+import type { CarriedHeaders } from './properties.js';
 import { sdk } from './sdk.js';
 import { copySourceOf, sourceRequirement, type WriterParts } from './writer.js';
 import { Xml } from './xml.js';
@@ -15,7 +15,7 @@ export function uploadCalls(parts: WriterParts, checked: (key: string) => string
   const { session, capabilities } = context;
   const target = ({ key, id }: MultipartUpload) => ({ Key: checked(key), UploadId: id });
   /** By upload id. Only the process that began an upload completes it. */
-  const cargoes = new Map<string, Cargo>();
+  const cargoes = new Map<string, CarriedHeaders>();
   const listsChecksums = Object.keys(checksums.declaration).length > 0;
 
   /** A part's tag is its ETag, and then its CRC32 if the completion must list that. */
@@ -30,15 +30,15 @@ export function uploadCalls(parts: WriterParts, checked: (key: string) => string
   return {
     async beginUpload(key, options, call) {
       const input = { Key: checked(key) };
-      const cargo = await properties.forUpload(options, call);
-      const { output } = await cargo.send((carried) => {
+      const carried = await properties.forUpload(options, call);
+      const { output } = await carried.send((carried) => {
         const headers = { ...carried, ...detailsToHeaders(options.details), ...checksums.declaration };
         return session.send(`to write "${key}"`, { call, headers }, (client, common) =>
           client.send(new sdk.CreateMultipartUploadCommand({ ...common, ...input })),
         );
       });
       if (!output.UploadId) throw malformed('has no upload id');
-      cargoes.set(output.UploadId, cargo);
+      cargoes.set(output.UploadId, carried);
       return { key, id: output.UploadId };
     },
 
@@ -96,10 +96,10 @@ export function uploadCalls(parts: WriterParts, checked: (key: string) => string
       }
       const etag = output.ETag || etagOfParts(Parts.map(({ ETag }) => versionOf(ETag)));
       const size = uploaded.reduce((sum, part) => sum + part.size, 0);
-      const cargo = cargoes.get(upload.id);
+      const carried = cargoes.get(upload.id);
       cargoes.delete(upload.id);
-      await cargo?.finish(key, reply, call);
-      return inspector.seen(writtenObject(key, etag, size, cargo?.storageClass()), reply);
+      await carried?.finish(key, reply, call);
+      return inspector.seen(writtenObject(key, etag, size, carried?.storageClass()), reply);
     },
 
     async abortUpload(upload, call) {

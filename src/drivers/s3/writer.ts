@@ -48,21 +48,21 @@ export class Writer {
   async put(key: string, body: Body, options: WriteOptions, call?: Call): Promise<ObjectInfo> {
     const { context, inspector, preconditions, properties, checksums } = this.parts;
     const { expect, details } = options;
-    const cargo = await properties.forUpload(options, call);
-    const send = (conditions: Headers, spoilt = false) =>
-      cargo.send(async (carried) => {
+    const carried = await properties.forUpload(options, call);
+    const send = (conditions: Headers, mismatched = false) =>
+      carried.send(async (carried) => {
         const request = (checksum: Headers) => {
           const headers = { ...carried, ...detailsToHeaders(details), ...conditions, ...checksum };
           return context.session.request(`to write "${key}"`, { method: 'PUT', key }, { call, headers, body });
         };
-        if (spoilt) return request(await checksums.spoilt(body));
+        if (mismatched) return request(await checksums.mismatched(body));
         return (await checksums.attach('put', body, request, Object.keys(conditions).length > 0)).reply;
       });
     const truly = () => preconditions.apply([{ condition: 'put', key, expect }], call, send);
 
     const size = sizeOf(body);
     const reply = await (expect === null ? this.trials.create(size, { send, truly }) : truly());
-    return inspector.seen(writtenObject(key, reply.headers.get('etag'), size, cargo.storageClass()), reply);
+    return inspector.seen(writtenObject(key, reply.headers.get('etag'), size, carried.storageClass()), reply);
   }
 
   async copy(source: ObjectRef, key: string, options: CopyOptions, call?: Call): Promise<ObjectInfo> {
@@ -109,7 +109,7 @@ export class Writer {
     call?: Call,
   ): Promise<Copy> {
     const { context, encryption, inspector, preconditions, properties } = this.parts;
-    const cargo = await properties.forCopy(options, origin, call);
+    const carried = await properties.forCopy(options, origin, call);
     const headers = {
       ...(options.details && detailsToHeaders(options.details)),
       ...encryption.copySource,
@@ -117,7 +117,7 @@ export class Writer {
       'x-amz-metadata-directive': options.details ? 'REPLACE' : 'COPY',
     };
     const send = (conditions: Headers) =>
-      cargo.send((carried) => {
+      carried.send((carried) => {
         const transfer = { call, headers: { ...carried, ...headers, ...conditions } };
         return context.session.request(`to copy "${source.key}" to "${key}"`, { method: 'PUT', key }, transfer);
       });
@@ -132,10 +132,10 @@ export class Writer {
       key,
       result.text('ETag'),
       source.size,
-      cargo.storageClass(),
+      carried.storageClass(),
       result.text('LastModified'),
     );
-    await cargo.finish(key, reply, call);
+    await carried.finish(key, reply, call);
     return { object: inspector.seen(object, reply), reply };
   }
 

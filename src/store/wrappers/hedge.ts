@@ -2,8 +2,8 @@
 // be a dead connection. So a silent listing is left to run, and another is sent beside it.
 import type { Call } from '../driver.js';
 
-/** Settles as the first attempt to settle does. Another starts after `patience` without progress, which then doubles. */
-export function hedged<T>(attempt: (call: Call) => Promise<T>, patience: number, outer: Call): Promise<T> {
+/** Settles as the first attempt to settle does. Another starts after `idleLimit` without progress, which then doubles. */
+export function hedged<T>(attempt: (call: Call) => Promise<T>, idleLimit: number, outer: Call): Promise<T> {
   const attempts = new Set<AbortController>();
   let timer: NodeJS.Timeout | undefined;
   const stop = () => {
@@ -27,6 +27,6 @@ export function hedged<T>(attempt: (call: Call) => Promise<T>, patience: number,
         .finally(() => attempts.delete(controller))
         .then(resolve, reject);
     };
-    start(patience);
+    start(idleLimit);
   }).finally(stop);
 }

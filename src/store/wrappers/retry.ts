@@ -33,7 +33,7 @@ interface Hints {
    */
   kept?: () => number;
   /** How long the first attempt may stall. It extends the deadline if it is longer than that. */
-  patience?: number;
+  idleLimit?: number;
   /** Called if the call fails for want of an answer. */
   onSilence?: () => void;
 }
@@ -75,13 +75,13 @@ async function sleep(time: number, signal: AbortSignal | undefined): Promise<voi
 }
 
 /**
- * One attempt, which is aborted once nothing has moved for `patience`. It is always waited for, even then: until it
+ * One attempt, which is aborted once nothing has moved for `idleLimit`. It is always waited for, even then: until it
  * settles the driver may still be using the caller's buffers.
  */
-async function watched<T>(attempt: (call: Call) => Promise<T>, patience: number, outer: WireCall): Promise<T> {
+async function watched<T>(attempt: (call: Call) => Promise<T>, idleLimit: number, outer: WireCall): Promise<T> {
   const controller = new AbortController();
   const abort = () => controller.abort();
-  const timer = setTimeout(() => controller.abort(STALLED), Math.min(patience, MAX_TIMER));
+  const timer = setTimeout(() => controller.abort(STALLED), Math.min(idleLimit, MAX_TIMER));
   outer.signal?.addEventListener('abort', abort);
   try {
     return await attempt({
@@ -123,18 +123,18 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
     const stretch = stretches.get(key) ?? 1;
     const timeouts = stretch * Math.min(Math.max(1, size / WORK_PER_TIMEOUT), MAX_STRETCH);
     return {
-      patience: size > LONG_WORK_SIZE || stretch > 1 ? timeout * timeouts : undefined,
+      idleLimit: size > LONG_WORK_SIZE || stretch > 1 ? timeout * timeouts : undefined,
       onSilence: () => maxAttempts > 1 && stretches.set(key, Math.min(stretch * 2, MAX_STRETCH)),
     };
   }
 
   async function retry<T>(key: string, call: Call = {}, attempt: (call: Call) => Promise<T>, hints: Hints = {}) {
     const { kept = () => 0 } = hints;
-    let [idleSince, patience, failures, longAttempts] = [performance.now(), hints.patience ?? stallTimeout, 0, 0];
+    let [idleSince, idleLimit, failures, longAttempts] = [performance.now(), hints.idleLimit ?? stallTimeout, 0, 0];
     let reason: StoreError | undefined;
     // Only silence earns more than the timeout. A store that answers with errors is given up on time.
     const timeLeft = (limit = timeout) => idleSince + limit - performance.now();
-    const silenceLimit = Math.max(timeout, patience);
+    const silenceLimit = Math.max(timeout, idleLimit);
 
     for (;;) {
       if (call.signal?.aborted) throw cancelled();
@@ -145,7 +145,7 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
         call.onProgress?.();
       };
       const onRetryAfter = (pause: number) => (askedPause = pause);
-      const allowed = Math.min(patience, timeLeft(silenceLimit));
+      const allowed = Math.min(idleLimit, timeLeft(silenceLimit));
       try {
         return await watched(attempt, allowed, { ...call, onProgress, onRetryAfter });
       } catch (error) {
@@ -158,7 +158,7 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
           ];
         // The deadline may cut the last attempt short, which says nothing about the store.
         if (!reason || error.kind !== 'timeout' || allowed >= stallTimeout) reason = error;
-        if (error.kind === 'timeout') patience *= 2;
+        if (error.kind === 'timeout') idleLimit *= 2;
 
         const pause = Math.max(backoff(++failures, error, timeout), Math.min(askedPause, timeout / 2));
         if (failures >= maxAttempts || longAttempts >= MAX_LONG_ATTEMPTS || pause >= timeLeft()) {
@@ -212,7 +212,7 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
 
   function list<T>(prefix: string, call: Call | undefined, attempt: (call: Call) => Promise<T>): Promise<T> {
     if (stallTimeout >= timeout) return retry(prefix, call, attempt);
-    return retry(prefix, call, (own) => hedged(attempt, stallTimeout, own), { patience: timeout });
+    return retry(prefix, call, (own) => hedged(attempt, stallTimeout, own), { idleLimit: timeout });
   }
 
   const forwarded = forwardTo(inner);

@@ -39,7 +39,7 @@ export class EarlyUpload implements SegmentWatcher {
   }
 
   changed(span: Span): void {
-    this.multipart.spoil(span);
+    this.multipart.markStale(span);
   }
 
   abort(): void {
