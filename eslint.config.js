@@ -36,7 +36,10 @@ export default defineConfig(
   },
   {
     // ESLint takes in a file with no extension only if a pattern names it.
-    files: ['bin/bucketmount'],
-    languageOptions: { sourceType: 'commonjs', globals: { __dirname: false, console: false, process: false } },
+    files: ['bin/bucketmount', 'bin/*.js'],
+    languageOptions: {
+      sourceType: 'commonjs',
+      globals: { __dirname: false, Buffer: false, console: false, process: false, setTimeout: false },
+    },
   },
 );

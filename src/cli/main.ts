@@ -25,7 +25,10 @@ async function main(args: string[]): Promise<number> {
 // Ignore EPIPE: a reader that exits early, as `head` does, must not stop an unmount halfway.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', ignore);
 
-const code = await main(process.argv.slice(2));
-await flushOutput();
-// Exit explicitly: an SDK's idle connections, or a daemon that we started, would keep the event loop alive.
-process.exit(code);
+// If the event loop runs dry, the command has not finished. The bundle is CommonJS, so there is no top-level await.
+process.exitCode = 1;
+void main(process.argv.slice(2)).then(async (code) => {
+  await flushOutput();
+  // Exit explicitly: an SDK's idle connections, or a daemon that we started, would keep the event loop alive.
+  process.exit(code);
+});

@@ -1,4 +1,4 @@
-// Starts a background daemon, in the parent process. The child runs main.ts.
+// Starts a background daemon, in the parent process. The child runs main.ts, from the bundle.
 import { fork, type IOType, type StdioOptions } from 'node:child_process';
 import { closeSync, readdirSync } from 'node:fs';
 import { dirname } from 'node:path';
@@ -46,7 +46,7 @@ async function isAutomounted({ directory }: MountPlan): Promise<boolean> {
 export async function launchDaemon(plan: MountPlan, logFile: string): Promise<Ready> {
   const detached = !(await isAutomounted(plan));
   const log = openLogFile(logFile);
-  const daemon = fork(new URL('main.js', import.meta.url), {
+  const daemon = fork(new URL('../../bin/daemon.js', import.meta.url), {
     detached,
     // Do not inherit Node flags: a program that uses the library may run with --inspect or -e.
     execArgv: [],

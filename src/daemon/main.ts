@@ -1,5 +1,4 @@
 // The entry point of a detached daemon: see launch.ts.
-import { once } from 'node:events';
 import { failureOf } from './failure.js';
 import type { StartMessage } from './launch.js';
 import type { MountPlan } from './plan.js';
@@ -14,17 +13,20 @@ function giveUp(): void {
   process.kill(process.pid, 'SIGTERM');
 }
 
-const [plan] = (await once(process, 'message')) as [MountPlan];
-if (!process.connected) giveUp();
-process.once('disconnect', giveUp);
-
-try {
-  const code = await serve(plan, (label) => {
-    process.off('disconnect', giveUp);
-    void tellParent({ ready: { pid: process.pid, label } });
-  });
-  process.exit(code);
-} catch (error) {
-  await tellParent({ failure: failureOf(error) });
-  process.exit(1);
+async function main(plan: MountPlan): Promise<number> {
+  if (!process.connected) giveUp();
+  process.once('disconnect', giveUp);
+  try {
+    return await serve(plan, (label) => {
+      process.off('disconnect', giveUp);
+      void tellParent({ ready: { pid: process.pid, label } });
+    });
+  } catch (error) {
+    await tellParent({ failure: failureOf(error) });
+    return 1;
+  }
 }
+
+// If the event loop runs dry, the daemon has not finished. The bundle is CommonJS, so there is no top-level await.
+process.exitCode = 1;
+process.once('message', (plan) => void main(plan as MountPlan).then((code) => process.exit(code)));

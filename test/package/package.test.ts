@@ -18,12 +18,24 @@ test('it holds all that package.json names, and no sources or tests', async () =
 
   const exported = Object.values(manifest.exports).map((entry) => entry.default ?? entry);
   const needed = [...exported, manifest.man, 'bin/package.json', 'dist/cli/main.js', 'dist/daemon/main.js'];
+  needed.push('bin/daemon.js', 'dist/bundle/cli.cjs', 'dist/bundle/daemon.cjs', 'dist/bundle/LICENSES.txt');
   expect(needed.map(normalize).filter((path) => !modes.has(path))).toEqual([]);
   for (const program of ['bin/bucketmount', 'bin/mount.bucketmount']) expect(modes.get(program) & 0o111).toBe(0o111);
 
   const tops = new Set([...modes.keys()].map((path) => path.split('/')[0]));
   for (const path of manifest.files.filter((path) => !path.startsWith('!'))) expect(tops).toContain(path);
   expect([...modes.keys()].filter((path) => /^(src|test|scripts)\/|tsbuildinfo/.test(path))).toEqual([]);
+});
+
+test('the bundle names every package that it holds, with the licence', () => {
+  const chunks = fs.readdirSync(join(ROOT, 'dist/bundle')).filter((file) => file.endsWith('.cjs'));
+  const held = chunks
+    .flatMap((chunk) => [...read(`dist/bundle/${chunk}`).matchAll(/^\/\/ \S*node_modules\/((?:@[^/]+\/)?[^/]+)/gm)])
+    .map(([, name]) => name);
+  const licenses = read('dist/bundle/LICENSES.txt');
+  expect(held).toEqual(expect.arrayContaining(['@aws-sdk/client-s3', 'yargs']));
+  expect([...new Set(held)].filter((name) => !licenses.includes(`\n== ${name} `))).toEqual([]);
+  expect(licenses).toContain(read('node_modules/yargs/LICENSE'));
 });
 
 test('its dependencies are just those that the source imports', () => {

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { bundle } from '../../scripts/bundle.js';
 
 const ROOT = join(import.meta.dirname, '../..');
 
@@ -19,6 +20,7 @@ async function build() {
     fs.writeFileSync(output, ts.transpileModule(fs.readFileSync(source, 'utf8'), { compilerOptions }).outputText);
   }
   fs.cpSync(join(ROOT, 'src/library/contract'), join(ROOT, 'dist/library/contract'), { recursive: true });
+  await bundle();
 }
 
 export default async function setup() {

@@ -1,4 +1,5 @@
-// The SDK is CommonJS. `import` would scan all of it for its exports first, which delays every mount.
+// The SDK is CommonJS. `import` would scan all of it for its exports first, which delays the library.
+// In the bundle, scripts/bundle.js turns each `require` here into an import.
 import { createRequire } from 'node:module';
 import type * as S3 from '@aws-sdk/client-s3';
 

@@ -1,0 +1,2 @@
+// What src/daemon/launch.ts forks.
+require('./load.js').load('daemon.cjs');

@@ -1,0 +1,122 @@
+// Bundles the command line and the daemon from dist/ into dist/bundle/, for bin/load.js. Unbundled, a command spends
+// most of its time finding and compiling some 300 modules. Does nothing if the bundle is up to date.
+import fs from 'node:fs';
+import { isBuiltin } from 'node:module';
+import { join, relative } from 'node:path';
+
+const ROOT = join(import.meta.dirname, '..');
+const DIST = join(ROOT, 'dist');
+const BUNDLE = join(DIST, 'bundle');
+/** Written last, so its time is the bundle's. */
+const LICENSES = 'LICENSES.txt';
+
+/** Native addons, and packages that few commands load. */
+const EXTERNAL =
+  /^(better-sqlite3|koffi|@azure\/.*|@google-cloud\/.*|hash-wasm|https-proxy-agent|pino-pretty|prom-client)$/;
+
+/** What a bundler cannot follow, and what to put in its place. */
+const REWRITES = {
+  'config/plugins.js': [['await import(', 'await module.import(']],
+  'drivers/s3/sdk.js': [
+    [/^const require = .*/m, ''],
+    [/^export const sdk = .*/m, "export * as sdk from '@aws-sdk/client-s3';"],
+    [/^const sharedConfig = .*/m, "import * as sharedConfig from '@smithy/core/config';"],
+  ],
+};
+
+const rewrite = {
+  name: 'rewrite',
+  transform(code, id) {
+    if (!id.startsWith(`${DIST}/`)) return undefined;
+    for (const [from, to] of REWRITES[relative(DIST, id)] ?? []) {
+      const rewritten = code.replace(from, to);
+      if (rewritten === code) this.error(`${id} no longer holds ${from}`);
+      code = rewritten;
+    }
+    // Each module keeps the URL that it has in dist/, so paths relative to it hold.
+    const url = `require('node:url').pathToFileURL(__dirname + ${JSON.stringify(`/${relative(BUNDLE, id)}`)}).href`;
+    return code.replaceAll('import.meta.url', url);
+  },
+};
+
+/** Packages that build large tables as they load, each with the one function that is used. They load at its first call. */
+const DEFERRED = new Map([
+  ['mime-types', 'lookup'],
+  ['string-width', 'default'],
+]);
+
+const defer = {
+  name: 'defer',
+  async resolveId(name, importer) {
+    if (!DEFERRED.has(name)) return undefined;
+    return `\0deferred:${DEFERRED.get(name)}:${(await this.resolve(name, importer)).id}`;
+  },
+  load(id) {
+    const [, name, path] = /^\0deferred:(\w+):(.*)/.exec(id) ?? [];
+    if (!path) return undefined;
+    return `const call = (...args) => require(${JSON.stringify(path)}).${name}(...args); export { call as ${name} };`;
+  },
+};
+
+function licensesOf(chunks) {
+  const packages = chunks.flatMap(({ moduleIds }) =>
+    moduleIds.flatMap((id) => /^\/.*\/node_modules\/(@[^/]+\/)?[^/]+/.exec(id)?.[0] ?? []),
+  );
+  const notices = [...new Set(packages)].map((directory) => {
+    const read = (file) => fs.readFileSync(join(directory, file), 'utf8');
+    const { name, version, license } = JSON.parse(read('package.json'));
+    const files = fs.readdirSync(directory).filter((file) => /^(licen[cs]e|notice)/i.test(file));
+    return [`== ${name} ${version} (${license})`, ...files.map(read)].join('\n\n');
+  });
+  return ['The bundle holds code from these packages.', ...[...new Set(notices)].sort()].join('\n\n');
+}
+
+/** Atomically, since another test run may be loading it. */
+function write(file, text) {
+  const temporary = join(BUNDLE, `.${process.pid}`);
+  fs.writeFileSync(temporary, text);
+  fs.renameSync(temporary, join(BUNDLE, file));
+}
+
+function isCurrent() {
+  const modified = (path) => fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  const modules = fs.readdirSync(DIST, { recursive: true }).filter((file) => /^(?!library\/).*\.js$/.test(file));
+  const inputs = [import.meta.filename, join(ROOT, 'package-lock.json'), ...modules.map((file) => join(DIST, file))];
+  return Math.max(...inputs.map(modified)) < modified(join(BUNDLE, LICENSES));
+}
+
+export async function bundle() {
+  if (isCurrent()) return;
+  const { build } = await import('rolldown');
+  const { output } = await build({
+    cwd: ROOT,
+    input: { cli: 'dist/cli/main.js', daemon: 'dist/daemon/main.js' },
+    platform: 'node',
+    external: (name) => isBuiltin(name) || EXTERNAL.test(name),
+    // The AWS SDK's ES modules, from which the commands that we never send can be dropped.
+    resolve: { mainFields: ['module', 'main'], conditionNames: ['module', 'node', 'default'] },
+    plugins: [rewrite, defer],
+    // Only yargs' `extends`, which we do not use, needs it.
+    transform: { define: { 'import.meta.resolve': 'undefined' } },
+    write: false,
+    output: {
+      format: 'cjs',
+      strict: true,
+      entryFileNames: '[name].cjs',
+      chunkFileNames: '[name].cjs',
+      dynamicImportInCjs: false,
+      // The SDK and our errors read the names of classes.
+      keepNames: true,
+      comments: { legal: true, annotation: false, jsdoc: false },
+    },
+  });
+  fs.mkdirSync(BUNDLE, { recursive: true });
+  for (const { fileName, code } of output) write(fileName, code);
+  for (const file of fs.readdirSync(BUNDLE)) {
+    const isLeftOver = file.endsWith('.cjs') && !output.some(({ fileName }) => fileName === file);
+    if (isLeftOver) fs.rmSync(join(BUNDLE, file), { force: true });
+  }
+  write(LICENSES, licensesOf(output));
+}
+
+if (process.argv[1] === import.meta.filename) await bundle();
