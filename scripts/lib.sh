@@ -95,7 +95,7 @@ install_packages() {
 }
 
 build() {
-  local stamp=$ROOT/dist/.tsbuildinfo
+  local stamp=$ROOT/dist/bucketmount.1
   [[ -e $stamp && -z $(find "$ROOT/src" "$ROOT/tsconfig.json" -newer "$stamp" -print -quit) ]] && return
   say 'Building'
   if ! (cd "$ROOT" && npm run --silent build >&2); then

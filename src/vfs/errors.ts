@@ -1,4 +1,4 @@
-import { isStoreError, StoreError, type StoreErrorKind } from '../store/errors.js';
+import { isStoreError, type StoreErrorKind } from '../store/errors.js';
 import { TreeLocked } from '../store/guard.js';
 
 /** By name, since the numbers differ between platforms. */
@@ -84,7 +84,7 @@ const PASSED_ON: readonly Errno[] = ['ENOSPC', 'EDQUOT', 'EFBIG', 'EMFILE'];
 
 export function errnoOf(error: unknown): Errno {
   if (error instanceof FsError) return error.errno;
-  if (error instanceof StoreError) return errnoOfKind(error.kind);
+  if (isStoreError(error)) return errnoOfKind(error.kind);
   if (error instanceof TreeLocked) return 'EBUSY';
   return PASSED_ON.find((errno) => error instanceof Error && 'code' in error && error.code === errno) ?? 'EIO';
 }

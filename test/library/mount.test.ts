@@ -78,6 +78,25 @@ test('a caller that ends leaves no mount, and loses no write', async () => {
   expect([mountsUnder(directory), String(await bucket.client.get('a'))]).toEqual([[], 'kept']);
 });
 
+test("a plugin's errors reach programs with their own errno", async () => {
+  const plugin = `${scratchDirectory()}/refusing.mjs`;
+  fs.writeFileSync(
+    plugin,
+    `import { registerDriver, StoreError } from '${LIBRARY}';
+    import { loadProvider } from '${new URL('drivers/index.js', LIBRARY)}';
+    registerDriver('refusing', async ({ options, log }) => {
+      const { driver } = await (await loadProvider('mem'))({ scheme: 'mem', location: '', options }, { log });
+      const refuse = (key) => {
+        if (key === 'secret') throw new StoreError('denied', 'not that name');
+      };
+      return Object.assign(driver, { validate: refuse });
+    });`,
+  );
+  const handle = await mount('refusing://b', scratchDirectory(), { cacheDir: scratchDirectory(), plugin: [plugin] });
+  expect(() => fs.writeFileSync(`${handle.directory}/secret`, '')).toThrow(/^EACCES/);
+  await handle.unmount();
+});
+
 test('a mount that cannot be made says why', async () => {
   registerDriver('mine', () => expect.unreachable());
   await expect(mount('mine://b', scratchDirectory())).rejects.toThrow(/plugin option/);

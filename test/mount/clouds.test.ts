@@ -127,7 +127,12 @@ for (const [server, { sdk, token, emptyPage }] of Object.entries(PROVIDERS)) {
       const recorded = await mount(await createBucket(server), { env: recordImports(record) });
       await recorded.sh('echo x > a; mv a b');
       await recorded.unmount();
-      const imports = readFileSync(record, 'utf8');
+      // A chunk of the bundle names each module that it holds in a comment.
+      const modulesIn = (chunk) => readFileSync(chunk, 'utf8').match(/(?<=^\/\/ )\S+$/gm) ?? [];
+      const imports = readFileSync(record, 'utf8').replace(
+        /\/[^\n]*\/dist\/bundle\/.*\.cjs$/gm,
+        (chunk) => `/${modulesIn(chunk).join('\n/')}`,
+      );
       const sdks = Object.values(PROVIDERS).map((provider) => provider.sdk);
       expect(sdks.filter((name) => imports.includes(`/node_modules/${name.split('/')[0]}/`))).toEqual([sdk]);
       expect(imports).toContain('/store/wrappers/retry.js');

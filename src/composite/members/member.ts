@@ -8,7 +8,7 @@ import type {
   ObjectInfo,
   ObjectRef,
 } from '../../store/driver.js';
-import { isStoreError, StoreError } from '../../store/errors.js';
+import { isStoreError } from '../../store/errors.js';
 import { forwardTo } from '../../store/wrappers/forward.js';
 
 export interface Member {
@@ -35,7 +35,7 @@ export function canHold(store: Driver, ...what: Parameters<Driver['validate']>):
     store.validate(...what);
     return true;
   } catch (error) {
-    if (error instanceof StoreError) return false;
+    if (isStoreError(error)) return false;
     throw error;
   }
 }
