@@ -12,7 +12,7 @@ import { CacheDatabase } from './metadata/database.js';
 import { ENTRY_SCHEMA, EntryTable } from './metadata/entry-table.js';
 import { INODE_SCHEMA } from './metadata/inode-numbers.js';
 import { MetadataCache } from './metadata/metadata-cache.js';
-import { SiblingPrefetcher } from './prefetch/sibling-prefetcher.js';
+import { Prefetcher } from './prefetch/prefetcher.js';
 
 export interface CacheSettings {
   cacheDir: string;
@@ -29,6 +29,6 @@ export function openCaches(store: Driver, settings: CacheSettings, number: numbe
   const shares = shareMemory(settings.memory);
   const metadataCache = new MetadataCache(store, new EntryTable(database), settings.metadataTtl);
   const blocks = new BlockCache(new BlockSource(store, disk), shares);
-  const prefetcher = new SiblingPrefetcher(metadataCache, blocks, shares);
+  const prefetcher = new Prefetcher(metadataCache, blocks, shares);
   return { database, disk, shares, metadataCache, blocks, prefetcher };
 }

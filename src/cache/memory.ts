@@ -1,7 +1,10 @@
-import { KiB } from '../support/units.js';
+import { KiB, MiB } from '../support/units.js';
 
 /** Small enough that a random read wastes little time, and large enough that a long one handles few blocks. */
 export const BLOCK_SIZE = 128 * KiB;
+
+/** Files up to this size are prefetched whole. A larger one takes so long that its own read-ahead hides the delay. */
+export const SMALL_FILE = 1 * MiB;
 
 /** What an inode costs in memory, with its name and its object's record. */
 const BYTES_PER_INODE = 1 * KiB;

@@ -190,6 +190,8 @@ export interface Capabilities {
   startAfter: boolean;
   /** Directories exist by themselves, as on a disk: each one lists a marker, which outlives its last entry. */
   realDirectories: boolean;
+  /** False if a recursive listing may fail, or wait, where a delimited one would not. A mount then does not prefer it. */
+  flatListing?: boolean;
   /** The empty key names the root's own marker, as it does under a prefix. */
   rootMarker: boolean;
   /** The store writes markers of its own accord, so a directory may have one that no listing has shown yet. */

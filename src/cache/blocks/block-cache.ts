@@ -18,6 +18,8 @@ const MOST_CARRIED_BLOCKS = 64;
 /** A request that was sent ahead of need. */
 export interface Prefetch {
   readonly done: boolean;
+  /** Resolves to whether the bytes arrived. */
+  readonly finished: Promise<boolean>;
   /** Does nothing if a reader is waiting for it. */
   cancel(): void;
 }
@@ -114,23 +116,26 @@ export class BlockCache implements Buffers {
     if (blocks.length === 0) return { next: end };
 
     const cancelling = new AbortController();
+    this.prefetches.add(cancelling);
     const request = {
       done: false,
+      finished: this.fetch(object, start, blocks, cancelling.signal).then((succeeded) => {
+        request.done = true;
+        this.prefetches.delete(cancelling);
+        return succeeded;
+      }),
       cancel: () => {
         if (request.done || blocks.some((block) => block.isAwaited)) return;
         this.forgetUnfinished(object, start, blocks);
         cancelling.abort();
       },
     };
-    this.prefetches.add(cancelling);
-    void this.fetch(object, start, blocks, cancelling.signal).then(() => {
-      request.done = true;
-      this.prefetches.delete(cancelling);
-    });
+
     return { request, next: start + blocks.length };
   }
 
-  private has(object: ObjectRef, index: number): boolean {
+  /** Whether the block is cached, or on its way. */
+  has(object: ObjectRef, index: number): boolean {
     return this.blocks.has(nameOf(object, index));
   }
 
@@ -211,7 +216,7 @@ export class BlockCache implements Buffers {
   }
 
   /** Never fails: the blocks carry the failure to whoever waits for them. */
-  private async fetch(object: ObjectRef, first: number, blocks: Block[], signal: AbortSignal): Promise<void> {
+  private async fetch(object: ObjectRef, first: number, blocks: Block[], signal: AbortSignal): Promise<boolean> {
     let failure: Error | undefined;
     try {
       await this.source.fill(object, first, blocks, signal, () => this.counts.diskHits++);
@@ -223,6 +228,7 @@ export class BlockCache implements Buffers {
       if (!block.isWhole) block.settle(failure ?? new Error(`${object.key}: the store sent too few bytes`));
       block.release();
     }
+    return failure === undefined;
   }
 
   private forgetUnfinished(object: ObjectRef, first: number, blocks: readonly Block[]): void {

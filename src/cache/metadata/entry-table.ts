@@ -50,6 +50,12 @@ interface Row {
 
 const COLUMNS = 'name, checked, present, version, size, modified, contentId, storageClass, details, described';
 
+/** With a bare parameter as its limit, SQLite would compile a statement again at each run. */
+const LIMIT = 'LIMIT ? + 0';
+const GET = `SELECT ${COLUMNS} FROM entries WHERE directory = ? AND name = ?`;
+/** Quicker than `IN`, which builds a temporary table. */
+const GET_THREE = [GET, GET, GET].join(' UNION ALL ');
+
 // Details outlive a listing that has none if the version is the same, and stay current if its time is the same too.
 const SAVE = `
   INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET
@@ -63,6 +69,7 @@ const SAVE = `
 
 export class EntryTable {
   private drops = 0;
+  private readonly removalLogs = new Set<string[]>();
 
   constructor(private readonly db: CacheDatabase) {
     // If the clock was set back, an earlier mount's rows would outrank every new one.
@@ -79,18 +86,19 @@ export class EntryTable {
   }
 
   get(directory: string, name: string): Entry | undefined {
-    const row = this.db.get(`SELECT ${COLUMNS} FROM entries WHERE directory = ? AND name = ?`, directory, name);
+    const row = this.db.get(GET, directory, name);
     return row === undefined ? undefined : entryOf(directory, row as Row);
   }
 
-  getEach(directory: string, names: readonly [string, string, string]): Entry[] {
-    const sql = `SELECT ${COLUMNS} FROM entries WHERE directory = ? AND name IN (?, ?, ?)`;
-    return (this.db.all(sql, directory, ...names) as Row[]).map((row) => entryOf(directory, row));
+  getEach(directory: string, [a, b, c]: readonly [string, string, string]): Entry[] {
+    return (this.db.all(GET_THREE, directory, a, directory, b, directory, c) as Row[]).map((row) =>
+      entryOf(directory, row),
+    );
   }
 
   /** The entries that are present, in order, from after a name. The marker is not among them. */
   page(directory: string, after: string, limit: number): Entry[] {
-    const sql = `SELECT ${COLUMNS} FROM entries WHERE directory = ? AND name > ? AND present ORDER BY name LIMIT ?`;
+    const sql = `SELECT ${COLUMNS} FROM entries WHERE directory = ? AND name > ? AND present ORDER BY name ${LIMIT}`;
     return (this.db.all(sql, directory, after, limit) as Row[]).map((row) => entryOf(directory, row));
   }
 
@@ -104,7 +112,7 @@ export class EntryTable {
     const tests = { directories: 'version IS NULL', undescribed: 'version NOT NULL AND NOT described' };
     const test = typeof kind === 'string' ? tests[kind] : `size BETWEEN 1 AND ${kind.filesUpTo}`;
     const near = `SELECT * FROM entries WHERE directory = ? AND name > ? ORDER BY name LIMIT ${FURTHEST_SEARCH}`;
-    const sql = `SELECT ${COLUMNS} FROM (${near}) WHERE present AND ${test} LIMIT ?`;
+    const sql = `SELECT ${COLUMNS} FROM (${near}) WHERE present AND ${test} ${LIMIT}`;
     return (this.db.all(sql, directory, after, limit) as Row[]).map((row) => entryOf(directory, row));
   }
 
@@ -152,7 +160,14 @@ export class EntryTable {
     );
   }
 
+  /** Until the result is disposed of, each directory that is forgotten is added to `log`. */
+  watchRemovals(log: string[]): Disposable {
+    this.removalLogs.add(log);
+    return { [Symbol.dispose]: () => void this.removalLogs.delete(log) };
+  }
+
   forgetBelow(directory: string): void {
+    for (const log of this.removalLogs) log.push(directory);
     for (const table of ['entries', 'listings']) {
       this.db.run(`DELETE FROM ${table} WHERE directory >= ? AND directory < ?`, ...rangeBelow(directory));
     }

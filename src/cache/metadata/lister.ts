@@ -2,6 +2,7 @@ import type { Call, Driver, ListPage, ObjectInfo } from '../../store/driver.js';
 import { ignore } from '../../support/promises.js';
 import { stamp, type Stamp } from './clock.js';
 import type { EntryTable } from './entry-table.js';
+import { KeyRanges, type FetchedPage } from './key-ranges.js';
 
 interface Listed {
   name: string;
@@ -17,8 +18,8 @@ export class Lister {
   partial = false;
   private readonly epoch: number;
   private pages = 0;
-  private cursor: string | undefined;
-  private upcoming: Promise<{ page: ListPage; checked: Stamp }> | undefined;
+  private readonly ranges: KeyRanges;
+  private upcoming: Promise<FetchedPage> | undefined;
   /** Files that a directory of the same name, on a later page, may yet hide. */
   private held: Listed[] = [];
 
@@ -26,22 +27,23 @@ export class Lister {
     private readonly store: Driver,
     private readonly table: EntryTable,
     private readonly directory: string,
-    private readonly call: Call,
+    call: Call,
   ) {
+    this.ranges = new KeyRanges(store, directory, call);
     this.epoch = table.epoch;
   }
 
   /** Saves one more page and returns its entries' names. With `eager`, asks for the page after it meanwhile. */
   async next(eager: boolean): Promise<string[]> {
-    const request = this.upcoming ?? this.request();
+    const request = this.upcoming ?? this.ranges.next(eager);
     this.upcoming = undefined;
     const { page, checked } = await request;
-    this.cursor = page.cursor;
+
     this.done = !page.cursor;
     this.partial ||= page.partial === true;
     this.pages++;
     if (eager && !this.done) {
-      this.upcoming = this.request();
+      this.upcoming = this.ranges.next(true);
       this.upcoming.catch(ignore);
       // Saving a page takes about as long as fetching one, so the request must be on its way first.
       await new Promise(setImmediate);
@@ -49,11 +51,6 @@ export class Lister {
     const ready = this.holdBack(this.entriesOf(page, checked));
     this.table.batch(() => this.save(ready));
     return ready.map(({ name }) => name);
-  }
-
-  private async request(): Promise<{ page: ListPage; checked: Stamp }> {
-    const checked = stamp();
-    return { page: await this.store.list({ prefix: this.directory, cursor: this.cursor }, this.call), checked };
   }
 
   private entriesOf({ objects, prefixes }: ListPage, checked: Stamp): Listed[] {

@@ -54,7 +54,9 @@ export class SiblingRuns {
   private fromStart(directory: string): Run | undefined {
     const { directory: last, hits, at } = this.momentum;
     if (directory === last || performance.now() - at > MOMENTUM_LASTS) return undefined;
-    return { hits, started: 0, ...this.refilled(directory, [], '', LONGEST_SKIP) };
+    // A sample of small directories would often land near their starts, so only a run under way may skip.
+    const reach = hits < HITS_TO_BELIEVE ? 1 : LONGEST_SKIP;
+    return { hits, started: 0, ...this.refilled(directory, [], '', reach) };
   }
 
   private advance(run: Run | undefined, name: string): Run | undefined {

@@ -22,6 +22,7 @@ export function commonCapabilities(members: Capabilities[], writers: Capabilitie
   return {
     writable: writers.every(({ writable }) => writable),
     sortedListing: true,
+    flatListing: false,
     startAfter: members.every(({ startAfter }) => startAfter),
     realDirectories: members.every(({ realDirectories }) => realDirectories),
     rootMarker: writers.every(({ rootMarker }) => rootMarker),

@@ -88,12 +88,19 @@ export class GcsDriver implements Driver {
     private readonly settings: GcsSettings,
     private readonly log: Log,
   ) {
-    this.capabilities = capabilitiesAt(client.endpoint, settings);
+    const folders = new Folders(client, log);
+    this.capabilities = {
+      ...capabilitiesAt(client.endpoint, settings),
+      // A recursive listing leaves out the empty folders of a hierarchical bucket.
+      get flatListing() {
+        return folders.areReal === false;
+      },
+    };
     this.identity = `gs:${client.endpoint}/${client.bucketName}`;
     this.objects = new Objects(client, settings);
     this.properties = new Properties(this.identity, log);
     this.uploads = new Uploads(this.objects, this.properties);
-    this.directories = new Directories(new Folders(client, log), this.uploads);
+    this.directories = new Directories(folders, this.uploads);
     this.listing = new Listing(this.objects, this.directories);
   }
 

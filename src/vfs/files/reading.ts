@@ -2,8 +2,8 @@
 import { LRUCache } from 'lru-cache';
 import type { BlockCache } from '../../cache/blocks/block-cache.js';
 import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
+import type { Prefetcher } from '../../cache/prefetch/prefetcher.js';
 import type { Reader } from '../../cache/prefetch/read-ahead.js';
-import type { SiblingPrefetcher } from '../../cache/prefetch/sibling-prefetcher.js';
 import type { ObjectInfo } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
 import { sameBytes } from '../../store/versions.js';
@@ -23,7 +23,7 @@ const CHASES = 3;
 export interface ReadingDeps {
   metadataCache: MetadataCache;
   blocks: BlockCache;
-  prefetcher: SiblingPrefetcher;
+  prefetcher: Prefetcher;
   writeback: Writeback;
   nodes: NodeTable;
   log: Log;

@@ -1,6 +1,6 @@
 import type { Stamp } from '../../cache/metadata/clock.js';
 import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
-import type { SiblingPrefetcher } from '../../cache/prefetch/sibling-prefetcher.js';
+import type { Prefetcher } from '../../cache/prefetch/prefetcher.js';
 import { isStoreError } from '../../store/errors.js';
 import { S_IFDIR } from '../../store/formats/mode.js';
 import { isOutage } from '../../store/wrappers/tally.js';
@@ -21,7 +21,7 @@ const UNKNOWN_TYPE = 0;
 
 export interface DirectoryHandleDeps {
   metadataCache: MetadataCache;
-  prefetcher: SiblingPrefetcher;
+  prefetcher: Prefetcher;
   nodes: NodeTable;
   log: Log;
 }
@@ -126,8 +126,8 @@ export class DirectoryHandle {
     this.key = this.node.key;
     this.metOutage = false;
     this.since = deps.metadataCache.horizon();
-    deps.prefetcher.directoryOpened(this.key);
     const local = names.localNames(this.node);
+    await deps.prefetcher.directoryOpened(this.key);
     let first = [...DOTS, ...[...local].filter(isNameable)].map((name): Candidate => ({ name }));
     for await (const entryNames of deps.metadataCache.entryNames(this.key, this.since)) {
       const listed = entryNames.flatMap((entryName) => this.candidateFor(entryName));

@@ -1,7 +1,7 @@
 // Resolves names: the metadata cache's view of the bucket, overlaid with open new files and pending changes.
 import { stamp, type Stamp } from '../../cache/metadata/clock.js';
 import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
-import type { SiblingPrefetcher } from '../../cache/prefetch/sibling-prefetcher.js';
+import type { Prefetcher } from '../../cache/prefetch/prefetcher.js';
 import type { ObjectInfo } from '../../store/driver.js';
 import { S_IFDIR } from '../../store/formats/mode.js';
 import { MAX_NAME_BYTES, nameOf } from '../../store/keys.js';
@@ -27,7 +27,7 @@ export type LookupResult = { checked: Stamp; entryName?: string } & (
 export interface NamespaceDeps {
   settings: VolumeSettings;
   metadataCache: MetadataCache;
-  prefetcher: SiblingPrefetcher;
+  prefetcher: Prefetcher;
   writeback: Writeback;
   nodes: NodeTable;
   tally: Record<'metadataHits' | 'metadataMisses', number>;

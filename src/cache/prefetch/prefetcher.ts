@@ -1,26 +1,26 @@
-// Prefetches the files, listings and attributes that an in-order scan will need next. A single `cat` or `ls` starts
-// none.
+// Prefetches the files, listings and attributes that a scan will need next. A single `cat` or `ls` starts none.
 import { LRUCache } from 'lru-cache';
 import type { ObjectRef } from '../../store/driver.js';
 import { nameOf, parentOf } from '../../store/keys.js';
 import { ignore } from '../../support/promises.js';
-import { MiB } from '../../support/units.js';
 import { blockCount, type BlockCache } from '../blocks/block-cache.js';
-import type { MemoryShares } from '../memory.js';
+import { SMALL_FILE, type MemoryShares } from '../memory.js';
 import type { Entry } from '../metadata/entry-table.js';
 import type { MetadataCache } from '../metadata/metadata-cache.js';
 import { SiblingRuns } from './sibling-runs.js';
+import { TreePrefetcher } from './tree-prefetcher.js';
+import { Walks } from './walks.js';
 
-/** A larger file takes long enough to read that its own read-ahead hides the delay. */
-const SMALL_FILE = 1 * MiB;
 const FILES_AHEAD = 64;
 const DIRECTORIES_AHEAD = 32;
 const DETAILS_AHEAD = 64;
 const SHARE_OF_READ_AHEAD = 1 / 4;
 
-export class SiblingPrefetcher {
+export class Prefetcher {
   private readonly files: SiblingRuns;
   private readonly directories: SiblingRuns;
+  private readonly walks = new Walks();
+  private readonly trees: TreePrefetcher;
   /** How many entries of each directory were lately asked about one at a time. */
   private readonly singleHeads = new LRUCache<string, number>({ max: 256, ttl: 2000 });
 
@@ -30,6 +30,7 @@ export class SiblingPrefetcher {
     shares: MemoryShares,
   ) {
     const { table } = metadataCache;
+    this.trees = new TreePrefetcher(metadataCache, blocks, shares);
     this.files = new SiblingRuns({
       largestWindow: FILES_AHEAD,
       following: (directory, after, limit) => table.following(directory, after, limit, { filesUpTo: SMALL_FILE }),
@@ -40,18 +41,25 @@ export class SiblingPrefetcher {
       largestWindow: DIRECTORIES_AHEAD,
       following: (directory, after, limit) => table.following(directory, after, limit, 'directories'),
       allowance: (upcoming) => upcoming.length,
-      fetchAhead: (directory, { name }) => void metadataCache.listAhead(directory + name).catch(ignore),
+      fetchAhead: (directory, { name }) =>
+        void metadataCache.listAhead(directory + name, this.walks.through(directory)).catch(ignore),
     });
   }
 
-  /** Once a program reads a directory's small files in order, the next ones are fetched. */
-  fileOpened({ key, size }: ObjectRef): void {
-    if (size > 0 && size <= SMALL_FILE) this.files.note(parentOf(key), nameOf(key));
+  /** Once a program reads a directory's small files in order, or most of a tree's in any order, the rest are fetched. */
+  fileOpened(object: ObjectRef): void {
+    const { key, size } = object;
+    if (size === 0 || size > SMALL_FILE) return;
+    this.trees.fileOpened(object, this.walks.through(parentOf(key))?.top);
+    this.files.note(parentOf(key), nameOf(key));
   }
 
-  /** Once a program walks a tree, the directories that it will come to are listed. */
-  directoryOpened(key: string): void {
+  /** Once a program walks a tree, the directories that it will come to are listed. Resolves when this one may be read. */
+  async directoryOpened(key: string): Promise<void> {
+    const tree = this.walks.step(key);
+    const listing = tree && this.metadataCache.listInTree(key, tree);
     if (key !== '') this.directories.note(parentOf(key), `${nameOf(key)}/`);
+    await listing;
   }
 
   directoryListed(key: string): void {
