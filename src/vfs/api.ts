@@ -74,6 +74,11 @@ export interface Loan {
   release(): void;
 }
 
+export interface Position {
+  handle: HandleId;
+  offset: number;
+}
+
 export interface DirectoryItem {
   name: string;
   ino: number;
@@ -152,6 +157,11 @@ export interface FileSystem {
     length: number,
     options: { keepSize: boolean; zero: boolean },
   ): Promise<void>;
+  /**
+   * Copies a whole large file to an empty one within the bucket, and returns its size. Any other copy fails with
+   * ENOTSUP, after which the kernel reads and writes the bytes.
+   */
+  copyRange(from: Position, to: Position, length: number): Promise<number>;
   /** For each `close` of a descriptor. */
   flush(handle: HandleId): Promise<void>;
   fsync(handle: HandleId): Promise<void>;

@@ -204,6 +204,10 @@ export class BucketFileSystem implements api.FileSystem {
     return this.files.allocate(handle, offset, length, options);
   }
 
+  copyRange(from: api.Position, to: api.Position, length: number): Promise<number> {
+    return this.files.copyRange(from, to, length);
+  }
+
   flush(handle: api.HandleId): Promise<void> {
     return this.files.flush(handle);
   }

@@ -1,12 +1,18 @@
 import assert from 'node:assert';
 import { randomUUID } from 'node:crypto';
-import type { ObjectInfo } from '../store/driver.js';
+import type { ObjectInfo, ObjectRef } from '../store/driver.js';
 import { Content } from './staging/content.js';
 import type { DirtySegment } from './staging/dirty-segment.js';
 
 import type { Edits } from '../store/formats/posix-metadata.js';
 
 export type { Edits };
+
+/** The file is to become a copy of `source`. Until it is stored, the empty segment `layer` stands in for its bytes. */
+export interface CloneRecord {
+  source: ObjectRef;
+  layer: string;
+}
 
 export interface FileStateRecord {
   id: string;
@@ -15,6 +21,7 @@ export interface FileStateRecord {
   edits: Edits;
   /** Their ids, the oldest first. */
   layers: string[];
+  clone?: CloneRecord;
 }
 
 /** How much of a file's state one upload carried. `topLayer` is the id of its newest segment. */
@@ -57,6 +64,7 @@ export class FileState {
   /** How often it has lost its key to another writer. */
   readonly conflicts: number = 0;
   readonly openHandles: number = 0;
+  private clone: CloneRecord | undefined;
   private uuid: string | undefined;
 
   constructor(
@@ -69,6 +77,7 @@ export class FileState {
   static restore(key: string, record: FileStateRecord, segments: DirtySegment[]): FileState {
     const file = new FileState(key, record.origin);
     file.uuid = record.id;
+    file.clone = record.clone;
     file.set({ revision: record.revision, edits: record.edits, sealed: segments });
     return file;
   }
@@ -114,6 +123,11 @@ export class FileState {
     return content.originSpans().length > 0;
   }
 
+  /** The object that the next upload must copy, in place of sending the flushed bytes. */
+  get cloneSource(): ObjectRef | undefined {
+    return this.sealed.length === 1 && this.sealed[0]?.id === this.clone?.layer ? this.clone?.source : undefined;
+  }
+
   content(): Content {
     return new Content(this.origin, this.segments);
   }
@@ -152,6 +166,18 @@ export class FileState {
     const kept = sealed.filter((segment) => !hidden.includes(segment));
     this.set({ sealed: [...kept, draft], draft: undefined, edits: this.allEdits });
     this.draftEdits = NO_EDITS;
+  }
+
+  /** For a file that was just flushed empty: it is to be stored as a copy of `source`. */
+  beginClone({ key, version, size }: ObjectRef): void {
+    const [empty] = this.sealed;
+    assert(empty && this.sealed.length === 1 && this.size === 0, 'only an empty file becomes a clone');
+    this.clone = { source: { key, version, size }, layer: empty.id };
+  }
+
+  /** If the copy has not been stored, the file stays empty. */
+  endClone(): void {
+    this.clone = undefined;
   }
 
   /** The flushed state is queued for the bucket, as a new revision. */
@@ -215,8 +241,8 @@ export class FileState {
   }
 
   toRecord(): FileStateRecord {
-    const { id, revision, origin, edits } = this;
-    return { id, revision, origin, edits, layers: this.sealed.map((segment) => segment.id) };
+    const { id, revision, origin, edits, clone } = this;
+    return { id, revision, origin, edits, clone, layers: this.sealed.map((segment) => segment.id) };
   }
 
   checkInvariants(): void {

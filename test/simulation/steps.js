@@ -111,6 +111,23 @@ export const CALLS = {
         await clock.sleep(random.below(2500));
       }),
   ],
+  copyWithin: [
+    4,
+    { path, to: path },
+    (user, step) =>
+      step.path !== step.to &&
+      withFile(user, step.path, { write: false }, (from) =>
+        withFile(user, step.to, { write: true, truncate: true }, (to) => user.copyRange(from, to)),
+      ),
+  ],
+  /** As `find` does, so that recursive listings meet changes. */
+  walk: [
+    2,
+    {},
+    async (user) => {
+      for (const at of ['', ...DIRECTORIES]) await user.attempt(() => user.mount.list(at));
+    },
+  ],
   /** As a log is rotated. */
   rotate: [
     4,

@@ -70,7 +70,7 @@ export function openOut(handle: HandleId, flags: number): Buffer {
 /** For WRITE, and for GETXATTR or LISTXATTR with size 0. */
 export function sizeOut(size: number): Buffer {
   const out = zeroed(8);
-  out.writeUInt32LE(size, 0);
+  writeU64(out, 0, size);
   return out;
 }
 

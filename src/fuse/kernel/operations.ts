@@ -1,7 +1,7 @@
 // Translates each FUSE request into a file system call. The offsets are those of its `fuse_*_in` structure.
 import type { Absence, AttributeChanges, Entry, FileSystem, HandleId, NodeId, OpenFlags } from '../../vfs/api.js';
 import type { Errno } from '../../vfs/errors.js';
-import { dropSetId, droppingSetId } from '../set-id.js';
+import { droppingSetId, dropSetId } from '../set-id.js';
 import {
   fallocateOptions,
   isSystemXattr,
@@ -135,7 +135,15 @@ function fileOperations(fs: FileSystem, files: OpenFiles, invalidate: Invalidate
     return EMPTY;
   }
 
+  async function copyFileRange(request: Request): Promise<Reply> {
+    const from = { handle: request.u64(0), offset: request.u64(8) };
+    const to = { handle: request.u64(24), offset: request.u64(32) };
+    return reply(sizeOut(await fs.copyRange(from, to, request.u64(40))));
+  }
+
   return {
+    [Opcode.copyFileRange]: copyFileRange,
+    [Opcode.copyFileRange64]: copyFileRange,
     async [Opcode.create](request) {
       const flags = openFlags(request.u32(0));
       const file = await fs.create(request.node, request.name(16), request.u32(4), flags, request.caller);
@@ -194,7 +202,7 @@ function directoryOperations(fs: FileSystem): Operations {
   };
 }
 
-/** Unlisted opcodes get ENOSYS, after which the kernel handles them itself: locks, lseek, poll and copy_file_range. */
+/** Unlisted opcodes get ENOSYS, after which the kernel handles them itself: locks, lseek and poll. */
 export function operationsOf(fs: FileSystem, files: OpenFiles, invalidate: InvalidateAttributes): Operations {
   return {
     ...nameOperations(fs),

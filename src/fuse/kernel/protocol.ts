@@ -47,6 +47,9 @@ export enum Opcode {
   fallocate = 43,
   readdirplus = 44,
   rename2 = 45,
+  copyFileRange = 47,
+  /** From Linux 6.18. The older call asks for 4 GiB at most. */
+  copyFileRange64 = 53,
 }
 
 export const INIT = {

@@ -3,9 +3,10 @@ import type { ReadAhead, Reader } from '../../cache/prefetch/read-ahead.js';
 import type { Driver } from '../../store/driver.js';
 import { sizeOf } from '../../store/driver.js';
 import type { Locks } from '../../support/locks.js';
+import { basePartSize } from '../../transfer/part-plan.js';
 import type { Writeback } from '../../writeback/api.js';
 import type { FileState } from '../../writeback/file-state.js';
-import type { HandleId, Loan, OpenFlags } from '../api.js';
+import type { HandleId, Loan, OpenFlags, Position } from '../api.js';
 import { errnoOf, FsError, quietly, reasonOf } from '../errors.js';
 import { Handles } from '../handles.js';
 import type { NodeTable } from '../node-table.js';
@@ -85,6 +86,19 @@ export class OpenFiles {
     for (const writer of (fromPageCache && this.writers.get(handle.node)) || [handle]) writer.wrote = true;
     this.deps.tally.bytesWritten += data.length;
     if (handle.flags.sync) await this.fsync(id);
+  }
+
+  /** See `FileSystem.copyRange`. */
+  async copyRange(from: Position, to: Position, length: number): Promise<number> {
+    const { file } = this.handles.get(from.handle).node;
+    const handle = this.writable(to.handle);
+    const { origin, size } = file;
+    // A small file is quickly read and written again, and with write-back that does not wait for the bucket.
+    const isLarge = size >= basePartSize(this.deps.store.capabilities.multipart) / 2;
+    const isWhole = isLarge && from.offset === 0 && to.offset === 0 && length >= size;
+    const isStored = origin && file.isStored && !file.draft && !file.unlinked;
+    if (!isWhole || !isStored || !(await this.writing.clone(handle.node, origin))) throw new FsError('ENOTSUP');
+    return size;
   }
 
   async allocate(id: HandleId, offset: number, length: number, options: { keepSize: boolean; zero: boolean }) {

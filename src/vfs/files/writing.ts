@@ -1,5 +1,5 @@
 // Writes go to a file's draft segment. A flush seals the draft, and queues the file for upload.
-import type { Driver } from '../../store/driver.js';
+import type { Driver, ObjectRef } from '../../store/driver.js';
 import { writtenAt } from '../../store/formats/posix-metadata.js';
 import type { Locks } from '../../support/locks.js';
 import { MiB } from '../../support/units.js';
@@ -7,7 +7,7 @@ import { type Ticket, type Urgency, type Writeback } from '../../writeback/api.j
 import type { FileState } from '../../writeback/file-state.js';
 import type { DirtySegment } from '../../writeback/staging/dirty-segment.js';
 import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
-import { FsError } from '../errors.js';
+import { FsError, quietly } from '../errors.js';
 import type { Node } from '../node.js';
 import { requireExpendable } from '../refused-renames.js';
 
@@ -54,6 +54,33 @@ export class Writing {
       if (!options.zero) return;
       await this.deps.writeback.staged.zero(file, [offset, Math.min(end, file.size)]);
       if (file.draft) node.writtenAt = Date.now();
+    });
+  }
+
+  /**
+   * Makes an empty file a copy of `source` within the bucket. It waits for that in both write modes, since nothing
+   * keeps the source meanwhile. False if the file is not empty, or the store will not copy.
+   */
+  clone(node: Node, source: ObjectRef): Promise<boolean> {
+    const { file } = node;
+    const { writeback, contentLocks } = this.deps;
+    return contentLocks.run([file], async () => {
+      if (file.size > 0 || file.sealed.length > 0 || !node.isLinked || writeback.pending.get(file.key)) return false;
+      this.checkSize(node, source.size);
+      this.resize(node, 0);
+      const absorbed = await this.prepare(node);
+      if (file.unlinked || file.failure) return false;
+      this.stampTime(node);
+      writeback.staged.seal(file, absorbed);
+      file.beginClone(source);
+      node.isNew = false;
+      writeback.store(file, 'soon');
+      try {
+        await quietly(writeback.waiters.confirm([file, ...this.hints.markFor(node)]));
+      } finally {
+        file.endClone();
+      }
+      return file.size === source.size;
     });
   }
 

@@ -6,6 +6,7 @@ import {
   type DescribedObject,
   type ObjectDetails,
   type ObjectInfo,
+  type ObjectRef,
   type WriteOptions,
 } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
@@ -14,11 +15,12 @@ import { timeWasSet } from '../../store/formats/posix-metadata.js';
 import { newToken, TOKEN_NAME, tokenOfUpdate } from '../../store/formats/write-token.js';
 import { isDirectoryKey, nameOf } from '../../store/keys.js';
 import { hasEntries } from '../../store/listing.js';
-import { known, mayHaveApplied, presenceOf } from '../../store/outcome.js';
+import { known, mayHaveApplied, outcomeOf, presenceOf } from '../../store/outcome.js';
 import { shareContentId } from '../../store/versions.js';
 import { transfer } from '../../transfer/index.js';
 import type { TransferContext } from '../../transfer/multipart.js';
 import { basePartSize, streamedParts } from '../../transfer/part-plan.js';
+import { payloadOfOrigin } from '../../transfer/payloads.js';
 import { mayBeSameObject, proveCopy, type CopyClaim } from '../../transfer/proof.js';
 import { haveEqualBytes } from '../../transfer/relay.js';
 import type { Edits, FileState } from '../file-state.js';
@@ -52,6 +54,9 @@ export interface Contradiction {
   kind: 'contradicted';
   error: StoreError;
 }
+
+/** What may be held against a copy, and not against a write of the same bytes. */
+const CLONE_REFUSALS = ['source-changed', 'not-found', 'denied', 'archived', 'unsupported', 'invalid'] as const;
 
 export class Sender {
   constructor(
@@ -220,7 +225,9 @@ export class Sender {
     if (change.file !== file) return { kind: 'superseded' };
 
     using content = file.sealedContent();
-    const milestone = { file, revision: file.revision, topLayer: content.segments.at(-1)?.id, size: content.size };
+    const { cloneSource } = file;
+    const { size } = cloneSource ?? content;
+    const milestone = { file, revision: file.revision, topLayer: content.segments.at(-1)?.id, size };
     const cancel = new AbortController();
     change.upload = { file, size: content.size, cancel };
     const options = this.optionsFor(change.key, current, file.edits, content.segments.length > 0);
@@ -232,14 +239,41 @@ export class Sender {
     const landed = await this.finishEarly(change, content, options, edits, milestone);
     if (landed) return landed;
     const repeated = change.attempts.find(
-      (earlier) => earlier.file === file && earlier.revision === milestone.revision,
+      (earlier) => earlier.file === file && earlier.revision === milestone.revision && earlier.size === size,
     );
     const token = updated ? tokenOfUpdate(updated, options.details.metadata) : newToken();
     const attempt = repeated ?? { ...milestone, token };
     const signed = this.withToken(change.key, options, attempt.token, edits);
     await this.onAttempt(change, attempt);
-    const object = await transfer({ ...this.context, cancel: cancel.signal }, change.key, content, signed);
+    const context = { ...this.context, cancel: cancel.signal };
+    const object = cloneSource
+      ? await this.clone(context, file, cloneSource, change.key, signed)
+      : await transfer(context, change.key, content, signed);
+    if (!object) return { kind: 'superseded' };
     return await this.confirm(change, attempt, { ...object, details: signed.details }, 'reply');
+  }
+
+  /** Undefined if the source cannot be copied. The file then stays empty, and whoever asked must write its bytes. */
+  private async clone(
+    context: TransferContext,
+    file: FileState,
+    source: ObjectRef,
+    key: string,
+    options: WriteOptions,
+  ) {
+    const outcome = await outcomeOf(
+      transfer(context, key, payloadOfOrigin(source), { ...options, near: source.version, withoutAcl: true }),
+    );
+    switch (outcome.kind) {
+      case 'applied':
+        return outcome.value;
+      case 'refused':
+        if (!isStoreError(outcome.error, ...CLONE_REFUSALS)) throw outcome.error;
+        file.endClone();
+        return undefined;
+      case 'unknown':
+        throw outcome.error;
+    }
   }
 
   /** Completes the upload that began while the content was written, if there is one and it still fits. */

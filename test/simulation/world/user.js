@@ -3,7 +3,7 @@ import assert from 'node:assert';
 import { resized, written } from '../../vfs/model/tree.js';
 import { OWNER } from '../../vfs/path-calls.js';
 import { Killed } from '../machine/host.js';
-import { Effect, OUTLASTS } from './ledger.js';
+import { Effect, OUTLASTS, withoutConflictSuffix } from './ledger.js';
 
 /** These leave everything as it was. */
 const PLAIN_ERRORS = ['ENOENT', 'ENOTEMPTY', 'EEXIST', 'EINVAL', 'ENOTDIR', 'EISDIR', 'EBUSY'];
@@ -101,6 +101,32 @@ export class User {
     if (failure) return this.#noteRefusal(state);
     this.#change(state, resized(state.bytes, size));
     handle.wrote = true;
+  }
+
+  /** As `cp` does: the bytes are written only if the mount will not copy them within the bucket. */
+  async copyRange(from, to) {
+    const { bytes } = from.state;
+    const { ledger, world } = this;
+    const { file, version } = to.state;
+    // However the call ends, the copy may yet be stored, or the empty file in its place.
+    ledger.addVersion(file, to.state.bytes, new Effect(this.name), version);
+    const onStored = (actor, key, stored) => {
+      if (actor !== this.name || !file.paths.has(withoutConflictSuffix(key)) || !stored?.equals(bytes)) return;
+      world.listeners.delete(onStored);
+      ledger.addVersion(file, bytes, new Effect(this.name), version);
+    };
+    world.listeners.add(onStored);
+    const failure = await this.attempt(() =>
+      this.fs.copyRange({ handle: from.id, offset: 0 }, { handle: to.id, offset: 0 }, 2 ** 30),
+    );
+    if (!failure || failure === 'ENOTSUP') world.listeners.delete(onStored);
+    if (failure === 'ENOTSUP') return this.write(to, 0, bytes);
+    if (failure) {
+      to.state.wasRefused = true;
+      return this.#noteRefusal(to.state);
+    }
+    this.#change(to.state, bytes);
+    to.wrote = true;
   }
 
   async read({ id, state }) {
