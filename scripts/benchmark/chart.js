@@ -3,7 +3,7 @@ import { escapeXml } from '../../test/support/model-s3/replies.js';
 import { MOUNTS, PRODUCT } from './contenders.js';
 import { duration, ratio } from './report.js';
 
-const COLOURS = ['#0b69c7', '#7d8794', '#b9c0c9'];
+const COLOURS = ['#0b69c7', '#5b6470', '#7d8794', '#9ba4af', '#b9c0c9'];
 const [WIDTH, MARGIN, BAR_LEFT, BAR_SPAN] = [760, 20, 120, 540];
 const [HEADER, TITLE_HEIGHT, ROW_HEIGHT, BAR_HEIGHT, GAP] = [48, 22, 16, 12, 14];
 

@@ -6,6 +6,9 @@ import { PEERS } from './peers.js';
 export const PRODUCT = 'bucketmount';
 export const MOUNTS = [PRODUCT, ...PEERS.map(({ name }) => name)];
 
+/** For jobs that s3fs would only lengthen. */
+export const FAST_MOUNTS = MOUNTS.filter((name) => name !== 's3fs');
+
 /** The baseline client. It mounts nothing: its jobs call bare-client.js. */
 export const bare = { name: 'bare' };
 
@@ -26,4 +29,8 @@ function product({ mountFlags, nodeFlags }) {
   };
 }
 
-export const allContenders = (options) => [product(options), ...PEERS, bare];
+export const allContenders = (options) => [
+  product(options),
+  ...PEERS.filter((peer) => peer.install ?? peer.version()),
+  bare,
+];

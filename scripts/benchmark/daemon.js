@@ -1,7 +1,7 @@
 // One mount program, run in the foreground so that its memory and CPU time can be read.
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
@@ -15,6 +15,29 @@ const isMounted = (directory) => readFileSync('/proc/self/mounts', 'utf8').inclu
 
 export async function detach(directory) {
   if (isMounted(directory)) await promisify(execFile)('fusermount3', ['-uz', directory]).catch(() => {});
+}
+
+const procFile = (pid, file) => readFileSync(`/proc/${pid}/${file}`, 'utf8');
+const statOf = (pid) => procFile(pid, 'stat').split(') ').at(-1).split(' ');
+
+function familyOf(pid) {
+  const isChild = (other) => {
+    try {
+      const [state, parent] = statOf(other);
+      return state !== 'Z' && parent === String(pid);
+    } catch {
+      return false;
+    }
+  };
+  const children = readdirSync('/proc').filter((name) => /^\d+$/.test(name) && isChild(name));
+  return [pid, ...children.flatMap(familyOf)];
+}
+
+function usageOf(pid) {
+  const bytes = (field) => 1024 * new RegExp(`${field}:\\s*(\\d+)`).exec(procFile(pid, 'status'))[1];
+  const [userTicks, systemTicks] = statOf(pid).slice(11, 13).map(Number);
+  const cpuSeconds = (userTicks + systemTicks) / CLOCK_TICKS_PER_SECOND;
+  return { memory: bytes('VmRSS'), peakMemory: bytes('VmHWM'), cpuSeconds };
 }
 
 export class Daemon {
@@ -51,16 +74,11 @@ export class Daemon {
     return this.#child.exitCode === null && this.#child.signalCode === null;
   }
 
-  /** Resident bytes now and at their peak, and the CPU time of all threads. */
+  /** Resident bytes now and at their peak, and CPU time, of the process and its descendants together. */
   usage() {
-    const read = (file) => readFileSync(`/proc/${this.#child.pid}/${file}`, 'utf8');
-    const bytes = (field) => 1024 * new RegExp(`${field}:\\s*(\\d+)`).exec(read('status'))[1];
-    const [userTicks, systemTicks] = read('stat').split(') ').at(-1).split(' ').slice(11, 13).map(Number);
-    return {
-      memory: bytes('VmRSS'),
-      peakMemory: bytes('VmHWM'),
-      cpuSeconds: (userTicks + systemTicks) / CLOCK_TICKS_PER_SECOND,
-    };
+    const each = familyOf(this.#child.pid).map(usageOf);
+    const total = (field) => each.reduce((sum, usage) => sum + usage[field], 0);
+    return { memory: total('memory'), peakMemory: total('peakMemory'), cpuSeconds: total('cpuSeconds') };
   }
 
   /** Unmounts, and waits for the process to exit before killing it, so that it can write a CPU profile. */

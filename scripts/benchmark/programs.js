@@ -1,6 +1,6 @@
 // Workloads that no standard program can both run and verify. They run in a separate process.
 import fs from 'node:fs';
-import { open } from 'node:fs/promises';
+import { open, readFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import koffi from 'koffi';
@@ -27,17 +27,69 @@ function withDescriptor(path, flags, use) {
 
 /** Reads `length` bytes at each offset of the tree's first file, one call after another. */
 export function readAt(directory, tree, offsets, length) {
-  const [file] = filesOf(tree);
-  withDescriptor(join(directory, file.key), 'r', (descriptor) => {
-    for (const offset of offsets) {
-      check(file, buffer.subarray(0, fs.readSync(descriptor, buffer, 0, length, offset)), offset, length);
-    }
-  });
+  readRanges(
+    directory,
+    tree,
+    offsets.map((start) => ({ start, end: start + length })),
+  );
 }
 
 export function read(directory, tree) {
   const offsets = Array.from({ length: Math.ceil(tree.size / MiB) }, (_, i) => i * MiB);
   readAt(directory, tree, offsets, MiB);
+}
+
+/** Reads every file of the tree at once, each in sequence on a thread of its own. */
+export async function readEach(directory, tree) {
+  const readWhole = async (file) => {
+    const [handle, piece] = [await open(join(directory, file.key)), Buffer.alloc(MiB, 1)];
+    for (let offset = 0; offset < tree.size; offset += MiB) {
+      check(file, piece.subarray(0, (await handle.read(piece, 0, MiB, offset)).bytesRead), offset, MiB);
+    }
+    await handle.close();
+  };
+  await Promise.all([...filesOf(tree)].map(readWhole));
+}
+
+/** Reads the tree's files whole, in this order of their numbers, on `threads` threads. */
+export async function readInOrder(directory, tree, order, threads) {
+  const [files, numbers] = [[...filesOf(tree)], order.values()];
+  const work = async () => {
+    for (const n of numbers) check(files[n], await readFile(join(directory, files[n].key)), 0, tree.size);
+  };
+  await Promise.all(Array.from({ length: threads }, work));
+}
+
+const [PROT_READ, MAP_SHARED] = [1, 1];
+
+/** Maps the tree's first file, and copies `length` bytes out of the mapping at each offset. */
+export function readMapped(directory, tree, offsets, length) {
+  const libc = koffi.load('libc.so.6');
+  const mmap = libc.func('intptr_t mmap(intptr_t, size_t, int, int, int, long)');
+  const munmap = libc.func('int munmap(intptr_t, size_t)');
+  const memcpy = libc.func('void memcpy(void *, intptr_t, size_t)');
+  const [file] = filesOf(tree);
+  withDescriptor(join(directory, file.key), 'r', (descriptor) => {
+    const address = Number(mmap(0, tree.size, PROT_READ, MAP_SHARED, descriptor, 0));
+    if (address === -1) throw new Error(`Cannot map ${file.key}`);
+    for (const start of offsets) {
+      for (let offset = start; offset < Math.min(start + length, tree.size); offset += MiB) {
+        memcpy(buffer, address + offset, MiB);
+        check(file, buffer, offset, MiB);
+      }
+    }
+    munmap(address, tree.size);
+  });
+}
+
+/** Reads `{ start, end }` ranges of the tree's first file, of at most 1 MiB each. */
+export function readRanges(directory, tree, ranges) {
+  const [file] = filesOf(tree);
+  withDescriptor(join(directory, file.key), 'r', (descriptor) => {
+    for (const { start, end } of ranges) {
+      check(file, buffer.subarray(0, fs.readSync(descriptor, buffer, 0, end - start, start)), start, end - start);
+    }
+  });
 }
 
 export function write(directory, tree) {

@@ -11,8 +11,12 @@ import { layered, ROLES } from '../../test/support/layered.js';
 import { loadRemote } from './remote.js';
 import { filesOf } from './tree.js';
 
+const DISTANT = { delayMs: 30, pageMs: 70, bytesPerSecond: 80e6 };
+
 export const NETWORKS = {
-  distant: { delayMs: 30, bytesPerSecond: 80e6 },
+  distant: DISTANT,
+  tls: { ...DISTANT, tls: true },
+  uneven: { ...DISTANT, slow: { rate: 0.02, ms: 1000 } },
   unlimited: { delayMs: 0, bytesPerSecond: Infinity },
 };
 
@@ -21,13 +25,14 @@ let model;
 async function modelBucket(network) {
   model ??= await loadRemote(new URL('model-process.js', import.meta.url));
   const name = 'bench';
-  const endpoint = await model.createBucket(name, network);
+  const { endpoint, caBundle } = await model.createBucket(name, network);
   const names = [name];
   const bucket = {
     name,
     endpoint,
+    caBundle,
     url: `s3://${name}`,
-    args: ['--endpoint', endpoint],
+    args: ['--endpoint', endpoint, ...(caBundle ? ['--ca-bundle', caBundle] : [])],
     seed: (tree) => model.seed([name], tree),
     census: (prefix) => model.census(name, prefix),
     firstWrongKey: (tree) => model.firstWrongKey(name, tree),
@@ -53,6 +58,7 @@ async function realBucket(server) {
   return {
     name,
     endpoint: options.endpoint,
+    caBundle: options.caBundle,
     url,
     args,
     env,

@@ -15,11 +15,15 @@ export function speedUp(factor) {
 }
 
 /** `floor` is the seconds that the job's unavoidable round trips take. */
+export function nearFloor(floor, margin) {
+  return { text: seconds(floor * (1 + margin)), met: (ours) => ours.seconds <= floor * (1 + margin) };
+}
+
 export function speedUpOrNearFloor(factor, floor, margin) {
-  const limit = floor * (1 + margin);
+  const near = nearFloor(floor, margin);
   return {
-    text: `${times(factor)}, or ${seconds(limit)}`,
-    met: (ours, others) => ours.seconds <= limit || speedUp(factor).met(ours, others),
+    text: `${times(factor)}, or ${near.text}`,
+    met: (ours, others) => near.met(ours) || speedUp(factor).met(ours, others),
   };
 }
 

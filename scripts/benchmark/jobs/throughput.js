@@ -1,5 +1,5 @@
 // Large transfers with no added latency or bandwidth cap, which are CPU-bound.
-import { bare, MOUNTS, PRODUCT } from '../contenders.js';
+import { bare, FAST_MOUNTS, MOUNTS, PRODUCT } from '../contenders.js';
 import { speedUp } from '../targets.js';
 import { bytes, GiB, MiB } from '../units.js';
 import * as workloads from './workloads.js';
@@ -15,7 +15,7 @@ function transfers({ largeFile }, { suffix, where, readTarget, ...shared }) {
   });
   return [
     job('read', largeFile(GiB), { load: 'stream', target: readTarget }),
-    job('write', largeFile(512 * MiB), { load: 'create' }),
+    job('write', largeFile(512 * MiB), { load: ['create', 'write-through'] }),
   ];
 }
 
@@ -31,6 +31,7 @@ export const ceilingJobs = (trees) =>
 export const serverJobs = (trees) =>
   [
     { suffix: 'ceph', where: ' on Ceph RGW', store: 'ceph', contenders: MOUNTS },
+    { suffix: 'minio', where: ' on MinIO over TLS', store: 'minio-tls', contenders: FAST_MOUNTS },
     { suffix: 'gcs', where: ' on fake-gcs-server', store: 'fake-gcs', contenders: [PRODUCT] },
     { suffix: 'azure', where: ' on Azurite', store: 'azurite', contenders: [PRODUCT] },
   ].flatMap((server) => transfers(trees, server));

@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { seededRandom } from '../../../test/support/model-s3/random.js';
 import { runOrThrow } from '../../../test/support/cli.js';
-import { bare } from '../contenders.js';
+import { bare, PRODUCT } from '../contenders.js';
 import { filesOf, firstKey, keysOf } from '../tree.js';
 
 export const readsOf = (tree, end = tree.size) => Array.from(keysOf(tree), (key) => ({ key, start: 0, end }));
@@ -56,6 +56,78 @@ export async function readRandomly(trial, tree, { reads, length }) {
   await trial.time(() => trial.programs.readAt(trial.directory, tree, offsets, length));
 }
 
+function shuffled(count) {
+  const random = seededRandom(1);
+  const drawn = Array.from({ length: count }, (_, number) => ({ number, rank: random() }));
+  return drawn.sort((a, b) => a.rank - b.rank).map(({ number }) => number);
+}
+
+export async function readEach(trial, tree) {
+  await seedAndMount(trial, tree);
+  trial.needs = { reads: readsOf(tree) };
+  await trial.time(() => trial.programs.readEach(trial.directory, tree));
+}
+
+export async function readMapped(trial, tree, piece) {
+  const offsets = shuffled(Math.ceil(tree.size / piece)).map((number) => number * piece);
+  await seedAndMount(trial, tree);
+  trial.needs = { reads: readsOf(tree) };
+  await trial.time(() => trial.programs.readMapped(trial.directory, tree, offsets, piece));
+}
+
+/** The footer, then `length` bytes in every `stride`. */
+export async function readColumn(trial, tree, { footer, length, stride }) {
+  const starts = Array.from({ length: Math.ceil(tree.size / stride) }, (_, number) => number * stride);
+  const ranges = [
+    { start: tree.size - footer, end: tree.size },
+    ...starts.map((start) => ({ start, end: start + length })),
+  ];
+  await seedAndMount(trial, tree);
+  trial.needs = { reads: ranges.map((range) => ({ key: firstKey(tree), ...range })) };
+  await trial.time(() => trial.programs.readRanges(trial.directory, tree, ranges));
+}
+
+/** Reads `count` of the tree's files, drawn at random. */
+export async function readShuffled(trial, tree, { count = tree.files, threads }) {
+  const [order, reads] = [shuffled(tree.files).slice(0, count), readsOf(tree)];
+  await seedAndMount(trial, tree);
+  trial.needs = { reads: order.map((number) => reads[number]) };
+  await trial.time(() => trial.programs.readInOrder(trial.directory, tree, order, threads));
+}
+
+export async function grep(trial, tree) {
+  await seedAndMount(trial, tree);
+  trial.needs = { reads: readsOf(tree) };
+  // Lists the files that lack the word, so each must be read to its end.
+  const output = await trial.time(() => trial.sh(`grep -r -L 'no such word' ${tree.root} || test $? = 1`));
+  verifyLines('grep', await output.lines(), [...keysOf(tree)]);
+}
+
+/** Only bucketmount fetches the modes: the peers show their defaults. */
+export async function listModes(trial, tree) {
+  await seedAndMount(trial, { ...tree, mode: 0o600 });
+  const output = await trial.time(() => trial.sh(`ls -lR ${tree.root}`));
+  const start = trial.contender.name === PRODUCT ? '-rw-------' : '-';
+  const names = (await output.lines()).filter((line) => line.startsWith(start)).map((line) => line.split(' ').at(-1));
+  verifyLines(
+    'ls',
+    names,
+    Array.from(keysOf(tree), (key) => key.split('/').at(-1)),
+  );
+}
+
+export async function copyWithin(trial, tree) {
+  const copy = { ...tree, root: `${tree.root}-copy`, origin: tree.root };
+  await seedAndMount(trial, tree);
+  await timeChange(trial, () => trial.sh(`cp -r ${tree.root} ${copy.root}`), copy);
+}
+
+export async function copyIn(trial, tree) {
+  await trial.programs.write(trial.scratch, tree);
+  await trial.mount();
+  await timeChange(trial, () => trial.sh(`cp -r "$SCRATCH/${tree.root}" .`), tree);
+}
+
 /** `operands` must name the first `files` files of the tree, in order. */
 export async function cat(trial, tree, operands, files = tree.files) {
   const wanted = { ...tree, files };
@@ -101,5 +173,7 @@ export async function untar(trial, tree) {
   await trial.programs.write(trial.scratch, tree);
   await runOrThrow('tar', ['--sort=name', '-cf', 'tree.tar', tree.root], { cwd: trial.scratch });
   await trial.mount();
-  await timeChange(trial, () => trial.sh('tar -xf "$SCRATCH/tree.tar"'), tree);
+  // mountpoint-s3 refuses to set modes, owners and times, and tar would stop at that.
+  const flags = trial.contender.takesAttributes === false ? '--touch --no-same-owner --no-same-permissions' : '';
+  await timeChange(trial, () => trial.sh(`tar ${flags} -xf "$SCRATCH/tree.tar"`), tree);
 }

@@ -34,18 +34,31 @@ export const opaqueEtag = (parts = 1) => `${(++etagsIssued).toString(16).padStar
 
 /**
  * Verifies a body, and gives its ETag and the headers of the reply. The MD5 of a large body would take a core from the
- * client that is being timed, so only its CRC32 is verified.
+ * client that is being timed, so only its CRC32 is verified, and not even that if the model is `lenient`.
  */
-function receive({ chunks, size }, headers) {
+function receive({ chunks, size }, headers, lenient) {
   const [md5, crc] = [headers['content-md5'], headers[CRC32]];
   const claimed = md5 && Buffer.from(md5, 'base64').toString('hex');
   const hashOf = () => chunks.reduce((hash, chunk) => hash.update(chunk), createHash('md5')).digest('hex');
   const etag = size > LARGEST_HASHED_BODY ? (claimed ?? opaqueEtag()) : hashOf();
+  const checksCrc = crc && !(lenient && size > LARGEST_HASHED_BODY);
   const crcOf = () => chunks.reduce((sum, chunk) => crc32(chunk, sum), 0);
-  if ((claimed && claimed !== etag) || (crc && Buffer.from(crc, 'base64').readUInt32BE() !== crcOf())) {
+  if ((claimed && claimed !== etag) || (checksCrc && Buffer.from(crc, 'base64').readUInt32BE() !== crcOf())) {
     throw new Refusal(400, 'BadDigest');
   }
   return { etag, reply: emptyReply({ etag: quoted(etag), ...(crc && { [CRC32]: crc }) }) };
+}
+
+/** The payload of an `aws-chunked` body: pieces that each follow a line with their length, then trailers. */
+function unchunked(body) {
+  const pieces = [];
+  for (let at = 0; ;) {
+    const [line] = String(Buffer.concat([...body.slice(at, at + 128)])).split('\r\n');
+    const [start, length] = [at + line.length + 2, parseInt(line, 16)];
+    if (!length) return new Chunks(pieces);
+    pieces.push(...body.slice(start, start + length));
+    at = start + length + 2;
+  }
 }
 
 function checkConditions(object, { 'if-match': match, 'if-none-match': noneMatch }) {
@@ -111,6 +124,11 @@ export class S3Api {
   buckets = new Map();
   #uploads = new Map();
 
+  /** A `lenient` model is for timing peers: it takes `aws-chunked` bodies, and verifies no large one. */
+  constructor(lenient = false) {
+    this.lenient = lenient;
+  }
+
   answer(request, body) {
     try {
       if (request.kind === 'BUCKET' && request.method === 'PUT' && !this.buckets.has(request.bucket)) {
@@ -118,8 +136,9 @@ export class S3Api {
       }
       if (Buffer.byteLength(request.key) > LONGEST_KEY) throw new Refusal(400, 'KeyTooLongError');
       const handler = this.#handlers[request.kind];
-      if (!handler || 'x-amz-decoded-content-length' in request.headers) throw new Refusal(501, 'NotImplemented');
-      return handler(this.#bucket(request.bucket), request, body);
+      const isChunked = 'x-amz-decoded-content-length' in request.headers;
+      if (!handler || (isChunked && !this.lenient)) throw new Refusal(501, 'NotImplemented');
+      return handler(this.#bucket(request.bucket), request, isChunked ? unchunked(body) : body);
     } catch (error) {
       if (error instanceof Refusal) return error.reply;
       throw error;
@@ -158,7 +177,7 @@ export class S3Api {
 
     PUT: (bucket, request, content) => {
       checkConditions(bucket.get(request.key), request.headers);
-      const { etag, reply } = receive(content, request.headers);
+      const { etag, reply } = receive(content, request.headers, this.lenient);
       bucket.set(request.key, { content, etag, headers: storedHeaders(request.headers) });
       return reply;
     },
@@ -184,7 +203,7 @@ export class S3Api {
     },
 
     PUT_PART: (_, request, content) => {
-      const { reply } = receive(content, request.headers);
+      const { reply } = receive(content, request.headers, this.lenient);
       this.#addPart(request, content);
       return reply;
     },

@@ -1,6 +1,7 @@
 // An HTTP server on loopback that logs each request and spoils some, for the model S3 and the fault proxy alike.
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { createServer as createTlsServer } from 'node:https';
 import { finished } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { seededRandom } from './random.js';
@@ -82,19 +83,26 @@ export class FaultyServer {
   #rules = [];
   #random;
   #answer;
-  #server = createServer({ keepAliveTimeout: 120_000, requestTimeout: 0 }, (incoming, response) => {
-    this.#serve(incoming, response).catch(() => incoming.socket.destroy());
-  });
+  #server;
+  #scheme;
 
-  /** `answer(request, incoming, response)` reads the request's body and resolves to the true reply. */
-  constructor(answer, seed = 1) {
+  /**
+   * `answer(request, incoming, response)` reads the request's body and resolves to the true reply. `tls` has a `key`
+   * and a `cert`.
+   */
+  constructor(answer, seed = 1, tls = undefined) {
+    const settings = { keepAliveTimeout: 120_000, requestTimeout: 0, ...tls };
+    this.#server = (tls ? createTlsServer : createServer)(settings, (incoming, response) => {
+      this.#serve(incoming, response).catch(() => incoming.socket.destroy());
+    });
+    this.#scheme = tls ? 'https' : 'http';
     this.#answer = answer;
     this.#random = seededRandom(seed);
   }
 
   async listen() {
     await once(this.#server.listen({ host: '127.0.0.1', port: 0, backlog: 4096 }), 'listening');
-    this.endpoint = `http://127.0.0.1:${this.#server.address().port}`;
+    this.endpoint = `${this.#scheme}://127.0.0.1:${this.#server.address().port}`;
     return this;
   }
 

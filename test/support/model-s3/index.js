@@ -21,11 +21,13 @@ async function* paced(chunks, bytesPerSecond) {
 }
 
 export class ModelS3 extends FaultyServer {
-  network = { delayMs: 0, bytesPerSecond: Infinity };
-  #api = new S3Api();
+  /** A full page of a listing takes `pageMs` more, and a shorter one its share of that. */
+  network = { delayMs: 0, pageMs: 0, bytesPerSecond: Infinity };
+  #api;
 
-  constructor({ seed } = {}) {
-    super((request, incoming) => this.#answer(request, incoming), seed);
+  constructor({ seed, tls, lenient } = {}) {
+    super((request, incoming) => this.#answer(request, incoming), seed, tls);
+    this.#api = new S3Api(lenient);
   }
 
   createBucket(name) {
@@ -41,13 +43,13 @@ export class ModelS3 extends FaultyServer {
   }
 
   /** Adds plain objects of any size at no cost in memory: each holds the Pattern named by its key. */
-  seed(name, keys, size) {
+  seed(name, keys, size, headers = undefined) {
     const bucket = this.bucket(name);
-    for (const key of keys) bucket.set(key, { content: new Pattern(key, size), etag: opaqueEtag() });
+    for (const key of keys) bucket.set(key, { content: new Pattern(key, size), etag: opaqueEtag(), headers });
   }
 
   async #answer(request, incoming) {
-    const { delayMs, bytesPerSecond } = this.network;
+    const { delayMs, pageMs, bytesPerSecond } = this.network;
     const chunks = [];
     for await (const chunk of paced(incoming, bytesPerSecond)) {
       chunks.push(chunk);
@@ -55,6 +57,7 @@ export class ModelS3 extends FaultyServer {
     }
     if (delayMs) await sleep(delayMs);
     const reply = this.#api.answer(request, new Chunks(chunks));
+    if (pageMs && reply.shareOfPage > 0.01) await sleep(pageMs * reply.shareOfPage);
     return { ...reply, body: paced(reply.body, bytesPerSecond) };
   }
 }

@@ -25,6 +25,7 @@ export function listObjects(bucket, { query }) {
   const page = [];
   let truncated = false;
   for (const entry of bucket.list({ prefix, delimiter, after })) {
+    if (limit === 0) break;
     truncated = page.length === limit;
     if (truncated) break;
     page.push(entry);
@@ -34,7 +35,7 @@ export function listObjects(bucket, { query }) {
   const next = query.has('list-type')
     ? tag('NextContinuationToken', Buffer.from(last).toString('hex'))
     : tag('NextMarker', encode(last));
-  return xmlReply(
+  const reply = xmlReply(
     'ListBucketResult',
     tag('Prefix', encode(prefix)),
     tag('KeyCount', page.length),
@@ -44,4 +45,5 @@ export function listObjects(bucket, { query }) {
     ...page.filter(({ object }) => object).map((entry) => render(entry, encode)),
     ...page.filter(({ object }) => !object).map((entry) => render(entry, encode)),
   );
+  return { ...reply, shareOfPage: page.length / PAGE };
 }
