@@ -160,10 +160,10 @@ export class EntryTable {
     );
   }
 
-  /** Until the result is disposed of, each directory that is forgotten is added to `log`. */
-  watchRemovals(log: string[]): Disposable {
+  /** Adds each directory that is forgotten to `log`, until the function that it returns is called. */
+  watchRemovals(log: string[]): () => void {
     this.removalLogs.add(log);
-    return { [Symbol.dispose]: () => void this.removalLogs.delete(log) };
+    return () => void this.removalLogs.delete(log);
   }
 
   forgetBelow(directory: string): void {

@@ -1,4 +1,4 @@
-import type { Call, Driver, ObjectInfo } from '../../store/driver.js';
+import type { Call, Driver, ListPage, ObjectInfo } from '../../store/driver.js';
 import { directoryOf, parentOf } from '../../store/keys.js';
 import { stamp, type Stamp } from './clock.js';
 import type { EntryTable } from './entry-table.js';
@@ -47,8 +47,17 @@ export class SubtreeLister {
   async next(limit?: number): Promise<ObjectInfo[]> {
     const { store, table, directory, name, cursor } = this;
     const checked = stamp();
-    using _ = table.watchRemovals(this.removed);
-    const page = await store.list({ prefix: directory + name, recursive: true, cursor, limit }, this.call);
+    const stopWatching = table.watchRemovals(this.removed);
+    try {
+      const page = await store.list({ prefix: directory + name, recursive: true, cursor, limit }, this.call);
+      return this.take(page, checked);
+    } finally {
+      stopWatching();
+    }
+  }
+
+  private take(page: ListPage, checked: Stamp): ObjectInfo[] {
+    const { table, directory, name, cursor } = this;
     this.cursor = page.cursor;
     this.failed ||= page.partial === true || table.epoch !== this.epoch;
     this.done = this.failed || !page.cursor;

@@ -9,7 +9,7 @@ import {
   type ObjectRef,
   type WriteOptions,
 } from '../../store/driver.js';
-import { isStoreError, StoreError } from '../../store/errors.js';
+import { isStoreError, StoreError, type StoreErrorKind } from '../../store/errors.js';
 import { fitted, withEntry } from '../../store/formats/details.js';
 import { timeWasSet } from '../../store/formats/posix-metadata.js';
 import { newToken, TOKEN_NAME, tokenOfUpdate } from '../../store/formats/write-token.js';
@@ -56,7 +56,14 @@ export interface Contradiction {
 }
 
 /** What may be held against a copy, and not against a write of the same bytes. */
-const CLONE_REFUSALS = ['source-changed', 'not-found', 'denied', 'archived', 'unsupported', 'invalid'] as const;
+const CLONE_REFUSALS = new Set<StoreErrorKind>([
+  'source-changed',
+  'not-found',
+  'denied',
+  'archived',
+  'unsupported',
+  'invalid',
+]);
 
 export class Sender {
   constructor(
@@ -268,7 +275,7 @@ export class Sender {
       case 'applied':
         return outcome.value;
       case 'refused':
-        if (!isStoreError(outcome.error, ...CLONE_REFUSALS)) throw outcome.error;
+        if (!CLONE_REFUSALS.has(outcome.error.kind)) throw outcome.error;
         file.endClone();
         return undefined;
       case 'unknown':
