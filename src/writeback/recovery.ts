@@ -87,7 +87,7 @@ async function isIntact(file: FileState | undefined): Promise<boolean> {
 async function refuseIfDamaged(file: FileState, { table, sender, reconciler }: RecoveryParts): Promise<void> {
   if (await isIntact(file)) return;
   const claim = table.claimOn(file);
-  const outcome = claim && (await sender.look(claim).catch(ignore));
+  const outcome = claim && (await sender.verifier.look(claim).catch(ignore));
   if (claim && outcome?.kind === 'landed') reconciler.apply(claim, outcome);
   const change = table.changeOf(file);
   if (!change || (await isIntact(file))) return;

@@ -89,16 +89,16 @@ async function walk(client, directory) {
 
 const SOURCE_TREE = names(7).flatMap((a) => names(7).flatMap((b) => names(7).map((c) => `src/${a}/${b}/${c}/file`)));
 
-test('a deep path costs one listing', async () => {
+test('a deep path costs two listings', async () => {
   const { client, asked } = await setUp(['a/b/c/d/e/f/g/h/file', 'a/other', 'z/file']);
   expect(await client.readText('a/b/c/d/e/f/g/h/file')).toBe('x');
-  expect(asked.lists).toEqual(['a']);
+  expect(asked.lists).toEqual(['', 'a/']);
 });
 
-test('a walk of a small tree costs three listings, and a read of all its files fetches each once', async () => {
+test('a walk of a small tree costs four listings, and a read of all its files fetches each once', async () => {
   const { client, asked } = await setUp(SOURCE_TREE);
   expect(await walk(client, 'src')).toEqual(SOURCE_TREE);
-  expect(asked.lists).toEqual(['src', 'src/', 'src/']);
+  expect(asked.lists).toEqual(['', 'src/', 'src/', 'src/']);
 
   await inTurn(SOURCE_TREE.slice(0, 12), (key) => client.readFile(key).then(() => nextTurn()));
   expect(asked.reads.length).toBeGreaterThan(24);

@@ -97,11 +97,13 @@ export class KeyRanges {
     const { startAfter, flatListing } = this.store.capabilities;
     if (!startAfter || flatListing === false || !this.last || this.misses > this.hits + MISSES_ALLOWED) return;
     if (afresh) this.starts = extrapolate(this.lastKeys, this.prefix.length);
-    while (this.guessed.length < Math.min(MAX_AHEAD, 2 ** (this.hits + 1))) {
-      const after = this.starts?.next().value;
+    const { starts } = this;
+    while (this.guessed.length < Math.min(MAX_AHEAD, this.hits + 1)) {
+      const after = starts?.next().value;
       if (after === undefined) return;
       const fetched = this.fetch({ startAfter: after });
-      fetched.catch(ignore);
+      // Nothing lies beyond a page that has no cursor.
+      void fetched.then(({ page }) => page.cursor ?? starts?.return(), ignore);
       this.guessed.push({ after, fetched });
     }
   }

@@ -1,30 +1,20 @@
 // Answers lookups and listings from the entry table while its rows are within the TTL, and from the store otherwise.
 import { LRUCache } from 'lru-cache';
 import { setMaxListeners } from 'node:events';
-import type { DescribedObject, Driver, ObjectInfo } from '../../store/driver.js';
+import type { DescribedObject, Driver, ListPage, ObjectInfo } from '../../store/driver.js';
 import { ifFound, isStoreError } from '../../store/errors.js';
 import { compareKeys, directoryOf, nameOf, parentOf } from '../../store/keys.js';
 import { firstEntry, hasEntries } from '../../store/listing.js';
 import { ignore, SharedCalls } from '../../support/promises.js';
 import { stamp, type Stamp } from './clock.js';
 import type { Entry, EntryTable } from './entry-table.js';
+import { FlatListings, type Subtree } from './flat-listings.js';
 import { Lister } from './lister.js';
 import { FOLDER_SUFFIX, hasFolderSuffix, isTypedAsDirectory } from './markers.js';
-import { listsFlat, SubtreeLister } from './subtree-lister.js';
 
 const CACHED_PAGE = 1000;
 /** Lookups in a large directory each list one more page of it, up to this many, so that a busy one ends up listed. */
 const PAGES_FOR_LOOKUPS = 20;
-
-/** The keys that a lookup in the root lists below its name: enough for a path or a small tree, and still quick. */
-const KEYS_FOR_A_PATH = 200;
-
-/** A tree that is being walked. */
-export interface Subtree {
-  top: string;
-  /** The one recursive page of the whole tree, once it has been asked for. */
-  listed?: Promise<void>;
-}
 
 export type Known = { checked: Stamp } & (
   | { kind: 'absent' }
@@ -53,10 +43,7 @@ export class MetadataCache {
   private readonly call = { signal: this.stopping.signal };
   private readonly fetches = new SharedCalls<unknown>();
   private readonly unfinished = new LRUCache<string, { lister: Lister; pages: number }>({ max: 16 });
-
-  private isFlatRefused = false;
-  /** When a name in the root last had to be asked about. */
-  private rootMissed: Stamp = 0;
+  readonly flat: FlatListings;
 
   constructor(
     private readonly store: Driver,
@@ -64,10 +51,7 @@ export class MetadataCache {
     private readonly ttl: number,
   ) {
     setMaxListeners(0, this.stopping.signal);
-  }
-
-  private get listsFlat(): boolean {
-    return this.ttl > 0 && !this.isFlatRefused && listsFlat(this.store);
+    this.flat = new FlatListings(store, table, this.call, ttl > 0);
   }
 
   horizon(): Stamp {
@@ -124,10 +108,9 @@ export class MetadataCache {
 
   /** Learns about a name. One listing answers for all its siblings too, unless the directory is too large for that. */
   async fetch(directory: string, name: string, since: Stamp): Promise<void> {
-    if (directory === '') await this.listPath(name, since);
-    if (directory === '' && this.peek(directory, name, since)) return;
     if (this.ttl > 0 && !this.table.listing(directory)?.large) {
       const partial = await this.listFirstPage(directory);
+      if (directory === '') await this.listPath(name, since);
       if (!partial || this.peek(directory, name, since)) return;
     } else if (this.ttl > 0) {
       this.listMore(directory, since);
@@ -143,27 +126,16 @@ export class MetadataCache {
     if (this.peekMarker(directory, this.horizon())?.described === false) await this.describe(directory);
   }
 
-  /** Tries to list a directory by recursive pages: that of the whole tree first, and then its own. */
+  /** Tries to list a directory of a walk by recursive pages. */
   async listInTree(directory: string, tree: Subtree): Promise<void> {
     const isListed = () => this.isListed(directory, this.horizon());
-    if (!this.listsFlat || isListed() || this.table.listing(directory)?.large) return;
-    await this.fetches.run(`list ${directory}`, async () => {
-      // Only the first caller gets the page's error: a later one may come after the store is back.
-      if (tree.listed) await tree.listed.catch(ignore);
-      else await (tree.listed = this.listFlat(tree.top));
-      if (!isListed()) await this.listFlat(directory);
-    });
+    if (!this.flat.isUsable || isListed() || this.table.listing(directory)?.large) return;
+    await this.fetches.run(`list ${directory}`, () => this.flat.listInTree(directory, tree, isListed));
   }
 
-  /** Undefined if the store is better listed a directory at a time. */
-  subtreeLister(directory: string, name?: string): SubtreeLister | undefined {
-    return this.listsFlat ? new SubtreeLister(this.store, this.table, this.call, directory, name) : undefined;
-  }
-
-  /** Whether the directory's listing takes more than one page. A root that one lookup has passed counts as small. */
+  /** Whether the directory's listing takes more than one page. */
   async isLarge(directory: string): Promise<boolean> {
-    const isPassed = directory === '' && this.listsFlat && this.rootMissed >= this.horizon();
-    if (!this.table.listing(directory) && !isPassed) await this.listFirstPage(directory);
+    if (!this.table.listing(directory)) await this.listFirstPage(directory);
     return this.table.listing(directory)?.large ?? false;
   }
 
@@ -189,6 +161,11 @@ export class MetadataCache {
     if (!whole || !lister.partial) return;
     const again = new Lister(this.store, this.table, directory, { ...this.call, authoritative: true });
     while (!again.done) yield await again.next(true);
+  }
+
+  /** One page of the objects below a directory. It is not saved, since nobody has asked about them. */
+  pageBelow(directory: string, cursor: string | undefined): Promise<ListPage> {
+    return this.store.list({ prefix: directory, recursive: true, cursor }, this.call);
   }
 
   /** Every object below a directory, straight from the store. See `Call` for `authoritative`. */
@@ -276,26 +253,12 @@ export class MetadataCache {
     return ifFound(this.store.head(key, { ...this.call, authoritative }));
   }
 
-  /**
-   * The first name that is asked about in the root is likely the start of a path. One recursive page of the keys that
-   * start with it answers for the name, and often for the rest of the path. A name with a dot is likely a file.
-   */
+  /** A directory that had to be looked up in the root is likely the start of a longer path. */
   private async listPath(name: string, since: Stamp): Promise<void> {
-    const isFirst = this.rootMissed < since;
-    this.rootMissed = stamp();
-    const isFile = name.includes('.') || this.table.get('', name)?.present === true;
-    if (isFirst && !isFile) await this.fetches.run(`path ${name}`, () => this.listFlat('', name, KEYS_FOR_A_PATH));
-    else await this.fetches.current(`path ${name}`);
-  }
-
-  private async listFlat(directory: string, name?: string, limit?: number): Promise<void> {
-    try {
-      await this.subtreeLister(directory, name)?.next(limit);
-    } catch (error) {
-      // A policy may allow only listings that have a delimiter, or a prefix that ends in one.
-      if (isStoreError(error, 'denied', 'unsupported')) this.isFlatRefused = true;
-      else if (!isStoreError(error, 'invalid', 'key-too-long')) throw error;
-    }
+    const directory = `${name}/`;
+    if (!this.flat.isUsable || this.peek('', name, since)?.kind !== 'directory' || this.isListed(directory, since))
+      return;
+    await this.fetches.run(`list ${directory}`, () => this.flat.listPath(directory));
   }
 
   /** Resolves to whether the page was partial. */

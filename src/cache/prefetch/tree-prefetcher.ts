@@ -3,10 +3,10 @@
 import { LRUCache } from 'lru-cache';
 import type { ObjectInfo, ObjectRef } from '../../store/driver.js';
 import { parentOf } from '../../store/keys.js';
+import { ignore } from '../../support/promises.js';
 import { blockCount, type BlockCache } from '../blocks/block-cache.js';
 import { SMALL_FILE, type MemoryShares } from '../memory.js';
 import type { MetadataCache } from '../metadata/metadata-cache.js';
-import type { SubtreeLister } from '../metadata/subtree-lister.js';
 
 /** A tree is listed once this many of its files have missed the cache. */
 const MISSES_TO_LIST = 8;
@@ -22,9 +22,10 @@ const SHARE_OF_BLOCKS = 3 / 4;
 const TREES = { max: 4, ttl: 30_000, updateAgeOnGet: true };
 
 interface Tree {
-  /** Undefined once the tree is listed, or has proved too large. */
-  lister: SubtreeLister | undefined;
-  isListing: boolean;
+  top: string;
+  /** It is `abandoned` if it has proved too large, or cannot be listed. */
+  state: 'partly listed' | 'listing' | 'listed' | 'abandoned';
+  cursor?: string;
   pages: number;
   files: ObjectInfo[];
   bytes: number;
@@ -70,36 +71,37 @@ export class TreePrefetcher {
   }
 
   private treeOf(key: string): Tree | undefined {
-    const top = [...this.trees.keys()].find((top) => key.startsWith(top) && isViable(this.trees.peek(top)));
+    const top = [...this.trees.keys()].find(
+      (top) => key.startsWith(top) && this.trees.peek(top)?.state !== 'abandoned',
+    );
     return top === undefined ? undefined : this.trees.get(top);
   }
 
   private begin(top: string): void {
-    const lister = this.trees.get(top) ? undefined : this.metadataCache.subtreeLister(top);
-    if (!lister) return;
+    if (this.trees.get(top) || !this.metadataCache.flat.isUsable) return;
     const counts = { pages: 0, bytes: 0, reads: MISSES_TO_LIST, passed: 0, fetched: 0 };
-    const tree: Tree = { lister, isListing: false, files: [], unread: new Set(), ...counts };
+    const tree: Tree = { top, state: 'partly listed', files: [], unread: new Set(), ...counts };
     this.trees.set(top, tree);
     this.advance(tree);
   }
 
   private advance(tree: Tree): void {
-    if (!tree.lister) this.fetchMore(tree);
-    else if (!tree.isListing && tree.pages < tree.reads / READS_PER_PAGE) void this.listMore(tree, tree.lister);
+    if (tree.state === 'listed') this.fetchMore(tree);
+    else if (tree.state === 'partly listed' && tree.pages < tree.reads / READS_PER_PAGE) void this.listMore(tree);
   }
 
-  private async listMore(tree: Tree, lister: SubtreeLister): Promise<void> {
-    tree.isListing = true;
-    const objects = await lister.next().catch(() => undefined);
-    tree.isListing = false;
+  private async listMore(tree: Tree): Promise<void> {
+    tree.state = 'listing';
+    const page = await this.metadataCache.pageBelow(tree.top, tree.cursor).catch(ignore);
+    tree.cursor = page?.cursor;
     // Other classes charge for each retrieval, or refuse it.
-    const files = objects?.filter(({ size, storageClass }) => size > 0 && size <= SMALL_FILE && !storageClass) ?? [];
+    const files =
+      page?.objects.filter(({ size, storageClass }) => size > 0 && size <= SMALL_FILE && !storageClass) ?? [];
     tree.files.push(...files);
     tree.bytes += files.reduce((sum, { size }) => sum + size, 0);
-    const isTooLarge =
-      tree.bytes > this.shares.blocks * SHARE_OF_BLOCKS || (++tree.pages === MAX_PAGES && !lister.done);
-    if (!objects || lister.failed || isTooLarge) [tree.lister, tree.files] = [undefined, []];
-    else if (lister.done) tree.lister = undefined;
+    const isTooLarge = tree.bytes > this.shares.blocks * SHARE_OF_BLOCKS || (++tree.pages === MAX_PAGES && tree.cursor);
+    if (!page || isTooLarge) [tree.state, tree.files] = ['abandoned', []];
+    else tree.state = tree.cursor ? 'partly listed' : 'listed';
     this.advance(tree);
   }
 
@@ -118,8 +120,4 @@ export class TreePrefetcher {
       });
     }
   }
-}
-
-function isViable(tree: Tree | undefined): boolean {
-  return tree !== undefined && (tree.lister !== undefined || tree.files.length > 0);
 }

@@ -1,9 +1,9 @@
-// Sends a second request for a read that is slow to start beside its peers, and takes whichever answers first. A
-// stream waits for its slowest request, and a store's slow replies are mostly bad luck with one server.
-import { ignore } from '../../support/promises.js';
+// Sends a second request beside one that is slow, and takes whichever answers first. A store's slow replies are mostly
+// bad luck with one server or one connection.
 import { KiB } from '../../support/units.js';
 import type { Call, Driver, Sink } from '../driver.js';
 import { forwardTo } from './forward.js';
+import { Race } from './race.js';
 
 /** Smaller reads are not part of a stream. */
 const SMALLEST_READ = 256 * KiB;
@@ -29,7 +29,13 @@ class Hedger {
   async read(send: Read, sink: Sink, call: Call = {}): Promise<void> {
     const [number, began] = [++this.started, performance.now()];
     this.credit = Math.min(BUDGET.most, this.credit + BUDGET.share);
-    const race = new Race(send, sink, call, () => this.noteAnswer(number, performance.now() - began));
+    const race: Race<void> = new Race((own, claim) => {
+      const take: Sink = (chunk) => {
+        if (race.isOpen) this.noteAnswer(number, performance.now() - began);
+        if (claim()) sink(chunk);
+      };
+      return send(take, own);
+    }, call);
     const consider = () => {
       if (!race.isOpen || this.credit < 1) return;
       // If no later read has been answered either, the link or the store is slow, and more requests would not help.
@@ -51,48 +57,26 @@ class Hedger {
   }
 }
 
-/** Requests for the same bytes. The first to deliver any is the only one that reaches the sink. */
-class Race {
-  readonly result: Promise<void>;
-  isOpen = true;
-  private readonly running = new Set<AbortController>();
-  private settle!: (outcome: Promise<void>) => void;
-
-  constructor(
-    private readonly send: Read,
-    private readonly sink: Sink,
-    private readonly call: Call,
-    private readonly onFirstByte: () => void,
-  ) {
-    const abort = () => this.running.forEach((request) => request.abort(call.signal?.reason));
-    call.signal?.addEventListener('abort', abort);
-    this.result = new Promise<void>((resolve) => (this.settle = resolve)).finally(() => {
-      this.isOpen = false;
-      call.signal?.removeEventListener('abort', abort);
-    });
-  }
-
-  enter(): void {
-    const request = new AbortController();
-    if (this.call.signal?.aborted) request.abort(this.call.signal.reason);
-    this.running.add(request);
-    const sink = (chunk: Uint8Array) => {
-      if (this.isOpen) this.award(request);
-      if (this.running.has(request)) this.sink(chunk);
-    };
-    const outcome = this.send(sink, { ...this.call, signal: request.signal });
-    void outcome.catch(ignore).then(() => {
-      if (this.running.delete(request) && this.running.size === 0) this.settle(outcome);
-    });
-  }
-
-  private award(winner: AbortController): void {
-    this.isOpen = false;
-    this.onFirstByte();
-    for (const loser of this.running) if (loser !== winner && this.running.delete(loser)) loser.abort();
-  }
+/**
+ * For a listing, over which a store may take most of the timeout, so that a silent one must not be cut. Another starts
+ * beside it after `idleLimit` without progress, which then doubles.
+ */
+export function hedged<T>(attempt: (call: Call) => Promise<T>, idleLimit: number, outer: Call): Promise<T> {
+  let timer: NodeJS.Timeout | undefined;
+  const onProgress = () => {
+    if (race.isOpen) timer?.refresh();
+    outer.onProgress?.();
+  };
+  const race: Race<T> = new Race((call, claim) => attempt(call).finally(claim), { ...outer, onProgress });
+  const enter = (wait: number) => {
+    timer = setTimeout(enter, wait, wait * 2);
+    race.enter();
+  };
+  enter(idleLimit);
+  return race.result.finally(() => clearTimeout(timer));
 }
 
+/** Hedges the reads of streams, each of which waits for its slowest request. */
 export function withHedging(inner: Driver): Driver {
   const hedger = new Hedger();
   return {

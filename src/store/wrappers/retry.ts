@@ -1,8 +1,8 @@
 // Retries failed calls with backoff. The deadline counts only time without progress, so a slow transfer may take any
 // time and a stalled one may not. A stalled attempt is aborted early, to leave time for another.
+import { LRUCache } from 'lru-cache';
 import { setMaxListeners } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
-import { LRUCache } from 'lru-cache';
 import type { Log } from '../../support/log.js';
 import { ignore } from '../../support/promises.js';
 import { MiB } from '../../support/units.js';
@@ -11,7 +11,7 @@ import { cancelled, isStoreError, StoreError, unlessAborted } from '../errors.js
 import { inDoubt, mayHaveApplied } from '../outcome.js';
 import { STALLED, type WireCall } from '../wire.js';
 import { forwardTo } from './forward.js';
-import { hedged } from './hedge.js';
+import { hedged } from './hedging.js';
 
 /** Times are in milliseconds. */
 export interface RetryOptions {

@@ -6,7 +6,8 @@ import type { Journal } from '../journal/journal.js';
 import type { ChangeTable } from './change-table.js';
 import type { Change, Intent } from './change.js';
 import type { Observer, Reconciler } from './reconciler.js';
-import type { Contradiction, Outcome, Sender } from './sender.js';
+import type { Contradiction, Sender } from './sender.js';
+import type { Outcome } from './verifier.js';
 
 const PARALLEL_CHANGES = 64;
 /** A copy inside the bucket takes none of our bandwidth or memory, so it counts as only this much of a change. */
@@ -205,7 +206,7 @@ export class WritebackQueue {
             return;
           }
           if (error.kind !== 'precondition') throw error;
-          const seen = await sender.look(change);
+          const seen = await sender.verifier.look(change);
           const isUnchanged = seen.kind === 'observed' && seen.found && seen.found.version === change.stored?.version;
           this.apply(change, isUnchanged ? { kind: 'contradicted', error } : seen);
         }),
@@ -217,7 +218,7 @@ export class WritebackQueue {
     const { table, journal, sender, reconciler, observer } = this.parts;
     const { intent, key } = change;
     if (change.inDoubt) {
-      const seen = await sender.look(change);
+      const seen = await sender.verifier.look(change);
       change.inDoubt = false;
       reconciler.apply(change, seen);
     } else if (intent.kind === 'keep') {

@@ -10,7 +10,7 @@ import type { FileState } from '../file-state.js';
 import { timeStamp } from '../rescue.js';
 import type { ChangeTable } from './change-table.js';
 import type { Attempt, Change } from './change.js';
-import { type Outcome } from './sender.js';
+import type { Outcome } from './verifier.js';
 
 /** What the bucket has confirmed. Only files have events. */
 export type WritebackEvent =

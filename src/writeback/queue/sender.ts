@@ -1,9 +1,7 @@
 // Makes the requests for one change, and returns an `Outcome`. The reconciler applies that to the state.
-
 import { isDeepStrictEqual } from 'node:util';
 import {
   inheritedFrom,
-  type DescribedObject,
   type ObjectDetails,
   type ObjectInfo,
   type ObjectRef,
@@ -15,19 +13,18 @@ import { timeWasSet } from '../../store/formats/posix-metadata.js';
 import { newToken, TOKEN_NAME, tokenOfUpdate } from '../../store/formats/write-token.js';
 import { isDirectoryKey, nameOf } from '../../store/keys.js';
 import { hasEntries } from '../../store/listing.js';
-import { known, mayHaveApplied, outcomeOf, presenceOf } from '../../store/outcome.js';
-import { shareContentId } from '../../store/versions.js';
+import { mayHaveApplied, outcomeOf } from '../../store/outcome.js';
 import { transfer } from '../../transfer/index.js';
 import type { TransferContext } from '../../transfer/multipart.js';
 import { basePartSize, streamedParts } from '../../transfer/part-plan.js';
 import { payloadOfOrigin } from '../../transfer/payloads.js';
-import { mayBeSameObject, proveCopy, type CopyClaim } from '../../transfer/proof.js';
-import { haveEqualBytes } from '../../transfer/relay.js';
+import { mayBeSameObject } from '../../transfer/proof.js';
 import type { Edits, FileState } from '../file-state.js';
 import type { Content } from '../staging/content.js';
 import type { DirtySegment } from '../staging/dirty-segment.js';
 import { EarlyUpload } from '../staging/early-upload.js';
 import type { Attempt, Change } from './change.js';
+import { Verifier, type Outcome } from './verifier.js';
 
 /** The headers and metadata for an object about to be written. `origin` has its details as they are now. */
 export type ComposeDetails = (write: {
@@ -36,18 +33,6 @@ export type ComposeDetails = (write: {
   edits: Edits;
   newBytes: boolean;
 }) => ObjectDetails;
-
-export type Outcome =
-  /** With `isSource`, the key is only another spelling of the one that the file was renamed from. */
-  | { kind: 'landed'; attempt: Attempt; object: ObjectInfo; isSource?: boolean }
-  /** A write of ours has taken the key, and is not whole: a copy that is pending, or that failed. */
-  | { kind: 'unfinished'; found: ObjectInfo }
-  /** What the key holds, after a refusal or a doubt. */
-  | { kind: 'observed'; found: ObjectInfo | undefined }
-  /** What is now at the key that a renamed file comes from. */
-  | { kind: 'origin-moved'; file: FileState; found: DescribedObject | undefined }
-  /** The change was replaced or cancelled, and nothing was written. */
-  | { kind: 'superseded' };
 
 /** The store refused a write as if something had changed, and HEADs show that nothing has. */
 export interface Contradiction {
@@ -66,16 +51,15 @@ const CLONE_REFUSALS = new Set<StoreErrorKind>([
 ]);
 
 export class Sender {
+  readonly verifier: Verifier;
+
   constructor(
     private readonly context: TransferContext,
     private readonly compose: ComposeDetails,
     /** Resolves once the attempt would survive a power cut. */
     private readonly onAttempt: (change: Change, attempt: Attempt) => Promise<void>,
-  ) {}
-
-  /** HEADs the key, to learn whether one of the change's attempts landed. Throws if the store does not answer. */
-  async look(change: Change): Promise<Outcome> {
-    return this.recognise(change, await this.head(change.key));
+  ) {
+    this.verifier = new Verifier(context);
   }
 
   async store(change: Change, file: FileState): Promise<Outcome | Contradiction> {
@@ -85,14 +69,14 @@ export class Sender {
     } catch (error) {
       if (!isStoreError(error, 'precondition', 'not-found', 'source-changed', 'no-upload')) throw error;
       // Any of these may be a retry that met its own write, so the key is looked at first.
-      const seen = await this.look(change).catch((cause: unknown) => {
+      const seen = await this.verifier.look(change).catch((cause: unknown) => {
         throw isStoreError(cause) ? new StoreError(cause.kind, cause.message, { inDoubt: true, cause }) : cause;
       });
       if (seen.kind !== 'observed' || seen.found?.version !== change.stored?.version) return seen;
       if (change.file !== file || file.revision !== revision) return { kind: 'superseded' };
       const { origin } = file;
       if (origin && origin.key !== change.key) {
-        const source = await this.head(origin.key);
+        const source = await this.verifier.head(origin.key);
         if (source?.version !== origin.version) return { kind: 'origin-moved', file, found: source };
       }
       // A refusal that follows an unanswered try may be that try's doing, so it says nothing against the store.
@@ -105,7 +89,7 @@ export class Sender {
   startEarly(file: FileState, draft: DirtySegment, edits: Edits): EarlyUpload {
     const { key, origin } = file;
     return new EarlyUpload(this.context, key, draft, async (token) => {
-      const current = origin && ((await this.head(origin.key)) ?? origin);
+      const current = origin && ((await this.verifier.head(origin.key)) ?? origin);
       return this.withToken(key, this.optionsFor(key, current, edits, true), token, edits);
     });
   }
@@ -131,66 +115,8 @@ export class Sender {
     try {
       return { ...(await store.put(key, [], { ...options, expect: null }, call)), details: options.details };
     } catch (error) {
-      if (isStoreError(error, 'precondition')) return this.head(key);
+      if (isStoreError(error, 'precondition')) return this.verifier.head(key);
       throw error;
-    }
-  }
-
-  private async head(key: string): Promise<DescribedObject | undefined> {
-    return known(await presenceOf(this.context.store, key, this.context.call));
-  }
-
-  private async recognise(change: Change, found: DescribedObject | undefined): Promise<Outcome> {
-    if (!found) return { kind: 'observed', found };
-    const attempt = attemptBehind(change, found);
-    if (attempt) return this.confirm(change, attempt, found, attempt.contentId === undefined ? 'mark' : 'content');
-    const move = await this.moveWithBytesOf(change, found);
-    if (!move) return { kind: 'observed', found };
-    // The driver gives such a copy its source's key with a second request, which may never have been made.
-    const source = move.file?.origin && (await this.head(move.file.origin.key));
-    const isWhole = !source || isDeepStrictEqual(source.properties?.values, found.properties?.values);
-    return isWhole ? this.confirm(change, move, found, 'bytes') : { kind: 'unfinished', found };
-  }
-
-  /** Under SSE-KMS a copy gets an ETag of its own, so only its bytes can tie it to a move that set no token. */
-  private async moveWithBytesOf(change: Change, found: ObjectInfo): Promise<Attempt | undefined> {
-    const { store, call } = this.context;
-    const move = change.attempts.findLast(({ contentId }) => contentId !== undefined);
-    const source = move?.file?.origin;
-    if (!source || source.key === change.key || found.version === change.stored?.version) return undefined;
-    try {
-      return (await haveEqualBytes([store, source], [store, found], call)) ? move : undefined;
-    } catch (error) {
-      if (isStoreError(error, 'precondition', 'not-found', 'denied', 'archived')) return undefined;
-      throw error;
-    }
-  }
-
-  /** Reporting `landed` frees the staged bytes and lets a rename delete its source, so it needs proof. */
-  private async confirm(
-    change: Change,
-    attempt: Attempt,
-    object: ObjectInfo,
-    tie: CopyClaim['origin'],
-  ): Promise<Outcome> {
-    const { store, call } = this.context;
-    const { size = object.size, token } = attempt;
-    const source = attempt.file?.origin;
-    // With no conditions, a copy can put our token on another writer's bytes. Only an empty object is ours to replace.
-    const unproven: Outcome = { kind: object.size === 0 ? 'unfinished' : 'observed', found: object };
-    if (!source || source.key === change.key)
-      return object.size === size ? { kind: 'landed', attempt, object } : unproven;
-    const mark = object.details?.metadata[TOKEN_NAME] === token ? { name: TOKEN_NAME, value: token } : undefined;
-    const replaced = change.stored?.version ?? null;
-    const proof = await proveCopy({ store, source, copy: object, size, origin: tie, mark, replaced }, call);
-    switch (proof.kind) {
-      case 'proven':
-      case 'same-object':
-        return { kind: 'landed', attempt, object, isSource: proof.kind === 'same-object' };
-      case 'disproven':
-        return unproven;
-      case 'unknown':
-        throw new StoreError('unavailable', proof.error.message, { cause: proof.error });
     }
   }
 
@@ -213,7 +139,7 @@ export class Sender {
       preserved: change.isPreserved,
     };
     const object = await this.context.store.copy(origin, change.key, options, this.context.call);
-    return this.confirm(
+    return this.verifier.confirm(
       change,
       attempt,
       { ...object, modified: origin.modified, details: file.origin?.details },
@@ -224,10 +150,10 @@ export class Sender {
   private async write(change: Change, file: FileState): Promise<Outcome> {
     // HEAD first, to keep headers that others have set: on S3 those change without the version changing.
     const { origin } = file;
-    const current = origin && (await this.head(origin.key));
+    const current = origin && (await this.verifier.head(origin.key));
     if (origin && current?.version !== origin.version) {
       if (origin.key !== change.key) return { kind: 'origin-moved', file, found: current };
-      return this.recognise(change, current);
+      return this.verifier.recognise(change, current);
     }
     if (change.file !== file) return { kind: 'superseded' };
 
@@ -257,7 +183,7 @@ export class Sender {
       ? await this.clone(context, file, cloneSource, change.key, signed)
       : await transfer(context, change.key, content, signed);
     if (!object) return { kind: 'superseded' };
-    return await this.confirm(change, attempt, { ...object, details: signed.details }, 'reply');
+    return await this.verifier.confirm(change, attempt, { ...object, details: signed.details }, 'reply');
   }
 
   /** Undefined if the source cannot be copied. The file then stays empty, and whoever asked must write its bytes. */
@@ -313,7 +239,7 @@ export class Sender {
     await this.onAttempt(change, attempt);
     try {
       const object = await early.multipart.finish(content, plan, options, change.upload?.cancel.signal);
-      return await this.confirm(change, attempt, { ...object, details }, 'reply');
+      return await this.verifier.confirm(change, attempt, { ...object, details }, 'reply');
     } catch (error) {
       // After an outage the parts that were sent are still good.
       if (!isStoreError(error, 'timeout', 'unauthenticated')) early.abort();
@@ -331,14 +257,4 @@ export class Sender {
     const details = withEntry(options.details, TOKEN_NAME, token);
     return { ...options, details: fitted(this.context.store, key, details, optional) };
   }
-}
-
-/** The attempt of ours that made this object, if any did. */
-function attemptBehind(change: Change, found: DescribedObject): Attempt | undefined {
-  const isNew = found.version !== change.stored?.version;
-  return change.attempts.find(({ token, contentId }) =>
-    contentId === undefined
-      ? token === found.details.metadata[TOKEN_NAME]
-      : isNew && shareContentId(contentId, found.contentId),
-  );
 }
