@@ -113,7 +113,7 @@ export class User {
     const onStored = (actor, key, stored) => {
       if (actor !== this.name || !file.paths.has(withoutConflictSuffix(key)) || !stored?.equals(bytes)) return;
       world.listeners.delete(onStored);
-      ledger.addVersion(file, bytes, new Effect(this.name), version);
+      to.state.version = ledger.addVersion(file, bytes, new Effect(this.name), version);
     };
     world.listeners.add(onStored);
     const failure = await this.attempt(() =>
