@@ -29,11 +29,13 @@ async function fetchDocument({ session }: Context, key: string, name: string, ro
     if (headers.has('etag') || Number(headers.get('content-length')) > MiB) throw unknown();
     return undefined;
   };
+  // Such a store, or a proxy before it, must not be set to fetch gigabytes. For an empty object it then answers 416.
+  const unsignedHeaders = key ? { range: `bytes=0-${MiB - 1}` } : undefined;
   const request = { method: 'GET', key, query: { [name]: '' } } as const;
   const { body } = await session
-    .request(`to read the ${name} of "${key}"`, request, { call, receive })
+    .request(`to read the ${name} of "${key}"`, request, { call, receive, unsignedHeaders })
     .catch((error: unknown) => {
-      throw isStoreError(error, 'archived') ? unknown() : error;
+      throw isStoreError(error, 'archived', 'precondition') ? unknown() : error;
     });
   if (!body.includes(`<${root}`)) throw unknown();
   const xml = new Xml(body);

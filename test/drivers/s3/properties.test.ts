@@ -161,6 +161,17 @@ describe('where a right is lacking', () => {
   });
 });
 
+test('a store that takes the ACL call for a read is asked for little, even of an empty object', async () => {
+  const ranges = [];
+  const reading = withAcls(refusal(416, 'InvalidRange'));
+  const { edit } = await bucketWith({}, (request) => {
+    if ('acl' in request.query) ranges.push(request.headers.range);
+    return reading(request);
+  });
+  await edit();
+  expect(ranges).toEqual(['bytes=0-1048575']);
+});
+
 test('an ACL that the store fails on three times is given up, with a warning', async () => {
   const { edit, questions, warnings } = await bucketWith({}, withAcls(refusal(500, 'InternalError')));
   await edit();

@@ -22,6 +22,8 @@ export class World {
   /** Calls and commands that the script has not waited for. */
   background = new Set();
   #actors = 0;
+  /** By process: the members that its log last called down. */
+  #membersDown = new Map();
 
   /** `trace` takes a line about each thing that happens. */
   constructor(setup, program, trace) {
@@ -75,7 +77,15 @@ export class World {
       identity: `${address}://${location}`,
     });
     process.load('drivers/index.ts').addProvider(address, connect);
-    const say = (...entry) => process.isAlive && this.trace?.(`${process.name} logs: ${entry.at(-1)}`);
+    const down = new Set();
+    this.#membersDown.set(process.name, down);
+    const say = (...entry) => {
+      if (!process.isAlive) return;
+      const [, member, news] = /^\w+:\/\/(\d) (is down|answers again)/.exec(entry.at(-1)) ?? [];
+      if (news === 'is down') down.add(Number(member));
+      else down.delete(Number(member));
+      this.trace?.(`${process.name} logs: ${entry.at(-1)}`);
+    };
     const log = { debug() {}, info: say, warn: say, error: say };
     const context = { log, timeout: this.timeout, stateDir: '/state' };
     return { store: await process.load('open/index.ts').openSpec(this.#spec(address), context), log };
@@ -108,7 +118,10 @@ export class World {
     if (bytes) ledger.noteStored(actor, key, bytes);
     // With no conditions, or when told to overwrite, a writer may replace what another has only just stored.
     const mount = this.users.find(({ name }) => name === actor)?.mount;
-    if (!setup.conditions || mount?.settings.onConflict === 'overwrite') ledger.noteBlindWrite(key, actor);
+    // So may one that takes a name for free because the pool's other member is down.
+    const hidesNamesake = setup.store === 'pool' && this.#membersDown.get(actor)?.has(1 - index);
+    if (!setup.conditions || mount?.settings.onConflict === 'overwrite' || hidesNamesake)
+      ledger.noteBlindWrite(key, actor);
   }
 
   #onCrash(host, victims, powerCut) {
