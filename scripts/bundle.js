@@ -17,6 +17,8 @@ const EXTERNAL =
 /** What a bundler cannot follow, and what to put in its place. */
 const REWRITES = {
   'config/plugins.js': [['await import(', 'await module.import(']],
+  // The same build that the library, a plugin or an `--import` hook gets.
+  'drivers/azure/entra.js': [['await import(', 'await module.import(']],
   'drivers/s3/sdk.js': [
     [/^const require = .*/m, ''],
     [/^export const sdk = .*/m, "export * as sdk from '@aws-sdk/client-s3';"],
