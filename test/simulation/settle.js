@@ -62,9 +62,12 @@ function checkAttributes(ledger, tree) {
 function checkUploads({ buckets, setup }) {
   for (const bucket of buckets) {
     for (const { key, id } of bucket.store.openUploads()) {
-      const { process, knows, hasParts, triedAbort } = bucket.uploads.get(id);
+      const { process, knows, hasParts, triedAbort, hadNoJournal } = bucket.uploads.get(id);
       const isJournalled =
-        process.name.startsWith('mount') && setup.store === 'plain' && !key.startsWith('.bucketmount.d/');
+        !hadNoJournal &&
+        process.name.startsWith('mount') &&
+        setup.store === 'plain' &&
+        !key.startsWith('.bucketmount.d/');
       const isUnknown = !hasParts && (!knows || !process.isAlive);
       assert(
         isUnknown || (!isJournalled && (!process.isAlive || triedAbort)),

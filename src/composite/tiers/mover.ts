@@ -1,5 +1,6 @@
 // Moves one file between the tiers: copy, verify, wait, and delete only the version that was copied. After a crash at
 // any step the file is on one member or on both, so a move needs no journal.
+import { setTimeout as sleep } from 'node:timers/promises';
 import {
   inheritedFrom,
   type Call,
@@ -16,7 +17,7 @@ import { ignore } from '../../support/promises.js';
 import { Semaphore } from '../../support/semaphore.js';
 import { proveCopy, requireProof, type CopyClaim } from '../../transfer/proof.js';
 import { Copier, isIntact, type Copy } from '../../transfer/relay.js';
-import { isUnchanged, locate, type Replica, type Layout } from '../members/layout.js';
+import { isUnchanged, locate, type Layout, type Replica } from '../members/layout.js';
 import { headIfAny, type Member } from '../members/member.js';
 import { isCopyOf } from '../members/removal.js';
 import { DirectoryAttrHints } from './attr-hints.js';
@@ -226,6 +227,8 @@ export class Mover {
       return await work({ ...call, signal: call.signal ? AbortSignal.any([call.signal, deadline]) : deadline });
     } catch (error) {
       if (!deadline.aborted || !isStoreError(error, 'aborted') || call.signal?.aborted) throw error;
+      // A deletion that was cut off may yet land. Until then a look at the source could not justify withdrawing its copy.
+      await unlessAborted(() => sleep(landingTime(Infinity)), call.signal);
       if (tries > 1) return this.withinOverlap(call, work, tries - 1);
       throw new StoreError('unavailable', 'the stores answer too slowly to delete a copy safely, so both are kept');
     }

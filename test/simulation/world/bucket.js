@@ -104,7 +104,8 @@ export class Bucket {
         hasArrived = true;
         const [answer] = await Promise.allSettled([this.#apply(process.name, name, request, fault)]);
         this.trace?.(`${process.name} > ${this.name}: ${describe(name, request, answer)}${fault ? ` (${fault})` : ''}`);
-        if (name === 'beginUpload' && answer.value) this.uploads.set(answer.value.id, { process });
+        if (name === 'beginUpload' && answer.value)
+          this.uploads.set(answer.value.id, { process, hadNoJournal: process.host.disk.staysFull });
         if (name.endsWith('Part') && answer.value) this.uploads.get(request[0].id).hasParts = true;
         if (fault === 'reset') reply(reject, new StoreError('unavailable', 'the connection was reset'));
         else if (fault !== 'unanswered') reply(...(answer.reason ? [reject, answer.reason] : [resolve, answer.value]));

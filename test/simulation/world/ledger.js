@@ -246,8 +246,9 @@ export class Ledger {
   /** It was reported, and `recovered/` has each byte in which it differs from the last version that was stored. */
   #isSetAside(version, recovered) {
     // The same bytes may have been stored by another write, so a version that seems stored may be set aside whole.
-    let base = this.#wasStored(version) ? undefined : version;
-    while (base && !this.#wasStored(base)) base = base.parent;
+    let base = this.#wasStored(version) ? undefined : version.parent;
+    // A handle cannot tell versions of equal bytes apart, so the object beneath may be older than the parent.
+    while (base && !this.#storings({ ...base, time: 0 }).length) base = base.parent;
     const isNamed =
       [...version.file.paths].some((path) => this.reported.has(path)) ||
       (this.isShared(version.file) && this.reported.size > 0);

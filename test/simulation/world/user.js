@@ -157,7 +157,12 @@ export class User {
     assert(read.length > 0, `${this.name} read ${bytes.length} bytes of ${path} that are no whole version`);
 
     const isStale = read.every((version) => isOwn(version) && ledger.isGone(version, path));
-    assert(!isStale || ledger.mayRefuse, `${this.name} read a version of ${path} that it had replaced or deleted`);
+    // Another writer's change to a rename's source refuses the rename, which brings back what it had replaced.
+    const mayBeReverted = versions.some((one) => one.file.moves.length > 0 && !isOwn(one));
+    assert(
+      !isStale || ledger.mayRefuse || mayBeReverted,
+      `${this.name} read a version of ${path} that it had replaced or deleted`,
+    );
   }
 
   fsync(handle) {
