@@ -1,4 +1,6 @@
 // Tiers and pools, when a reply is lost, a member is down, or another writer or a mover is at work.
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test, vi } from 'vitest';
 import { StoreError } from '../../src/store/errors.js';
 import { withPolicy } from '../../src/policy/index.js';
@@ -267,4 +269,22 @@ test('the trash deletes nothing whose copy is short', async () => {
   store.copy = (_source, key) => put(store.direct, key, '');
   const failures = await withTrash(store).driver.delete([{ key: 'a' }]);
   expect([failures.get('a').message, await text(store, 'a')]).toEqual([expect.stringContaining('0 bytes'), 'precious']);
+});
+
+test("a move's deletion that lands after it was cut off does not take a rewrite of the same bytes", async () => {
+  const { driver, hot, cold, move } = tiersOf(bucket(), bucket(), { overlap: 500 });
+  await put(driver, 'a', 'precious', { details: signed('first') });
+  const usual = hot.delete;
+  let landing;
+  hot.delete = async (deletions, call) => {
+    if (deletions[0].key !== 'a' || landing) return usual(deletions, call);
+    await put(hot.direct, 'a', 'precious', { details: signed('second') });
+    landing = once(call.signal, 'abort').then(() => sleep(300).then(() => hot.direct.delete(deletions)));
+    await once(call.signal, 'abort');
+    throw new StoreError('aborted', 'the call was cancelled');
+  };
+  await move('a', 'cold');
+  await landing;
+  expect(await filesOn([hot, cold])).toEqual([[], ['a']]);
+  expect(await text(driver, 'a')).toBe('precious');
 });
