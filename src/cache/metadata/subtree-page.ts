@@ -16,7 +16,8 @@ function directoriesIn({ objects }: ListPage, top: string) {
     if (!entries) {
       const parent = parentOf(directory);
       entriesOf(parent).set(directory.slice(parent.length), true);
-      directories.set(directory, (entries = new Map()));
+      entries = new Map<string, ObjectInfo | true>();
+      directories.set(directory, entries);
     }
     return entries;
   }
