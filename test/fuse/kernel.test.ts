@@ -41,12 +41,15 @@ test('an absent name is remembered until a notice', async () => {
 test('pages outlive an open and an attribute notice, but not a data notice', async () => {
   const mount = await scriptedMount(KERNEL, { files: { a: 'one' } });
   const callsOfRead = () => fs.readFileSync(mount.path('a')) && mount.ask('takeCalls');
+  const callsOfStat = () => fs.statSync(mount.path('a')) && mount.ask('takeCalls');
   const [node] = mount.nodes;
   expect(await callsOfRead()).toContain('read');
   await callsOfRead();
   expect(await callsOfRead()).toEqual(['open']);
   await mount.ask('invalidate', [{ kind: 'attributes', node }]);
-  await expect.poll(callsOfRead, PATIENCE).toEqual(['getattr', 'open']);
+  // The notice may land in the middle of a read, so one system call waits for it.
+  await expect.poll(callsOfStat, PATIENCE).toEqual(['getattr']);
+  expect(await callsOfRead()).toEqual(['open']);
   await mount.ask('invalidate', [{ kind: 'data', node }]);
   await expect.poll(callsOfRead, PATIENCE).toContain('read');
 });
