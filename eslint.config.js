@@ -1,4 +1,5 @@
 import js from '@eslint/js';
+import reactHooks from 'eslint-plugin-react-hooks';
 import { defineConfig } from 'eslint/config';
 import ts from 'typescript-eslint';
 import { importsRule } from './scripts/lint-imports.js';
@@ -7,7 +8,7 @@ export default defineConfig(
   { ignores: ['dist', '.tools'] },
   js.configs.recommended,
   {
-    files: ['src/**/*.ts'],
+    files: ['src/**/*.{ts,tsx}'],
     extends: [ts.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     plugins: { local: { rules: { imports: importsRule } } },
@@ -19,15 +20,20 @@ export default defineConfig(
     },
   },
   {
-    files: ['src/**/*.ts'],
+    files: ['src/**/*.{ts,tsx}'],
     // The library's classes reach JavaScript callers, from whom only `#` hides anything.
-    ignores: ['src/library/**'],
+    ignores: ['src/library/**', 'src/web/client/**'],
     rules: {
       'no-restricted-syntax': ['error', { selector: 'PrivateIdentifier.key', message: 'Use `private`, not `#`.' }],
     },
   },
   {
-    files: ['test/**', 'src/library/contract/*.js', 'scripts/**/*.{js,mjs}', '*.{js,ts}'].map((glob) => [
+    files: ['src/web/{react,app}/**/*.{ts,tsx}'],
+    plugins: { 'react-hooks': reactHooks },
+    rules: { 'react-hooks/rules-of-hooks': 'error', 'react-hooks/exhaustive-deps': 'error' },
+  },
+  {
+    files: ['test/**', 'examples/**', 'src/library/contract/*.js', 'scripts/**/*.{js,mjs}', '*.{js,ts}'].map((glob) => [
       glob,
       '**/*.{js,mjs,ts}',
     ]),

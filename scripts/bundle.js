@@ -1,14 +1,12 @@
 // Bundles the command line and the daemon from dist/ into dist/bundle/, for bin/load.js. Unbundled, a command spends
 // most of its time finding and compiling some 300 modules. Does nothing if the bundle is up to date.
-import fs from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { join, relative } from 'node:path';
+import { filesIn, isNewerThan, writeBundle } from './bundle-files.js';
 
 const ROOT = join(import.meta.dirname, '..');
 const DIST = join(ROOT, 'dist');
 const BUNDLE = join(DIST, 'bundle');
-/** Written last, so its time is the bundle's. */
-const LICENSES = 'LICENSES.txt';
 
 /** Native addons, and packages that few commands load. */
 const EXTERNAL =
@@ -60,31 +58,9 @@ const defer = {
   },
 };
 
-function licensesOf(chunks) {
-  const packages = chunks.flatMap(({ moduleIds }) =>
-    moduleIds.flatMap((id) => /^\/.*\/node_modules\/(@[^/]+\/)?[^/]+/.exec(id)?.[0] ?? []),
-  );
-  const notices = [...new Set(packages)].map((directory) => {
-    const read = (file) => fs.readFileSync(join(directory, file), 'utf8');
-    const { name, version, license } = JSON.parse(read('package.json'));
-    const files = fs.readdirSync(directory).filter((file) => /^(licen[cs]e|notice)/i.test(file));
-    return [`== ${name} ${version} (${license})`, ...files.map(read)].join('\n\n');
-  });
-  return ['The bundle holds code from these packages.', ...[...new Set(notices)].sort()].join('\n\n');
-}
-
-/** Atomically, since another test run may be loading it. */
-function write(file, text) {
-  const temporary = join(BUNDLE, `.${process.pid}`);
-  fs.writeFileSync(temporary, text);
-  fs.renameSync(temporary, join(BUNDLE, file));
-}
-
 function isCurrent() {
-  const modified = (path) => fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
-  const modules = fs.readdirSync(DIST, { recursive: true }).filter((file) => /^(?!library\/).*\.js$/.test(file));
-  const inputs = [import.meta.filename, join(ROOT, 'package-lock.json'), ...modules.map((file) => join(DIST, file))];
-  return Math.max(...inputs.map(modified)) < modified(join(BUNDLE, LICENSES));
+  const modules = filesIn(DIST).filter((path) => /^(?!web\/|library\/contract\/).*\.js$/.test(relative(DIST, path)));
+  return isNewerThan(BUNDLE, [import.meta.filename, ...modules]);
 }
 
 export async function bundle() {
@@ -112,13 +88,7 @@ export async function bundle() {
       comments: { legal: true, annotation: false, jsdoc: false },
     },
   });
-  fs.mkdirSync(BUNDLE, { recursive: true });
-  for (const { fileName, code } of output) write(fileName, code);
-  for (const file of fs.readdirSync(BUNDLE)) {
-    const isLeftOver = file.endsWith('.cjs') && !output.some(({ fileName }) => fileName === file);
-    if (isLeftOver) fs.rmSync(join(BUNDLE, file), { force: true });
-  }
-  write(LICENSES, licensesOf(output));
+  writeBundle(BUNDLE, output, /\.cjs$/);
 }
 
 if (process.argv[1] === import.meta.filename) await bundle();

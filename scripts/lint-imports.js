@@ -1,5 +1,6 @@
-// The ESLint rule for the layout of src/. Type-only and dynamic imports count like any other.
-import { readFileSync, statSync } from 'node:fs';
+// The ESLint rule for the layout of src/. Type-only and dynamic imports count like any other, but for the types that
+// web/ and server/ share.
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import ts from 'typescript';
@@ -9,7 +10,7 @@ const SRC = fileURLToPath(new URL('../src', import.meta.url));
 /** Top to bottom. A folder may import only from the rows below its own. */
 const ROWS = [
   ['cli'],
-  ['server'],
+  ['server', 'web'],
   ['index.ts'],
   ['library'],
   ['daemon'],
@@ -29,11 +30,21 @@ const PROVIDER = /^drivers\/|^@(aws-sdk|smithy|google-cloud|azure)\//;
 const folderOf = (file) => file.split('/')[0];
 const rowOf = (file) => ROWS.findIndex((row) => row.includes(folderOf(file)));
 
+/** The browser's code has rows of its own. */
+const WEB_ROWS = ['app', 'react', 'client'];
+const webRowOf = (file) => WEB_ROWS.indexOf(file.split('/')[1]);
+
+function sourceOf(path) {
+  const component = path.replace(/\.js$/, '.tsx');
+  return existsSync(join(SRC, component)) ? component : path.replace(/\.js$/, '.ts');
+}
+
 /** Each `target` is a path from src/ if `isLocal`, and otherwise a package name. */
 function importsIn(file, text) {
   return ts.preProcessFile(text).importedFiles.map(({ fileName, pos }) => {
     const isLocal = fileName.startsWith('.');
-    return { pos, isLocal, target: isLocal ? join(dirname(file), fileName.replace(/\.js$/, '.ts')) : fileName };
+    const isTypeOnly = /\b(import|export) type [^;]*$/.test(text.slice(0, pos));
+    return { pos, isLocal, isTypeOnly, target: isLocal ? sourceOf(join(dirname(file), fileName)) : fileName };
   });
 }
 
@@ -62,7 +73,7 @@ function chainBetween(from, to, seen = new Set()) {
   }
 }
 
-function problemWith(file, { target, isLocal }) {
+function problemWith(file, { target, isLocal, isTypeOnly }) {
   const folder = folderOf(file);
   // Copies to and from plain files use the local driver's helpers.
   const isPlainFiles = folder === 'objects' && target.startsWith('drivers/local/');
@@ -70,6 +81,14 @@ function problemWith(file, { target, isLocal }) {
     return `${folder} knows no provider: go through the Driver interface.`;
   }
   if (!isLocal) return undefined;
+  const folders = [folder, folderOf(target)];
+  if (folders.includes('web') && folder !== folderOf(target)) {
+    return folders.includes('server') && isTypeOnly
+      ? undefined
+      : 'web runs in a browser: it shares only types, with server.';
+  }
+  if (folder === 'web' && webRowOf(target) < webRowOf(file))
+    return `${file} may not import ${target}: it is not below.`;
   if (folderOf(target) !== folder) {
     return rowOf(target) > rowOf(file) ? undefined : `${folder} may not import ${folderOf(target)}: it is not below.`;
   }

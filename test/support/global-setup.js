@@ -8,12 +8,15 @@ import { bundle } from '../../scripts/bundle.js';
 
 const ROOT = join(import.meta.dirname, '../..');
 
-/** Tests that run bin/bucketmount need dist/. Only changed files are compiled, and types are left to `tsc`. */
+/**
+ * Tests that run bin/bucketmount need dist/. Only changed files are compiled, and types are left to `tsc`. A test that
+ * needs dist/web/ calls `buildWeb` itself.
+ */
 async function build() {
   const modified = (path) => fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
   for (const file of fs.readdirSync(join(ROOT, 'src'), { recursive: true })) {
     const [source, output] = [join(ROOT, 'src', file), join(ROOT, 'dist', file.replace(/ts$/, 'js'))];
-    if (!/(?<!\.d)\.ts$/.test(file) || modified(output) > modified(source)) continue;
+    if (!/^(?!web\/).*(?<!\.d)\.ts$/.test(file) || modified(output) > modified(source)) continue;
     const { default: ts } = await import('typescript');
     const compilerOptions = { target: 'es2023', module: 'esnext', verbatimModuleSyntax: true };
     fs.mkdirSync(dirname(output), { recursive: true });

@@ -1,0 +1,2 @@
+// What `import 'bucketmount/react'` gives.
+export type Theme = 'light' | 'dark' | 'system';
