@@ -17,7 +17,7 @@ const LIBRARY = {
   root: SOURCE,
   build: {
     lib: {
-      entry: { 'react/index': 'react/index.ts', 'react/styles': 'react/styles.css' },
+      entry: { 'client/index': 'client/index.ts', 'react/index': 'react/index.ts', 'react/styles': 'react/styles.css' },
       formats: ['es'],
     },
     cssCodeSplit: true,

@@ -10,7 +10,7 @@ const BUNDLE = join(DIST, 'bundle');
 
 /** Native addons, and packages that few commands load. */
 const EXTERNAL =
-  /^(better-sqlite3|koffi|@azure\/.*|@google-cloud\/.*|hash-wasm|https-proxy-agent|pino-pretty|prom-client)$/;
+  /^(better-sqlite3|koffi|@node-rs\/.*|@azure\/.*|@google-cloud\/.*|hash-wasm|https-proxy-agent|pino-pretty|prom-client)$/;
 
 /** What a bundler cannot follow, and what to put in its place. */
 const REWRITES = {
