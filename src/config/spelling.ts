@@ -18,9 +18,12 @@ function distance(from: string, to: string): number {
 /** The known word that `typed` is most likely a typo of, if any is close enough to suggest. */
 export function nearest(typed: string, known: readonly string[]): string | undefined {
   const word = typed.toLowerCase();
-  const [best] = known.map((name) => ({ name, edits: distance(word, name) })).sort((a, b) => a.edits - b.edits);
+  const names = known.map((name) => ({ name, lower: name.toLowerCase() }));
+  const [best] = names
+    .map(({ name, lower }) => ({ name, edits: distance(word, lower) }))
+    .sort((a, b) => a.edits - b.edits);
   if (best && best.edits <= Math.max(1, word.length / 3)) return best.name;
-  return known.find((name) => word.length >= 3 && (name.includes(word) || word.startsWith(name)));
+  return names.find(({ lower }) => word.length >= 3 && (lower.includes(word) || word.startsWith(lower)))?.name;
 }
 
 /** For a name that the config file does not define. */
