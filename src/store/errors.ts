@@ -68,6 +68,14 @@ export async function ifFound<T>(call: Promise<T>): Promise<T | undefined> {
   }
 }
 
+export function notFoundMessage(key: string): string {
+  return `"${key}" was not found`;
+}
+
+export function notFound(key: string): StoreError {
+  return new StoreError('not-found', notFoundMessage(key));
+}
+
 /** What a call fails with when its signal is aborted. */
 export function cancelled(): StoreError {
   return new StoreError('aborted', 'the call was cancelled');

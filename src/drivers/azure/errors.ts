@@ -1,5 +1,5 @@
 // From the service's error codes to ours. The SDK's errors hold the request, signature and all, so none is kept.
-import { StoreError, type StoreErrorKind } from '../../store/errors.js';
+import { notFoundMessage, StoreError, type StoreErrorKind } from '../../store/errors.js';
 import { kindOfStatus } from '../exchange.js';
 
 /** The codes that their status alone would put in the wrong class. */
@@ -79,6 +79,8 @@ function kindOf(status: number, code: string, explanation: string): StoreErrorKi
 export function serviceError(subject: string, status: number, code = '', explanation = ''): ServiceError {
   // Keep only the first line: the later ones hold the string that was signed.
   const reason = [code, explanation.split('\n')[0]].filter(Boolean).join(': ');
-  const message = `Azure Blob Storage answered HTTP ${status} for ${subject}${reason && ` (${reason})`}`;
-  return new ServiceError(kindOf(status, code, explanation), message, status, code);
+  const kind = kindOf(status, code, explanation);
+  const answer =
+    kind === 'not-found' ? notFoundMessage(subject) : `Azure Blob Storage answered HTTP ${status} for ${subject}`;
+  return new ServiceError(kind, `${answer}${reason && ` (${reason})`}`, status, code);
 }

@@ -2,7 +2,7 @@
 // rewrites the text `{{projectId}}` in names, and cuts every connection of the process when one download fails.
 import { Bucket, Storage, type StorageOptions } from '@google-cloud/storage';
 import type { Body, Call } from '../../store/driver.js';
-import { StoreError } from '../../store/errors.js';
+import { notFound, StoreError } from '../../store/errors.js';
 import { exchange, type HttpClient, type Receiver, type Reply } from '../exchange.js';
 import { GatewayReply, holdsXmlRefusal, needsProvenance } from '../gateway.js';
 import type { Credentials } from './credentials.js';
@@ -102,7 +102,10 @@ export class GcsClient {
     const refusal = refusalIn(reply);
     const answer = `HTTP ${status}${refusal.reason ? ` ${refusal.reason}` : ''}`;
     const message = `Google Cloud Storage answered ${answer} for bucket ${this.bucketName}: ${refusal.message}`;
-    if (status !== 401) throw new StoreError(kindOf(refusal, url), message);
+    const kind = kindOf(refusal, url);
+    const key = kind === 'not-found' ? /\/b\/[^/]+\/o\/([^/]+)$/.exec(url.pathname)?.[1] : undefined;
+    if (key !== undefined) throw notFound(decodeURIComponent(key));
+    if (status !== 401) throw new StoreError(kind, message);
     const origin = this.credentials ? `the credentials came from ${this.credentials.origin}` : 'none were sent';
     token?.noteRejected();
     throw new StoreError('unauthenticated', `${message} (${origin})`, { retryable: wasAccepted });

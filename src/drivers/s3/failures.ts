@@ -1,5 +1,5 @@
 // Maps S3 error responses to `StoreError` kinds.
-import { StoreError, type StoreErrorKind } from '../../store/errors.js';
+import { notFoundMessage, StoreError, type StoreErrorKind } from '../../store/errors.js';
 
 /** The body did not match its checksum. */
 const MISMATCHES = ['BadDigest', 'XAmzContentSHA256Mismatch', 'XAmzContentChecksumMismatch'];
@@ -112,7 +112,8 @@ export class Refusal extends StoreError {
     const reason = [code || `status ${status}`, explanation !== code && explanation].filter(Boolean).join(': ');
     const told = MESSAGES.find(([shared, message]) => shared === code && message.test(explanation))?.[2];
     const kind = told ?? KIND_OF_CODE.get(code) ?? KIND_OF_STATUS[status] ?? fallback;
-    super(kind, `the store refused ${subject} (${reason})`);
+    const key = kind === 'not-found' ? /"(.*?)"(?: to ".*")?$/s.exec(subject)?.[1] : undefined;
+    super(kind, `${key === undefined ? `the store refused ${subject}` : notFoundMessage(key)} (${reason})`);
   }
 
   get mismatch(): boolean {
