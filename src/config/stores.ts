@@ -1,4 +1,5 @@
 // From a URL, `NAME` or `NAME:path` to the spec of a store and of all its members.
+import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { UserError } from '../support/user-error.js';
 import type { ConfigFile } from './file.js';
@@ -12,6 +13,8 @@ import { pick, within, type Given } from './table.js';
 import { absolutePath } from './values.js';
 
 type Keys = Given<typeof STORE_KEYS>;
+
+const SCHEME = /^(s3|r2|b2|minio|gc?s|az|azure|https?|local|file|mem)$/i;
 
 /** Options from outside the store's table. Keys other than store and policy options are ignored. */
 export interface Surroundings {
@@ -46,6 +49,19 @@ function whyNoStores(file: ConfigFile | undefined): string {
   return file.stores.size === 0 ? `${file.path} has no [stores.NAME]. ` : '';
 }
 
+/** For what names no store, and was meant as a URL. */
+function refuseMistypedUrl(typed: string, base: string): void {
+  const [, scheme, rest = ''] = /^([a-z][a-z\d]*):\/(.*)$/is.exec(typed) ?? [];
+  if (scheme !== undefined && SCHEME.test(scheme)) {
+    const slashes = /^(local|file)$/i.test(scheme) ? '///' : '//';
+    throw new UserError(`A URL has two slashes after its scheme: write ${scheme}:${slashes}${withoutSecrets(rest)}`);
+  }
+  const path = absolutePath(typed, base);
+  if (typed !== '' && existsSync(`${path}/.`)) {
+    throw new UserError(`"${typed}" is a directory, not a store. To use it as one, write local://${path}`);
+  }
+}
+
 /** Builds a spec from the store's own table alone. `trail` lists the enclosing composites, to detect cycles. */
 function describe(file: ConfigFile | undefined, typed: string, base: string, trail: string[]): StoreSpec {
   if (isUrl(typed)) return { type: 'plain', policy: {}, ...readUrl(typed, base) };
@@ -53,6 +69,7 @@ function describe(file: ConfigFile | undefined, typed: string, base: string, tra
   const [, name = '', path] = /^([^:]*)(?::\/*(.+)?)?$/s.exec(typed) ?? [];
   const section = file?.stores.get(name);
   if (!file || !section) {
+    refuseMistypedUrl(typed, base);
     const example = /^[\w.-]+$/.test(typed) ? typed : 'bucket/prefix or local://directory';
     const shown = withoutSecrets(typed).replace(/:.*/s, '');
     const remedy = `${whyNoStores(file)}Give a URL, such as s3://${example}`;
