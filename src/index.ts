@@ -3,7 +3,7 @@ export { registerDriver, type DriverFactory, type DriverSource } from './library
 export { PartialFailure } from './library/errors.js';
 export { mount, type MountEvents, type MountHandle, type MountOptions, type MountStatus } from './library/mount.js';
 export type { ObjectStore } from './library/object-store.js';
-export { openStore, type OpenOptions } from './library/open.js';
+export { listStores, openStore, type OpenOptions } from './library/open.js';
 export type * from './library/types.js';
 export type { ObjectStat } from './objects/details.js';
 export type { Capabilities, Driver } from './store/driver.js';

@@ -51,6 +51,10 @@ export class Config {
     return this.file?.path;
   }
 
+  get storeNames(): string[] {
+    return [...(this.file?.stores.keys() ?? [])];
+  }
+
   get mountNames(): string[] {
     return [...(this.file?.mounts.keys() ?? [])];
   }

@@ -33,6 +33,11 @@ export interface OpenOptions extends Settings<typeof OPTIONS> {
   log?: Log;
 }
 
+/** The names of the config file's `[stores.NAME]`, each of which `openStore` takes. */
+export function listStores(options: Pick<OpenOptions, 'config'> = {}): Promise<string[]> {
+  return typed(async () => (await configure(OPTIONS, options)).config.storeNames);
+}
+
 /** `source` is a URL, or `NAME` or `NAME:path` from the config file. The bucket need not exist yet. */
 export function openStore(source: string, options?: OpenOptions): Promise<ObjectStore>;
 export function openStore(options: OpenOptions & { source: string }): Promise<ObjectStore>;

@@ -87,6 +87,6 @@ test('importing the package loads no SDK or addon, and leaves nothing behind', a
     const heavy = Object.keys(cache).filter((path) => /@aws-sdk|@azure|@google|sqlite|koffi|fuse-n/.test(path));
     const timers = process.getActiveResourcesInfo().filter((kind) => kind === 'Timeout');
     console.log(JSON.stringify([Object.keys(library), heavy, timers, state() === before]));`;
-  const exported = ['PartialFailure', 'StoreError', 'mount', 'openStore', 'registerDriver'];
+  const exported = ['PartialFailure', 'StoreError', 'listStores', 'mount', 'openStore', 'registerDriver'];
   expect(JSON.parse(await node(['--input-type=module', '-e', script]))).toEqual([exported, [], [], true]);
 });
