@@ -4,6 +4,7 @@ import { contentTypeOf } from '../store/content-type.js';
 import type { ObjectDetails, ObjectHeaders } from '../store/driver.js';
 import { StoreError } from '../store/errors.js';
 import { isDirectoryKey } from '../store/keys.js';
+import { tierOf } from '../store/member-tags.js';
 import { isObject, type Entry } from './selection.js';
 
 /** Listings have the headers and the metadata only on some stores. */
@@ -15,6 +16,10 @@ export interface ObjectStat extends ObjectHeaders {
   modified?: Date;
   /** Opaque. It changes whenever the bytes do, and is what `ifMatch` takes. */
   version?: string;
+  /** Where the bucket keeps versions: what reads this one after it has been replaced. Not in listings. */
+  versionId?: string;
+  /** `hot` or `cold`, in a tiered store. */
+  tier?: string;
   /** Left out for the store's standard class. */
   storageClass?: string;
   metadata?: Record<string, string>;
@@ -25,6 +30,8 @@ export function statOf(entry: Entry): ObjectStat {
   const type = isDirectoryKey(key) ? 'directory' : 'file';
   if (!isObject(entry)) return { key, type, size: 0 };
   const { size, modified, version, storageClass, details } = entry;
+  const versionId = entry.versionId ?? entry.currentVersionId;
+  const tier = type === 'file' && tierOf(version);
   const described = details && { ...details.headers, metadata: details.metadata };
   return {
     key,
@@ -32,6 +39,8 @@ export function statOf(entry: Entry): ObjectStat {
     size,
     modified: new Date(modified),
     version,
+    ...(versionId && { versionId }),
+    ...(tier && { tier }),
     ...(storageClass && { storageClass }),
     ...described,
   };
@@ -40,6 +49,36 @@ export function statOf(entry: Entry): ObjectStat {
 export function requireHeaderText(what: string, text: string | undefined): void {
   if (text !== undefined && !/^[ -~]*$/.test(text))
     throw new StoreError('invalid', `${what} takes printable ASCII only`);
+}
+
+export const HEADERS = [
+  'contentType',
+  'contentEncoding',
+  'contentLanguage',
+  'contentDisposition',
+  'cacheControl',
+  'expires',
+] as const satisfies (keyof ObjectHeaders)[];
+
+/** Headers and metadata entries to set, or to remove (`null`). */
+export type DetailEdits = { [Name in keyof ObjectHeaders]?: string | null } & {
+  metadata?: Record<string, string | null>;
+};
+
+function edited(entries: object, edits: (readonly [string, string | null | undefined])[]): Record<string, string> {
+  const given = edits.filter(([, value]) => value !== undefined);
+  const all = new Map<string, unknown>([...Object.entries(entries), ...given]);
+  return Object.fromEntries([...all].filter((entry): entry is [string, string] => entry[1] !== null));
+}
+
+export function editDetails(key: string, details: ObjectDetails, edits: DetailEdits): ObjectDetails {
+  for (const name of HEADERS) requireHeaderText(nameOf(name), edits[name] ?? undefined);
+  const ofMetadata = Object.entries(edits.metadata ?? {}).map(([name, value]) => [name.toLowerCase(), value] as const);
+  const headers = edited(
+    details.headers,
+    HEADERS.map((name) => [name, edits[name]]),
+  );
+  return detailsFor(key, {}, { headers, metadata: edited(details.metadata, ofMetadata) });
 }
 
 /** In order of precedence: the caller's settings, the source's details, and what the key's extension implies. */

@@ -27,14 +27,18 @@ export async function* versionsOf(driver: Driver, selection: Selection, call?: C
   yield* held;
 }
 
+function deleterOf({ deleteVersion }: Driver) {
+  if (!deleteVersion) throw new StoreError('unsupported', 'the store cannot delete versions');
+  return deleteVersion;
+}
+
 export async function removeVersions(
   driver: Driver,
   versions: AsyncGenerator<KeptVersion>,
   onRemoved: (version: KeptVersion, error?: StoreError) => void,
   call: Call,
 ): Promise<void> {
-  const { deleteVersion } = driver;
-  if (!deleteVersion) throw new StoreError('unsupported', 'the store cannot delete versions');
+  const deleteVersion = deleterOf(driver);
   const remove = async (version: KeptVersion) => {
     let refusal: StoreError | undefined;
     try {
@@ -74,11 +78,21 @@ export async function selectVersions(driver: Driver, key: string, recursive: boo
 /** `id` may be a provider's `versionId` or the driver's `version`. */
 export async function findVersion(driver: Driver, key: string, id: string, call: Call): Promise<ObjectInfo> {
   const current = await ifFound(driver.head(key, call));
-  if (current?.version === id) return current;
+  if (current && [current.version, current.currentVersionId].includes(id)) return current;
   if (driver.listVersions) {
     for await (const kept of versionsOf(driver, selectKey(key), call)) {
       if (!kept.deleteMarker && (kept.versionId === id || kept.version === id)) return kept;
     }
   }
   throw new StoreError('not-found', `there is no version ${id}`);
+}
+
+/** Deletes one version for good. If it is the current one, the provider decides whether an older one takes its place. */
+export async function removeVersion(driver: Driver, key: string, versionId: string, call: Call): Promise<KeptVersion> {
+  for await (const kept of versionsOf(driver, selectKey(key), call)) {
+    if (kept.versionId !== versionId) continue;
+    await deleterOf(driver)(kept, call);
+    return kept;
+  }
+  throw new StoreError('not-found', `there is no version ${versionId}`);
 }

@@ -4,6 +4,7 @@ import type { PolicyOptions } from '../config/policy-options.js';
 import type { Call, Driver } from '../store/driver.js';
 import { sizeOf } from '../store/driver.js';
 import { StoreError } from '../store/errors.js';
+import { withLinksChecked } from '../store/links.js';
 import { forwardTo } from '../store/wrappers/forward.js';
 import { KiB } from '../support/units.js';
 import { Rate } from './rate.js';
@@ -69,6 +70,7 @@ export function withRates(inner: Driver, { requests, download, upload }: Limits)
       paced(call, () => inner.copyPart(open, number, source, range, call)),
     completeUpload: (open, parts, options, call) => paced(call, () => inner.completeUpload(open, parts, options, call)),
     abortUpload: (open, call) => paced(call, () => inner.abortUpload(open, call)),
+    sign: withLinksChecked(inner, () => (upload.perSecond === Infinity ? undefined : 'it would pass max-bandwidth')),
     listVersions: listVersions && ((request, call) => paced(call, () => listVersions(request, call))),
     deleteVersion: deleteVersion && ((version, call) => paced(call, () => deleteVersion(version, call))),
   };
@@ -107,7 +109,8 @@ export function withSizeLimit(inner: Driver, limits: Limits, takenOver: () => bo
       sign &&
       (async (key, link, call) => {
         if (link.method === 'GET' || limits.maxFileSize === Infinity) return sign(key, link, call);
-        throw new StoreError('denied', 'this store has max-file-size, which an upload link could not enforce');
+        const kind = link.write?.keepsPolicy ? 'unsupported' : 'denied';
+        throw new StoreError(kind, 'this store has max-file-size, which an upload link could not enforce');
       }),
   };
 }

@@ -5,12 +5,27 @@ import type { Action, PolicyOptions, Rule } from '../config/policy-options.js';
 import type { Driver } from '../store/driver.js';
 import { StoreError } from '../store/errors.js';
 import { isReserved } from '../store/formats/reserved.js';
+import { NotSignedIn } from '../store/guard.js';
 import { directoryOf, hasPathTricks, parentOf } from '../store/keys.js';
 import type { Log } from '../support/log.js';
 import { withAccessFilter } from './access-filter.js';
 
-/** The key is from the store's root. That of a directory ends in `/`, and that of the root is empty. */
-export type Authorize = (request: { action: Action; key: string }) => boolean | Promise<boolean>;
+export interface AccessRequest {
+  action: Action;
+  /** From the store's root. That of a directory ends in `/`, and that of the root is empty. */
+  key: string;
+  /** What was given to `store.as`. */
+  context?: unknown;
+}
+
+export type Authorize = (request: AccessRequest) => boolean | Promise<boolean>;
+
+/** On whose behalf calls are made. With a null or undefined `context`, nobody has signed in. */
+export interface Caller {
+  context: unknown;
+  /** Asked after the store's own `authorize`. */
+  authorizers: readonly Authorize[];
+}
 
 /** Names may begin with a dot or hold a line break, and `!` and `(` are common in them. */
 const GLOB = { dot: true, flags: 's', nonegate: true, noextglob: true, windows: false };
@@ -29,39 +44,65 @@ function matcherOf(pattern: string): (path: string) => boolean {
   };
 }
 
-export class Rules {
-  private rules: (Rule & { covers: (path: string) => boolean })[] = [];
-  private denyByDefault = false;
+interface RuleTable {
+  rules: (Rule & { covers: (path: string) => boolean })[];
+  denyByDefault: boolean;
+}
 
-  constructor(private readonly authorize?: Authorize) {}
+export class Rules {
+  private readonly authorizers: readonly Authorize[];
+
+  constructor(
+    private readonly authorize?: Authorize,
+    private readonly caller?: Caller,
+    private readonly table: RuleTable = { rules: [], denyByDefault: false },
+  ) {
+    this.authorizers = [...(authorize ? [authorize] : []), ...(caller?.authorizers ?? [])];
+  }
+
+  /** The same rules, also after an update, for one caller. */
+  for(caller: Caller | undefined): Rules {
+    return new Rules(this.authorize, caller, this.table);
+  }
+
+  get hasAuthorize(): boolean {
+    return this.authorizers.length > 0;
+  }
 
   update({ rule = [], denyByDefault = false }: PolicyOptions): void {
-    this.rules = rule.map((given) => ({ ...given, covers: matcherOf(given.pattern) }));
-    this.denyByDefault = denyByDefault;
+    this.table.rules = rule.map((given) => ({ ...given, covers: matcherOf(given.pattern) }));
+    this.table.denyByDefault = denyByDefault;
   }
 
   /** Why the rules deny this, if they do. */
   objection(action: Action, key: string): StoreError | undefined {
+    const { rules, denyByDefault } = this.table;
     // Only a composite reaches a member with a reserved key, for its own trash and leases.
-    if ((this.rules.length === 0 && !this.denyByDefault) || isReserved(key)) return undefined;
+    if ((rules.length === 0 && !denyByDefault) || isReserved(key)) return undefined;
     // A proxy or a browser may take `a/../b` for `b`, so both must be allowed.
     const tidied = hasPathTricks(key) ? this.objection(action, posix.normalize(`/${key}`).slice(1)) : undefined;
     if (tidied) return tidied;
     const path = key.replace(/\/$/, '');
-    const rule = this.rules.find(({ actions, covers }) => actions.includes(action) && covers(path));
-    if (!rule) return this.denyByDefault ? denial(action, key, 'no rule allows it') : undefined;
+    const rule = rules.find(({ actions, covers }) => actions.includes(action) && covers(path));
+    if (!rule) return denyByDefault ? denial(action, key, 'no rule allows it') : undefined;
     return rule.effect === 'deny' ? denial(action, key, `the rule for ${rule.pattern || '/'} denies it`) : undefined;
   }
 
   async ask(action: Action, key: string): Promise<StoreError | undefined> {
-    if (!this.authorize) return undefined;
-    try {
-      // JavaScript callers may return anything, and only `true` allows.
-      const answer: unknown = await this.authorize({ action, key });
-      return answer === true ? undefined : denial(action, key, 'authorize denies it');
-    } catch (cause) {
-      return denial(action, key, `authorize failed: ${String(cause)}`, cause);
+    const { caller } = this;
+    for (const authorize of this.authorizers) {
+      try {
+        // JavaScript callers may return anything, and only `true` allows.
+        const answer: unknown = await authorize({ action, key, ...(caller && { context: caller.context }) });
+        if (answer === true) continue;
+      } catch (cause) {
+        return cause instanceof NotSignedIn ? cause : denial(action, key, `authorize failed: ${String(cause)}`, cause);
+      }
+      const isAnonymous = caller && (caller.context ?? null) === null;
+      if (isAnonymous) return new NotSignedIn(`may not ${action} "${key || '/'}" without signing in`);
+      return denial(action, key, 'authorize denies it');
     }
+    return undefined;
   }
 
   async judge(action: Action, key: string): Promise<StoreError | undefined> {
@@ -70,7 +111,7 @@ export class Rules {
 
   /** Whether there is nothing to check. */
   allowsAll(takenOver: boolean): boolean {
-    return !this.authorize && (takenOver || (this.rules.length === 0 && !this.denyByDefault));
+    return !this.hasAuthorize && (takenOver || (this.table.rules.length === 0 && !this.table.denyByDefault));
   }
 }
 

@@ -72,6 +72,8 @@ export interface ObjectInfo extends ObjectRef {
   properties?: ObjectProperties;
   /** Of all the stored bytes, where the store has one. */
   checksum?: Checksum;
+  /** From `head`: the `versionId` that `listVersions` has for it. It is kept apart, so that a read is not sent to it. */
+  currentVersionId?: string;
 }
 
 export interface DescribedObject extends ObjectInfo {
@@ -115,9 +117,34 @@ export type Body = readonly Uint8Array[];
 /** What a key must hold for a write to go ahead: this version, or nothing (`null`). Undefined accepts anything. */
 export type Expectation = string | null | undefined;
 
+/** The canned ACLs that both S3 and GCS have. */
+export const ACLS = [
+  'private',
+  'public-read',
+  'authenticated-read',
+  'bucket-owner-read',
+  'bucket-owner-full-control',
+] as const;
+export type Acl = (typeof ACLS)[number];
+
+/** What a caller chose for one upload. It outranks the store's options, and a store that refuses it fails the write. */
+export interface UploadChoices {
+  storageClass?: string;
+  acl?: Acl;
+  /** For a tiered store. A file that is hot already stays there. */
+  tier?: 'hot' | 'cold';
+  /** The name of the pool's member that is to take a new file. */
+  member?: string;
+  /** For a web server. */
+  request?: { headers?: Record<string, string>; query?: Record<string, string> };
+}
+
 export interface WriteOptions {
   details: ObjectDetails;
   expect?: Expectation;
+  choices?: UploadChoices;
+  /** The upload's parts will be sent through links, with no checksums. */
+  linkedParts?: boolean;
   /** The class to keep, if the store takes it on a write. One that is set in the store's options outranks it. */
   storageClass?: string;
   /** The driver carries these properties over. A `copy` without them finds out its source's. */
@@ -155,6 +182,7 @@ export interface UploadedPart {
   /** From 1, with no gaps. Sending a number again replaces that part. */
   number: number;
   size: number;
+  /** Empty for a part that was sent through a link, which the driver then finds by its number. */
   tag: string;
 }
 
@@ -182,6 +210,8 @@ export interface EnforcedConditions {
 
 export interface Capabilities {
   writable: boolean;
+  /** Though not `writable`, it takes a `put` of a whole file that has `choices.request`, as a web server may. */
+  takesPut?: boolean;
   /** Listings are in some lexicographic order, so that keys with a common start are adjacent. */
   sortedListing: boolean;
   /** `/` may sort before every other character, as on Azure's hierarchical accounts. */
@@ -219,12 +249,29 @@ export interface LinkRequest {
   contentType?: string;
   /** For a download. */
   contentDisposition?: string;
+  /** For a download of a version that `listVersions` gave. */
+  versionId?: string;
+  /** What an upload is to store, and on what condition. */
+  write?: LinkedWrite;
+}
+
+export interface LinkedWrite extends Pick<WriteOptions, 'details' | 'expect' | 'choices'> {
+  /** The exact length of the body. */
+  size?: number;
+  /** The link sends one part of an upload that was begun with `linkedParts`. */
+  part?: { id: string; number: number };
+  /** Refuses, as `unsupported`, a link whose upload would get around the trash or a limit. */
+  keepsPolicy?: boolean;
 }
 
 export interface SignedLink {
   url: string;
   /** What a request to the link must carry. */
   headers: Record<string, string>;
+  /** A driver that honours `write` says here whether its store is known to enforce `expect`. */
+  enforcesCondition?: boolean;
+  /** The pool's member that the link leads to. */
+  member?: string;
 }
 
 export interface KeptVersion extends ObjectInfo {

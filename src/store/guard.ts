@@ -1,6 +1,7 @@
 // Policy checks for a caller that must know the answer before it sends a request: a mount, or a move of a whole tree.
 import type { Action } from '../config/policy-options.js';
 import { UserError } from '../support/user-error.js';
+import { StoreError } from './errors.js';
 import { isDirectoryKey } from './keys.js';
 
 export interface Lease {
@@ -21,6 +22,13 @@ export interface LeaseHolder {
 export class TreeLocked extends UserError {
   constructor({ trees, host, pid }: LeaseHolder) {
     super(`process ${pid} on ${host} is renaming ${trees.join(' to ')}: try again when it has finished`);
+  }
+}
+
+/** A refusal of a caller who has not signed in. Other errors of this kind are about the store's own credentials. */
+export class NotSignedIn extends StoreError {
+  constructor(message = 'not signed in') {
+    super('unauthenticated', message);
   }
 }
 

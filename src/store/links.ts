@@ -1,5 +1,5 @@
 // Helpers for presigned URLs, shared by the drivers.
-import type { LinkRequest } from './driver.js';
+import type { Driver, LinkedWrite, LinkRequest } from './driver.js';
 import { StoreError } from './errors.js';
 
 const WEEK = 7 * 24 * 60 * 60;
@@ -17,4 +17,20 @@ export function requireWithinWeek({ seconds }: LinkRequest, signer: string): voi
 
 export function cannotSign(reason: string): StoreError {
   return new StoreError('unsupported', `the store cannot sign links: ${reason}`);
+}
+
+/** The driver's `sign`, but an upload that must keep the policy gets no link while `objection` gives a reason. */
+export function withLinksChecked(
+  inner: Driver,
+  objection: (key: string, write: LinkedWrite) => string | undefined,
+): Driver['sign'] {
+  const sign = inner.sign?.bind(inner);
+  return (
+    sign &&
+    (async (key, link, call) => {
+      const reason = link.write?.keepsPolicy ? objection(key, link.write) : undefined;
+      if (reason) throw new StoreError('unsupported', `an upload cannot go through a link: ${reason}`);
+      return sign(key, link, call);
+    })
+  );
 }

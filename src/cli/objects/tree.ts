@@ -1,7 +1,4 @@
-interface Branch<T> {
-  item?: T;
-  children: Map<string, Branch<T>>;
-}
+import { branchesOf, type Branch } from '../../objects/tree.js';
 
 function* linesOf<T>({ children }: Branch<T>, indent: string): Generator<{ line: string; item?: T }> {
   let left = children.size;
@@ -14,15 +11,5 @@ function* linesOf<T>({ children }: Branch<T>, indent: string): Generator<{ line:
 
 /** Draws paths as `tree` does, in the order in which they come. A directory that is only implied has no item. */
 export function drawTree<T>(items: T[], pathOf: (item: T) => string): Generator<{ line: string; item?: T }> {
-  const root: Branch<T> = { children: new Map() };
-  for (const item of items) {
-    let branch = root;
-    for (const name of pathOf(item).split(/(?<=\/)/)) {
-      const child = branch.children.get(name) ?? { children: new Map() };
-      branch.children.set(name, child);
-      branch = child;
-    }
-    branch.item = item;
-  }
-  return linesOf(root, '');
+  return linesOf(branchesOf(items, pathOf), '');
 }

@@ -20,7 +20,7 @@ interface Page {
 export const isAfter = (key: string, after: string | undefined) => after === undefined || compareKeys(key, after) > 0;
 
 /** The key up to which a listing is complete, in the order of UTF-8, once it has shown `last`. */
-function reachOf(last: string, capabilities: Capabilities): string | undefined {
+export function reachOf(last: string, capabilities: Capabilities): string | undefined {
   const { startAfter, sortedListing, realDirectories, slashSortsFirst } = capabilities;
   if (startAfter) return last;
   if (!sortedListing || realDirectories || slashSortsFirst) return undefined;

@@ -75,6 +75,7 @@ export function createS3Driver(options: S3DriverOptions): Driver {
     if (context.preset !== COMPATIBLE) return;
     context.preset = presetOfServer(headers.get('server') ?? '') ?? COMPATIBLE;
     capabilities.startAfter &&= context.preset.listsByBytes;
+    if (!context.preset.listsByBytes) capabilities.slashSortsFirst = true;
     if (context.preset.bareMarkers) capabilities.bareMarkers = true;
   });
 

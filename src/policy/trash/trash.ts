@@ -67,12 +67,12 @@ export class StoredTrash implements Trash {
     return { restored: restored.sort((a, b) => compareKeys(a.key, b.key)), failures };
   }
 
-  async empty(path = '', call?: Call): Promise<Emptied> {
-    return this.sweep(
-      path,
-      call,
-      async (entry) => (await this.mayName(entry, path)) && ((await this.rules.judge('delete', entry.path)) ?? true),
-    );
+  empty(path = '', call?: Call): Promise<Emptied> {
+    return this.sweep(path, call, (entry) => this.mayDelete(entry, path));
+  }
+
+  discard(path: string, id: string, call?: Call): Promise<Emptied> {
+    return this.sweep(path, call, async (entry) => entry.id === id && this.mayDelete(entry, path));
   }
 
   expire(path = '', call?: Call): Promise<Emptied> {
@@ -122,6 +122,10 @@ export class StoredTrash implements Trash {
   private async mayName(entry: TrashEntry, asked: string): Promise<boolean> {
     if (!(await this.rules.judge('list', parentOf(entry.path)))) return true;
     return entry.path === asked && !(await this.rules.judge('write', asked));
+  }
+
+  private async mayDelete(entry: TrashEntry, asked: string): Promise<boolean | StoreError> {
+    return (await this.mayName(entry, asked)) && ((await this.rules.judge('delete', entry.path)) ?? true);
   }
 
   /** Throws unless the path may be written, is not a directory, and has no ancestor that is now a file. */

@@ -36,6 +36,8 @@ export interface Trash {
   restore(path: string, options?: RestoreOptions, call?: Call): Promise<Restored>;
   /** Deletes permanently. */
   empty(path?: string, call?: Call): Promise<Emptied>;
+  /** Deletes permanently the copy with this id. */
+  discard(path: string, id: string, call?: Call): Promise<Emptied>;
   /** Removes the copies whose time is up, whatever the rules say. */
   expire(path?: string, call?: Call): Promise<Emptied>;
 }
@@ -54,6 +56,7 @@ export function trashBelow(trash: Trash, prefix: string): Trash {
       return { failures, restored: restored.map((object) => ({ ...object, key: object.key.slice(prefix.length) })) };
     },
     empty: (path = '', call) => trash.empty(prefix + path, call).then(reported),
+    discard: (path, id, call) => trash.discard(prefix + path, id, call).then(reported),
     expire: (path = '', call) => trash.expire(prefix + path, call).then(reported),
   };
 }

@@ -12,6 +12,7 @@ import { isStoreError, StoreError, unmet } from '../../store/errors.js';
 import { fitted, keepingTime } from '../../store/formats/details.js';
 import { isReserved } from '../../store/formats/reserved.js';
 import { isDirectoryKey } from '../../store/keys.js';
+import { withLinksChecked } from '../../store/links.js';
 import { known, presenceOf } from '../../store/outcome.js';
 import { shareContentId } from '../../store/versions.js';
 import { forwardTo } from '../../store/wrappers/forward.js';
@@ -102,6 +103,9 @@ export function withTrash(inner: Driver, retention: () => number, stamp: () => n
 
   return {
     ...forwardTo(inner),
+    sign: withLinksChecked(inner, (key, { expect }) =>
+      expect === null || exempt(key) ? undefined : 'the trash would not get the file that it replaces',
+    ),
     put: async (key, body, options, call) => inner.put(key, body, await keepReplaced(key, options, call), call),
     async copy(source, key, options, call) {
       const changesDetails = source.key === key && source.versionId === undefined;

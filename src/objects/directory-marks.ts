@@ -1,12 +1,12 @@
 // Recreates the directory markers of restored files. A mount fetches modes and symlinks only in directories whose
 // marker carries the attribute hint, and `rm -r` deletes the markers.
-import type { Call, DescribedObject, Driver } from '../../store/driver.js';
-import { ifFound, isStoreError } from '../../store/errors.js';
-import { isMark } from '../../store/formats/directory-mark.js';
-import { changedNow, hasOwnAttributes } from '../../store/formats/posix-metadata.js';
-import { parentOf } from '../../store/keys.js';
-import { mapConcurrently } from '../../support/concurrency.js';
-import { composeDetails } from '../../vfs/attributes/object-details.js';
+import type { Call, DescribedObject, Driver } from '../store/driver.js';
+import { ifFound, isStoreError } from '../store/errors.js';
+import { isMark } from '../store/formats/directory-mark.js';
+import { changedNow, hasOwnAttributes } from '../store/formats/posix-metadata.js';
+import { parentOf } from '../store/keys.js';
+import { mapConcurrently } from '../support/concurrency.js';
+import { composeDetails } from '../vfs/attributes/object-details.js';
 
 const PARALLEL_MARKS = 16;
 
