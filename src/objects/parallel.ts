@@ -1,4 +1,4 @@
-import { allFinished } from '../support/promises.js';
+import { allFinished, deferred, ignore } from '../support/promises.js';
 
 /**
  * Like `mapConcurrently`, but pulls items lazily. After a failure it starts no more, waits for the rest, and throws.
@@ -18,4 +18,42 @@ export async function inParallel<T>(
     }
   }
   await allFinished(Array.from({ length: limit }, worker));
+}
+
+/** Runs a generator up to `limit` items ahead of its consumer. A failure is thrown in its turn. */
+export async function* readAhead<T>(items: AsyncGenerator<T>, limit: number): AsyncGenerator<T> {
+  const ready = new Set<{ item: T }>();
+  const state = { isDone: false, isWanted: true, changed: deferred() };
+  const notify = () => {
+    state.changed.resolve();
+    state.changed = deferred();
+  };
+  async function produce(): Promise<void> {
+    try {
+      for await (const item of items) {
+        if (ready.add({ item }).size === 1) notify();
+        while (ready.size >= limit && state.isWanted) await state.changed.promise;
+        if (!state.isWanted) return;
+      }
+    } finally {
+      state.isDone = true;
+      notify();
+    }
+  }
+  const producing = produce();
+  producing.catch(ignore);
+  try {
+    while (ready.size > 0 || !state.isDone) {
+      for (const entry of ready) {
+        ready.delete(entry);
+        if (ready.size === limit - 1) notify();
+        yield entry.item;
+      }
+      if (!state.isDone) await state.changed.promise;
+    }
+    await producing;
+  } finally {
+    state.isWanted = false;
+    notify();
+  }
 }

@@ -1,8 +1,10 @@
 // Resolves a path to one object, a directory, or a glob's matches. A literal name that exists wins over a glob.
 import type { Call, DescribedObject, Driver, ListRequest, ObjectInfo } from '../store/driver.js';
 import { ifFound, StoreError } from '../store/errors.js';
-import { compareKeys, directoryOf, isDirectoryKey } from '../store/keys.js';
+import { compareKeys, directoryOf, isDirectoryKey, parentOf } from '../store/keys.js';
 import { hasEntries } from '../store/listing.js';
+import type { Walk } from '../drivers/local/plain-tree.js';
+import type { Filter } from './filter.js';
 import { Glob, isGlob } from './glob.js';
 
 export interface Selection {
@@ -10,7 +12,7 @@ export interface Selection {
   /** The directory that the selected names are relative to. */
   base: string;
   /** A listing request that covers the whole selection. */
-  request: ListRequest;
+  request: ListRequest & Pick<Walk, 'prunes'>;
   covers(key: string): boolean;
   object?: DescribedObject;
 }
@@ -46,8 +48,25 @@ export function selectGlob(pattern: string, recursive: boolean): Selection {
 
 export const asDirectory = (key: string) => (isDirectoryKey(key) ? key : `${key}/`);
 
-/** Where a file and a directory share a name, `recursive` means the directory. */
-export async function select(driver: Driver, key: string, recursive: boolean, call?: Call): Promise<Selection> {
+/** Adds every directory above the key, up to the root. */
+export function addAncestors(directories: Set<string>, key: string): void {
+  for (let above = parentOf(key); !directories.has(above); above = parentOf(above)) directories.add(above);
+}
+
+/** Spares a disk the reading of directories that the filter excludes. The caller still has to test each name. */
+export function pruned(selection: Selection, filter: Filter): Selection {
+  const prunes = (marker: string) => filter.excludes(marker.slice(selection.base.length));
+  return { ...selection, request: { ...selection.request, prunes } };
+}
+
+/** Where a file and a directory share a name, `recursive` means the directory. A `literal` key is never a glob. */
+export async function select(
+  driver: Driver,
+  key: string,
+  recursive: boolean,
+  call?: Call,
+  literal = false,
+): Promise<Selection> {
   const prefix = asDirectory(key);
   async function object(): Promise<Selection | undefined> {
     const found = isDirectoryKey(key) ? undefined : await ifFound(driver.head(key, call));
@@ -58,7 +77,7 @@ export async function select(driver: Driver, key: string, recursive: boolean, ca
   }
   const found = recursive ? ((await directory()) ?? (await object())) : ((await object()) ?? (await directory()));
   if (found) return found;
-  if (isGlob(key)) return selectGlob(key, recursive);
+  if (!literal && isGlob(key)) return selectGlob(key, recursive);
   throw notFound();
 }
 

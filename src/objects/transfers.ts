@@ -2,11 +2,10 @@
 // library. It works on an open `Store`, and must not import fuse/, vfs/ or the folders that call it. This file runs
 // their uploads and downloads, concurrently and within one memory budget.
 import { setMaxListeners } from 'node:events';
-import type { FileHandle } from 'node:fs/promises';
 import { BufferPool } from '../cache/memory.js';
+import { writeAt, type WritableFile } from '../drivers/local/plain-files.js';
 import type { ByteRange, Call, Driver, ObjectInfo, ObjectRef, WriteOptions } from '../store/driver.js';
 import { isStoreError } from '../store/errors.js';
-import { sliceChunks } from '../support/chunks.js';
 import type { Log } from '../support/log.js';
 import { ignore } from '../support/promises.js';
 import { piecesOf, type Span } from '../support/ranges.js';
@@ -37,12 +36,6 @@ export const wholeOf = ({ size }: ObjectRef): ByteRange => ({ offset: 0, length:
 function* rangesOf({ offset, length }: ByteRange, size: number): Generator<ByteRange> {
   const whole: Span = [offset, offset + length];
   for (const [start, end] of piecesOf(whole, size)) yield { offset: start, length: end - start };
-}
-
-async function writeAt(file: FileHandle, chunks: Uint8Array[], { offset, length }: ByteRange): Promise<void> {
-  for (let done = 0; done < length;) {
-    done += (await file.writev(sliceChunks(chunks, done, length - done), offset + done)).bytesWritten;
-  }
 }
 
 export class Transfers {
@@ -84,14 +77,14 @@ export class Transfers {
   }
 
   /** Downloads ranges in parallel, and writes each at its offset in the file. */
-  download(driver: Driver, object: ObjectInfo, file: FileHandle, call: Call, onWritten?: (bytes: number) => void) {
+  download(driver: Driver, object: ObjectInfo, file: WritableFile, call: Call, onWritten?: (bytes: number) => void) {
     const parallel = Math.min(PARALLEL_PIECES, Math.ceil(object.size / PIECE_SIZE));
     const download = new VerifiedDownload(driver, object);
     return inParallel(rangesOf(wholeOf(object), PIECE_SIZE), parallel, async (range) => {
       const buffer = await this.borrow(range.length);
       try {
         await download.read(range, buffer.chunks, call);
-        await writeAt(file, buffer.chunks, range);
+        await writeAt(file, buffer.chunks, range.offset);
         onWritten?.(range.length);
       } finally {
         buffer.release();

@@ -15,7 +15,7 @@ import type {
   ObjectRef,
   WriteOptions,
 } from '../../store/driver.js';
-import { cancelled, requireExpected, StoreError } from '../../store/errors.js';
+import { cancelled, notFound, requireExpected, StoreError } from '../../store/errors.js';
 import { directoryOf } from '../../store/keys.js';
 import { MiB } from '../../support/units.js';
 import { errnoOf, ifMissing, isMarker, PRIVATE_DIRECTORY, type Tree } from './tree.js';
@@ -32,10 +32,10 @@ const NOTES = `${PRIVATE_DIRECTORY}details/`;
 const DRAFTS = `${PRIVATE_DIRECTORY}drafts/`;
 const READ_SIZE = MiB;
 /** A FIFO that has taken a file's place must not block the open. */
-const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
+export const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
 
 const stampOf = (stats: BigIntStats) => (stats.isDirectory() ? 'directory' : `${stats.size}-${stats.mtimeNs}`);
-const versionOf = (stats: BigIntStats) => `${stats.ino}-${stampOf(stats)}`;
+export const versionOf = (stats: BigIntStats) => `${stats.ino}-${stampOf(stats)}`;
 
 export function summaryOf(key: string, stats: BigIntStats): ObjectInfo {
   const size = stats.isDirectory() ? 0 : Number(stats.size);
@@ -49,10 +49,16 @@ let lastWriteTime = 0;
 const nextWriteTime = () => (lastWriteTime = Math.max(Date.now(), lastWriteTime + 0.01));
 
 /** Synchronous, so that no other write of ours comes between the check and the rename. Returns what was replaced. */
-export function moveIntoPlace(tree: Tree, key: string, draft: string, expect: Expectation): BigIntStats | undefined {
+export function moveIntoPlace(
+  tree: Tree,
+  key: string,
+  draft: string,
+  { expect, replacesLink = false }: { expect?: Expectation; replacesLink?: boolean },
+): BigIntStats | undefined {
   const path = tree.pathOf(key);
   const present = lstatSync(path, { bigint: true, throwIfNoEntry: false });
-  if (present && !present.isFile()) throw new StoreError('invalid', `"${key}" exists, and is not a plain file`);
+  const isInTheWay = present && !present.isFile() && !(replacesLink && present.isSymbolicLink());
+  if (isInTheWay) throw new StoreError('invalid', `"${key}" exists, and is not a plain file`);
   requireExpected(key, expect, present && versionOf(present));
   renameSync(draft, path);
   return present;
@@ -73,7 +79,7 @@ export class Objects {
 
   async stat(key: string): Promise<BigIntStats> {
     const stats = await this.tree.stat(key);
-    if (!stats) throw new StoreError('not-found', `"${key}" does not exist`);
+    if (!stats) throw notFound(key);
     return stats;
   }
 
@@ -128,7 +134,7 @@ export class Objects {
       try {
         if (options.expect && !(await this.tree.stat(key))) requireExpected(key, options.expect, undefined);
         await this.tree.makeDirectory(directoryOf(key));
-        replaced = moveIntoPlace(this.tree, key, draft, options.expect);
+        replaced = moveIntoPlace(this.tree, key, draft, options);
       } catch (error) {
         await this.forget(key, stats);
         throw error;

@@ -1,12 +1,16 @@
 // Writes into an ordinary directory. Temporary files go beside their targets, so no private directory is created.
 import { randomBytes } from 'node:crypto';
-import fs, { type FileHandle } from 'node:fs/promises';
+import { closeSync, fchmodSync, fsync, futimesSync, lstatSync, openSync, writev, writevSync } from 'node:fs';
+import fs from 'node:fs/promises';
+import { promisify } from 'node:util';
+import { sliceChunks } from '../../support/chunks.js';
 import { SharedCalls } from '../../support/promises.js';
-import type { Expectation, ObjectInfo } from '../../store/driver.js';
+import { sizeOf, type Body, type Expectation, type ObjectInfo } from '../../store/driver.js';
 import { readAttributes, setAttributes, type FileAttributes } from './file-attributes.js';
 import { directoryOf } from '../../store/keys.js';
 import { moveIntoPlace, summaryOf } from './objects.js';
-import { faultIn, toStoreError, Tree } from './tree.js';
+import { checked, PlainTree, SMALL_IO } from './plain-tree.js';
+import { Tree } from './tree.js';
 
 export interface FileSettings {
   expect?: Expectation;
@@ -17,17 +21,46 @@ export interface FileSettings {
   attributes?: FileAttributes;
   /** Fsync before resolving. */
   durable?: boolean;
+  /** A symbolic link at the key is replaced, as a file would be. Nothing is ever written through one. */
+  replacesLink?: boolean;
+}
+
+/** The part of a `FileHandle` that a download needs. */
+export interface WritableFile {
+  writev(chunks: Uint8Array[], position: number): Promise<{ bytesWritten: number }>;
 }
 
 const OWNER_ONLY = 0o700;
+
+/** Whether the key is a temporary file of `PlainFiles`, such as one that a killed copy left. */
+export const isDraft = (key: string) => /(^|\/)\.bucketmount-[\da-f]{12}\.part$/.test(key);
+
+export async function writeAt(file: WritableFile, chunks: Body, offset: number): Promise<void> {
+  const length = sizeOf(chunks);
+  for (let done = 0; done < length;) {
+    done += (await file.writev(sliceChunks(chunks, done, length - done), offset + done)).bytesWritten;
+  }
+}
+
+function writable(fd: number): WritableFile {
+  return {
+    writev: async (chunks, position) =>
+      sizeOf(chunks) > SMALL_IO
+        ? promisify(writev)(fd, chunks, position)
+        : { bytesWritten: writevSync(fd, chunks, position) },
+  };
+}
 
 export class PlainFiles {
   private readonly tree: Tree;
   private readonly making = new SharedCalls<void>();
   private readonly made = new Set<string>();
 
-  /** `root` is an absolute path with no symbolic link in it. */
-  constructor(root: string) {
+  /** `root` is an absolute path with no symbolic link in it. `view` decides what a link that is read stands for. */
+  constructor(
+    root: string,
+    readonly view = new PlainTree(root),
+  ) {
     this.tree = new Tree(root, undefined, (marker) => this.made.add(marker));
   }
 
@@ -39,7 +72,7 @@ export class PlainFiles {
    * A new directory gives others no more access than `permissions`, and stays writable by us so that it can be filled.
    */
   makeDirectory(marker: string, permissions?: number): Promise<ObjectInfo> {
-    return this.checked(marker, async () => {
+    return checked(marker, async () => {
       await this.ensure(marker);
       if (permissions !== undefined && this.made.has(marker))
         await fs.chmod(this.pathOf(marker), permissions | OWNER_ONLY);
@@ -49,7 +82,7 @@ export class PlainFiles {
 
   /** Sets a directory's attributes once its entries are written. One that already existed keeps its own. */
   finishDirectory(marker: string, attributes: FileAttributes): Promise<void> {
-    return this.checked(marker, async () => {
+    return checked(marker, async () => {
       if (!this.made.has(marker)) return;
       // Open it first, since its new mode may forbid that.
       const directory = await fs.open(this.pathOf(marker));
@@ -59,30 +92,35 @@ export class PlainFiles {
     });
   }
 
-  async modeOf(key: string): Promise<number | undefined> {
-    const stats = await this.tree.statEntry(key);
-    return stats && Number(stats.mode) & 0o777;
+  modeOf(key: string): number | undefined {
+    const stats = this.view.statEntry(key);
+    return stats?.isFile() ? Number(stats.mode) & 0o777 : undefined;
   }
 
   attributesOf(key: string): Promise<FileAttributes> {
-    return this.checked(key, () => readAttributes(this.pathOf(key)));
+    const path = this.pathOf(key);
+    return checked(key, async () => readAttributes(this.view.symlinks === 'follow' ? await fs.realpath(path) : path));
+  }
+
+  setModified(key: string, modified: number): Promise<void> {
+    return checked(key, () => fs.lutimes(this.pathOf(key), new Date(), new Date(modified)));
   }
 
   /** The file gets its name only once `fill` has succeeded. */
-  write(key: string, settings: FileSettings, fill: (file: FileHandle) => Promise<void>): Promise<ObjectInfo> {
+  write(key: string, settings: FileSettings, fill: (file: WritableFile) => Promise<void>): Promise<ObjectInfo> {
     const { modified, attributes, durable } = settings;
     return this.publish(key, settings, async (draft) => {
       const isPrivate = attributes?.permissions !== undefined;
-      const kept = isPrivate ? undefined : await this.modeOf(key);
-      const file = await fs.open(draft, 'wx', isPrivate ? 0o600 : (kept ?? settings.mode));
+      const kept = isPrivate ? undefined : this.modeOf(key);
+      const fd = openSync(draft, 'wx', isPrivate ? 0o600 : (kept ?? settings.mode));
       try {
-        if (kept !== undefined) await file.chmod(kept);
-        await fill(file);
-        if (modified !== undefined) await file.utimes(new Date(), new Date(modified));
+        if (kept !== undefined) fchmodSync(fd, kept);
+        await fill(writable(fd));
+        if (modified !== undefined) futimesSync(fd, new Date(), new Date(modified));
         if (attributes) await setAttributes(draft, attributes);
-        if (durable) await file.sync();
+        if (durable) await promisify(fsync)(fd);
       } finally {
-        await file.close();
+        closeSync(fd);
       }
     });
   }
@@ -98,12 +136,12 @@ export class PlainFiles {
   private publish(key: string, settings: FileSettings, create: (draft: string) => Promise<void>): Promise<ObjectInfo> {
     const directory = directoryOf(key);
     const draft = this.pathOf(`${directory}.bucketmount-${randomBytes(6).toString('hex')}.part`);
-    return this.checked(key, async () => {
+    return checked(key, async () => {
       await this.ensure(directory);
       try {
         await create(draft);
-        const written = summaryOf(key, await fs.lstat(draft, { bigint: true }));
-        moveIntoPlace(this.tree, key, draft, settings.expect);
+        const written = summaryOf(key, lstatSync(draft, { bigint: true }));
+        moveIntoPlace(this.tree, key, draft, settings);
         if (settings.durable) await this.tree.syncDirectory(directory);
         return written;
       } catch (error) {
@@ -113,13 +151,8 @@ export class PlainFiles {
     });
   }
 
-  private ensure(marker: string): Promise<void> {
-    return this.making.run(marker, () => this.tree.makeDirectory(marker));
-  }
-
-  private async checked<T>(key: string, work: () => Promise<T>): Promise<T> {
-    const fault = faultIn(key);
-    if (fault) throw fault;
-    return work().catch((error: unknown) => Promise.reject(toStoreError(error)));
+  private async ensure(marker: string): Promise<void> {
+    if (!this.making.current(marker) && this.view.hasDirectory(marker)) return;
+    await this.making.run(marker, () => this.tree.makeDirectory(marker));
   }
 }

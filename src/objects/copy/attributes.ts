@@ -1,4 +1,4 @@
-// A move preserves type, mode, owner, times and extended attributes, since it deletes the only record of them.
+// The type, mode, owner, times and extended attributes that `mv` and `cp -a` preserve.
 import type { FileAttributes } from '../../drivers/local/file-attributes.js';
 import type { ObjectDetails } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
@@ -31,8 +31,23 @@ export async function attributesOf(from: Endpoint, { metadata }: ObjectDetails):
 
 export function requireDiskType({ type }: Attributes): void {
   if (![S_IFREG, S_IFDIR, S_IFLNK].includes(type)) {
-    throw new StoreError('unsupported', "it is a special file, which is left to the system's mv on a mount");
+    throw new StoreError('unsupported', "it is a special file, which is left to the system's cp and mv on a mount");
   }
+}
+
+/** As with the system's cp, only root gives a copy away, and a copy that changes hands loses setuid and setgid. */
+export function forCopy(attributes: Attributes): Attributes {
+  const isRoot = process.getuid?.() === 0;
+  const uid = isRoot || attributes.uid === process.getuid?.() ? attributes.uid : undefined;
+  const gid = isRoot || process.getgroups?.().includes(attributes.gid ?? -1) ? attributes.gid : undefined;
+  const { permissions } = attributes;
+  const keepsOwner = (uid !== undefined && gid !== undefined) || attributes.type === S_IFDIR;
+  return {
+    ...attributes,
+    uid,
+    gid,
+    permissions: permissions && !keepsOwner ? permissions & ~SETUID_OR_SETGID : permissions,
+  };
 }
 
 /** As on a mount, the current user's uid and gid are omitted (unless setuid or setgid), so the reader owns the file. */

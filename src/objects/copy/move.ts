@@ -4,33 +4,24 @@ import { basename } from 'node:path';
 import type { PlainFiles } from '../../drivers/local/plain-files.js';
 import type { Call, DescribedObject, ObjectDetails, ObjectInfo } from '../../store/driver.js';
 import { isStoreError, requireExpected, StoreError } from '../../store/errors.js';
-import { S_IFLNK } from '../../store/formats/mode.js';
-import { inlineLinkTarget, nanosecondsOf } from '../../store/formats/posix-metadata.js';
 import { newToken, TOKEN_NAME } from '../../store/formats/write-token.js';
 import { isDirectoryKey } from '../../store/keys.js';
 import { known, presenceOf } from '../../store/outcome.js';
 import { ignore } from '../../support/promises.js';
-import { readInto } from '../../transfer/payloads.js';
 import { mayBeSameObject, requireProof, type WriteMark } from '../../transfer/proof.js';
 import { detailsFor } from '../details.js';
 import { aliasesIn, diskOf, type Endpoint, type Ends } from '../location.js';
 import type { Transfers } from '../transfers.js';
-import { attributesOf, metadataFor, requireDiskType } from './attributes.js';
+import { metadataToKeep, restoreOnDisk, sameObject, type PreservedCopy } from './archive.js';
+import { attributesOf } from './attributes.js';
 import { copyToStore, described, putMarker, requireEmptyMarker, type WriteSettings } from './object.js';
 
-export interface ProvenCopy {
-  copy: ObjectInfo;
-  /** Applies a local directory's attributes. Call it after its entries are moved, and before deleting the source. */
-  finish?: () => Promise<void>;
-}
+export type ProvenCopy = PreservedCopy & { copy: ObjectInfo };
 
 /** The object at the destination before the move: null if there is none, undefined if HEAD is denied. */
 type Replaced = DescribedObject | null | undefined;
 
 const FUSE_SUPER_MAGIC = 0x65735546;
-const PATH_MAX = 4096;
-
-export const sameObject = () => new StoreError('invalid', 'the source and the destination are the same');
 
 async function headDestination({ store, key }: Endpoint, call: Call): Promise<Replaced> {
   const presence = await presenceOf(store.driver, key, call);
@@ -72,16 +63,6 @@ async function requireMovable(ends: Ends, { expect }: WriteSettings, call: Call)
   return replaced;
 }
 
-async function linkTargetOf({ from, object }: Ends, { metadata }: ObjectDetails, call: Call): Promise<Buffer> {
-  const inline = inlineLinkTarget(metadata);
-  if (inline !== undefined) return Buffer.from(inline);
-  if (object.size === 0 || object.size >= PATH_MAX)
-    throw new StoreError('invalid', 'it is a link with no valid target');
-  const target = Buffer.alloc(object.size);
-  await readInto(from.store.driver, object, { offset: 0, length: object.size }, [target], call);
-  return target;
-}
-
 export class Move {
   constructor(
     private readonly transfers: Transfers,
@@ -104,7 +85,7 @@ export class Move {
     const needsMark = !to.files && mayBeSameObject(object, version);
     const mark = needsMark ? { name: TOKEN_NAME, value: newToken() } : undefined;
     const made: ProvenCopy & { size?: number } = to.files
-      ? await this.toDisk(to.files, source.details)
+      ? await this.toDisk(to.files, source)
       : { copy: await this.toStore(source, replaced, mark) };
     const { copy, size } = made;
     await requireProof(
@@ -114,32 +95,20 @@ export class Move {
     return made;
   }
 
-  private async toDisk(files: PlainFiles, details: ObjectDetails): Promise<ProvenCopy & { size?: number }> {
+  private async toDisk(files: PlainFiles, source: DescribedObject): Promise<ProvenCopy & { size?: number }> {
     const { transfers, ends, call } = this;
-    const { from, object, to } = ends;
-    const attributes = await attributesOf(from, details);
-    requireDiskType(attributes);
-    attributes.mtime ??= nanosecondsOf(object.modified);
-    if (isDirectoryKey(object.key)) {
-      const copy = await files.makeDirectory(to.key, attributes.permissions);
-      return { copy, finish: () => files.finishDirectory(to.key, attributes) };
-    }
-    const file = { expect: this.settings.expect, attributes, durable: true };
-    if (attributes.type === S_IFLNK) {
-      const target = await linkTargetOf(ends, details, call);
-      return { copy: await files.link(to.key, target, file), size: target.length };
-    }
-    const copy = await files.write(to.key, file, (handle) =>
-      transfers.download(from.store.driver, object, handle, call, this.onBytes),
-    );
-    return { copy };
+    const file = {
+      expect: this.settings.expect,
+      attributes: await attributesOf(ends.from, source.details),
+      durable: true,
+    };
+    return restoreOnDisk(transfers, { ...ends, object: source }, files, file, call, this.onBytes);
   }
 
   private async toStore(object: DescribedObject, replaced: Replaced, mark: WriteMark | undefined): Promise<ObjectInfo> {
     const { transfers, ends, settings, call } = this;
-    const [{ from, to }, source] = [ends, object.details];
-    const leavesDisk = diskOf(from) !== undefined && from.store !== to.store;
-    const metadata = { ...(leavesDisk && metadataFor(await attributesOf(from, source))), ...source.metadata };
+    const [{ to }, source] = [ends, object.details];
+    const metadata = await metadataToKeep(ends, source);
     const marked = (details: ObjectDetails) =>
       mark ? { ...details, metadata: { ...details.metadata, [mark.name]: mark.value } } : details;
 

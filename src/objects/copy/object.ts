@@ -1,7 +1,6 @@
 // Copies one object, or a stream, to a key of any store or to a local file.
 
-import { writeFile, type FileHandle } from 'node:fs/promises';
-
+import { writeAt, type WritableFile } from '../../drivers/local/plain-files.js';
 import {
   inheritedFrom,
   type Call,
@@ -36,7 +35,7 @@ export interface WriteSettings extends Partial<ObjectDetails> {
 }
 
 /** Fails early, to avoid uploading bytes that would be refused. The write itself checks the condition again. */
-async function checkTarget({ store, key }: Endpoint, expect: Expectation, call: Call): Promise<void> {
+export async function checkTarget({ store, key }: Endpoint, expect: Expectation, call: Call): Promise<void> {
   if (expect !== undefined) requireExpected(key, expect, (await ifFound(store.driver.head(key, call)))?.version);
 }
 
@@ -53,11 +52,13 @@ export function requireEmptyMarker({ key, size }: ObjectInfo): void {
 }
 
 /** Creates a directory marker. An existing marker keeps its attributes, and the result is then undefined. */
-export function putMarker({ store, key }: Endpoint, details: ObjectDetails, call: Call) {
-  return store.driver.put(key, [], { details, expect: null }, call).catch((error: unknown) => {
+export async function putMarker({ store, key }: Endpoint, details: ObjectDetails, call: Call) {
+  try {
+    return { ...(await store.driver.put(key, [], { details, expect: null }, call)), details };
+  } catch (error) {
     if (!isStoreError(error, 'precondition')) throw error;
     return undefined;
-  });
+  }
 }
 
 export async function copyToStore(
@@ -101,13 +102,25 @@ export async function copyObject(
   await checkTarget(to, expect, call);
 
   if (to.files) {
-    const file = { expect, modified: object.modified, mode: await from.files?.modeOf(from.key) };
+    const file = { expect, modified: object.modified, mode: from.files?.modeOf(from.key) };
     return to.files.write(to.key, file, (handle) => transfers.download(source, object, handle, call, onBytes));
   }
   const whole = await described(source, object, call);
   const details = detailsFor(to.key, settings, whole.details);
   const withoutAcl = from.key !== to.key;
   return copyToStore(transfers, { ...ends, object: whole }, { details, expect, withoutAcl }, call, onBytes);
+}
+
+/** A stream that has gone silent must not hold up a cancellation, and no write may follow one. */
+async function writeStream(file: WritableFile, stream: ByteStream, { signal }: Call): Promise<void> {
+  const chunks = stream[Symbol.asyncIterator]();
+  for (let offset = 0; ;) {
+    const next = await unlessAborted(() => chunks.next(), signal);
+    if (next.done) return;
+    const bytes = typeof next.value === 'string' ? Buffer.from(next.value) : next.value;
+    await writeAt(file, [bytes], offset);
+    offset += bytes.length;
+  }
 }
 
 export async function copyStream(
@@ -120,8 +133,7 @@ export async function copyStream(
   const { expect } = settings;
   await checkTarget(to, expect, call);
   if (to.files) {
-    const fill = (file: FileHandle) => unlessAborted(() => writeFile(file, stream), call.signal);
-    await to.files.write(to.key, { expect }, fill);
+    await to.files.write(to.key, { expect }, (file) => writeStream(file, stream, call));
     return undefined;
   }
   const details = detailsFor(to.key, settings);
