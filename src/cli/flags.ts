@@ -9,6 +9,16 @@ import { operandsOf, synopsisOf, type Command } from './command.js';
 const prefix = '--';
 const BUILT_IN = ['help', 'version'];
 
+/** What aws and rclone call some of our options. They work wherever ours does, and are left out of the help. */
+const OTHER_NAMES = new Map([
+  ['no-sign-request', 'anonymous'],
+  ['endpoint-url', 'endpoint'],
+  ['dryrun', 'dry-run'],
+  ['expires-in', 'expires'],
+  ['transfers', 'parallel'],
+  ['copy-links', 'follow-symlinks'],
+]);
+
 export type Flag = Option<unknown> & { name: string; heading: string };
 
 export function flagsOf(command: Command): Flag[] {
@@ -17,7 +27,11 @@ export function flagsOf(command: Command): Flag[] {
   );
 }
 
+/** `ls` and `du` have a `-h` of their own, as the system's do. */
+export const takesShortHelp = (command: Command) => !flagsOf(command).some(({ short }) => short === 'h');
+
 export function declareFlags(parser: Argv, command: Command): Argv {
+  if (takesShortHelp(command)) parser.alias('help', 'h');
   for (const flag of flagsOf(command)) {
     const { placeholder } = flag.kind;
     parser.option(flag.name, {
@@ -44,10 +58,11 @@ export function screenArguments(args: string[], command: Command): { flags: stri
   const operands: string[] = [];
   const nextValue = () => (rest[0] === undefined || /^-[^\d]/.test(rest[0]) ? '' : (rest.shift() ?? ''));
 
-  function long(name: string, text: string | undefined): string {
-    if (BUILT_IN.includes(name)) return `--${name}`;
-    const kind = known.find((flag) => flag.name === name)?.kind;
-    if (!kind) throw unknownOption(name, prefix, [...known.map((flag) => flag.name), ...BUILT_IN]);
+  function long(typed: string, text: string | undefined): string {
+    if (BUILT_IN.includes(typed)) return `--${typed}`;
+    const flag = known.find(({ name }) => name === typed || name === OTHER_NAMES.get(typed));
+    if (!flag) throw unknownOption(typed, prefix, [...known.map(({ name }) => name), ...BUILT_IN]);
+    const { name, kind } = flag;
     return `--${name}=${kind.placeholder ? (text ?? nextValue()) : String(readValue(kind, { name, text, prefix }))}`;
   }
 
@@ -56,7 +71,7 @@ export function screenArguments(args: string[], command: Command): { flags: stri
     const [letter, tail] = [letters.charAt(0), letters.slice(1)];
     const attached = tail === '' ? undefined : tail.replace(/^=/, '');
     if (letter === 'o' && command.options) return [`--o=${attached ?? nextValue()}`];
-    const flag = known.find((candidate) => candidate.short === letter);
+    const flag = known.find((candidate) => candidate.short === (letter === 'R' ? 'r' : letter));
     if (flag?.kind.placeholder) return [long(flag.name, attached)];
     if (!flag && letter !== 'h') throw unknownOption(letter, '-', []);
     return [long(flag?.name ?? 'help', undefined), ...short(tail)];
@@ -69,6 +84,8 @@ export function screenArguments(args: string[], command: Command): { flags: stri
     else if (/^-./.test(arg)) flags.push(...short(arg.slice(1)));
     else operands.push(arg);
   }
+  // With nothing to list, `ls -h` asks for help.
+  if (operands.length === 0 && args.includes('-h')) flags.push('--help');
   return { flags, operands };
 }
 

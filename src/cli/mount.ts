@@ -4,6 +4,7 @@ import { isUrl } from '../config/query.js';
 import type { Assignment } from '../config/table.js';
 import { launchDaemon } from '../daemon/launch.js';
 import { planMount, type MountPlan } from '../daemon/plan.js';
+import { warningOfHiddenFiles } from '../fuse/mount-point.js';
 import { UserError } from '../support/user-error.js';
 import type { Command } from './command.js';
 import { usageError } from './flags.js';
@@ -17,7 +18,9 @@ async function start(plan: MountPlan): Promise<number> {
     ]);
     return serve(plan, notifyReady);
   }
+  const warning = await warningOfHiddenFiles(plan.directory);
   const { label, pid } = await launchDaemon(plan, plan.logFile);
+  if (warning) complain(`Warning: ${warning}`);
   say(`Mounted ${label} on ${plan.directory} (pid ${pid}, log ${plan.logFile})`);
   return 0;
 }

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { fileNameFor, rootDirectories } from '../config/directories.js';
 import { importPlugins } from '../config/plugins.js';
 import { loadFrontEnd, prepareMountPoint, requireFuse, type FrontEnd } from '../fuse/index.js';
+import { warningOfHiddenFiles } from '../fuse/mount-point.js';
 import { openSpec, type Store } from '../open/index.js';
 import type { Log } from '../support/log.js';
 import { UserError } from '../support/user-error.js';
@@ -54,6 +55,8 @@ export async function prepareMount(
   if (descriptorOf(directory) === undefined) {
     await requireFuse();
     await prepareMountPoint(directory);
+    const warning = await warningOfHiddenFiles(directory);
+    if (warning) log.warn(warning);
   }
   await importPlugins(plugins);
   const roots = rootDirectories(options.cacheDir);

@@ -4,9 +4,12 @@ import { once } from 'node:events';
 import { UserError } from '../support/user-error.js';
 import type { MountRequest } from './front-end.js';
 import { findMount } from './mount-table.js';
+import { usersOf } from './mount-users.js';
 import { platform } from './platform/index.js';
 import { findFusermount } from './platform/linux.js';
 import type { CommandLine } from './platform/platform.js';
+
+const USERS_NAMED = 8;
 
 /** Throws a `UserError` with the remedy unless this process can use FUSE. */
 export const requireFuse = () => platform.requireFuse();
@@ -61,9 +64,14 @@ export async function unmountDirectory(directory: string, { lazy = false } = {},
     complaints.push(complaint);
   }
   const complaint = complaints.join('; ');
-  throw new UserError(
-    /busy/i.test(complaint)
-      ? `${directory} is busy. Close its files and leave its directories, then try again; "lsof" shows who uses it.`
-      : `Cannot unmount ${directory} (${complaint}). Unmount it as the user who mounted it, or as root.`,
-  );
+  if (/busy/i.test(complaint)) throw await busyError(mount.directory);
+  throw new UserError(`Cannot unmount ${directory} (${complaint}). Unmount it as the user who mounted it, or as root.`);
+}
+
+async function busyError(directory: string): Promise<UserError> {
+  const users = (await usersOf(directory)).map(({ name, pid }) => `${name} (pid ${pid})`);
+  const others = users.length > USERS_NAMED ? ` and ${users.length - USERS_NAMED} more` : '';
+  const named = users.slice(0, USERS_NAMED).join(', ') + others;
+  const who = named ? `It is in use by ${named}` : '"lsof", as root, shows who uses it';
+  return new UserError(`${directory} is busy. Close its files and leave its directories, or unmount --lazy. ${who}.`);
 }

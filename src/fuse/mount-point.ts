@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
-import { access, constants, stat } from 'node:fs/promises';
+import { access, constants, opendir, stat } from 'node:fs/promises';
+import { ignore } from '../support/promises.js';
 import { UserError } from '../support/user-error.js';
 import { unmountDirectory } from './mount-helper.js';
 import { findMount, isAutomountPoint } from './mount-table.js';
@@ -50,6 +51,14 @@ async function requireDirectory(directory: string): Promise<void> {
     if ((error as NodeJS.ErrnoException).code !== 'EACCES') return;
     throw new UserError(`The mount point ${directory} is not writable by this user. Choose a directory of your own.`);
   });
+}
+
+/** A warning, if a mount would hide files that are in the directory. It touches no mount and no autofs trigger. */
+export async function warningOfHiddenFiles(directory: string): Promise<string | undefined> {
+  if ((await findMount(directory)) || (await isAutomountPoint(directory))) return undefined;
+  const entries = await opendir(directory).catch(ignore);
+  if (!(await entries?.read().finally(() => entries.close()))) return undefined;
+  return `${directory} is not empty. Its files are hidden until it is unmounted, and are not uploaded: move them out first if you need them`;
 }
 
 /** Checks that `directory` can take a mount, after clearing away any that a killed daemon left there. */

@@ -43,8 +43,8 @@ describe('the command line', () => {
     ['photos d', 'a source such as s3://photos'],
     ['s3://b', 'Too few arguments. Usage: bucketmount mount SOURCE DIR'],
     ['unmount', 'Too few arguments. Usage: bucketmount unmount DIR'],
-    ['sync a b', 'Too many arguments'],
-    ['sync a sync', 'Too many arguments'],
+    ['sync a b c', 'Too many arguments'],
+    ['sync a b sync', 'Too many arguments'],
     [['s3://b', ''], 'DIR is empty'],
     [[], 'Too few arguments'],
   ])('refuses %s', (line, message) => {
@@ -63,7 +63,7 @@ describe('bin/bucketmount', () => {
     const { code, stdout } = await cli(['--help']);
     expect(code).toBe(0);
     const flags = Object.keys(MOUNT_OPTIONS).map((key) => `--${nameOf(key)} `);
-    for (const text of ['mount <source> <dir>', 'unmount <dir>', 'sync <dir>', ...flags])
+    for (const text of ['mount <source> <dir>', 'unmount <dir>', 'sync <dir>', 'sync <source> <destination>', ...flags])
       expect(stdout).toContain(text);
   });
 

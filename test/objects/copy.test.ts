@@ -180,9 +180,9 @@ describe.skipIf(!hasServers)('cp and mv', () => {
     const base = directoryWith({ 'from/secret': '1', 'to/': '' });
     chmodSync(`${base}/from/secret`, 0o600);
     symlinkSync('secret', `${base}/from/link`);
-    expect(await complaint('mv', `${base}/from/link`, 's3:')).toMatch(/is a symbolic link/);
-    expect(await complaint('mv', '-r', `${base}/from/`, `${base}/to`)).toMatch(/from\/link: it is a symbolic link/);
-    expect(readdirSync(`${base}/from`)).toEqual(['link']);
+    expect(await complaint('rm', `${base}/from/link`)).toMatch(/is a symbolic link/);
+    expect(await complaint('cp', '-r', `${base}/from/`, `${base}/to`)).toMatch(/link: it is a symbolic link. .* -a/);
+    expect(readdirSync(`${base}/to`)).toEqual(['secret']);
     expect(statSync(`${base}/to/secret`).mode & 0o777).toBe(0o600);
   });
 

@@ -1,53 +1,25 @@
 // Splits an operand into a store and a key. The key is not normalised: `..` and `//` are legal in keys.
-import { existsSync, statSync } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { unescape } from 'node:querystring';
 import { pathToFileURL } from 'node:url';
 import { isWebUrl } from '../../config/query.js';
 import type { StoreSpec } from '../../config/store-spec.js';
-import { canonicalPath } from '../../daemon/paths.js';
 import { pathOf } from '../../drivers/local/index.js';
 import { PRIVATE_DIRECTORY } from '../../drivers/local/tree.js';
+import { keyBelow, upFrom } from '../../objects/local-path.js';
 import { labelOf, parseSource } from '../../store/source.js';
+import { canonicalPath, isDirectory } from '../../support/canonical-path.js';
 
 export interface Address {
   spec: StoreSpec;
   key: string;
   /** Prepended to a key to display it as a path. It holds no secret. */
   lead: string;
-  /** Set if the operand is an ordinary local path: the directory that is opened as a local store to read it. */
-  plainRoot?: string;
 }
 
 /** Gives the spec of a URL or a name, with the options of the flags and the config file. */
 export type Resolve = (source: string) => StoreSpec;
-
-function isDirectory(path: string): boolean {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    return false;
-  }
-}
-
-function* upFrom(path: string): Generator<string> {
-  for (; path !== '/'; path = dirname(path)) yield path;
-}
-
-/** `typed`, the operand as written, decides whether the key ends in a slash and how the root is displayed. */
-export function keyBelow(root: string, path: string, typed: string): Pick<Address, 'key' | 'lead'> {
-  const name = relative(root, path);
-  const key = name !== '' && typed.endsWith('/') ? `${name}/` : name;
-  const isSpelledOut = key !== '' && `/${typed}`.endsWith(`/${key}`);
-  return { key, lead: isSpelledOut ? typed.slice(0, -key.length) : join(root, '/') };
-}
-
-export function addressOfPath(typed: string): Address {
-  const path = canonicalPath(typed);
-  const root = [...upFrom(dirname(path))].find(isDirectory) ?? '/';
-  const spec: StoreSpec = { type: 'plain', url: pathToFileURL(root).href, options: {}, policy: {} };
-  return { spec, plainRoot: root, ...keyBelow(root, path, typed) };
-}
 
 /** A local URL does not separate store from key, so look for the private directory that marks a store's root. */
 function addressInDirectory(url: string, query: string, resolve: Resolve): Address {

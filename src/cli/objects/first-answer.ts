@@ -1,8 +1,8 @@
 // A wrong address should fail within seconds, as it does for a mount. A check before every command would cost a request,
-// and needs the right to list, so it is made only when the first call goes unanswered.
+// and needs the right to list, so it is made only when the first call goes unanswered, or fails in a way that has a remedy.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Call } from '../../store/driver.js';
-import { isStoreError } from '../../store/errors.js';
+import { isStoreError, StoreError } from '../../store/errors.js';
 import { forwardTo } from '../../store/wrappers/forward.js';
 import type { Store } from '../../open/index.js';
 
@@ -12,6 +12,7 @@ export function failingEarly(store: Store): Store {
   const inner = forwardTo(store.driver);
   const { listBuckets, createBucket, deleteBucket } = inner;
   let answered = false;
+  let checked: Promise<unknown> | undefined;
   let verdict: Promise<never> | undefined;
 
   async function judge(): Promise<never> {
@@ -21,10 +22,23 @@ export function failingEarly(store: Store): Store {
     return new Promise(() => undefined);
   }
 
+  /** Gives the error the words of a failed mount, which name the store and the remedy. */
+  async function explain(error: unknown): Promise<never> {
+    if (!isStoreError(error, 'unauthenticated', 'no-bucket', 'unavailable')) throw error;
+    const failure = await (checked ??= store.check().catch((found: unknown) => found));
+    const isSame = failure instanceof Error && isStoreError(failure.cause, error.kind);
+    throw isSame ? new StoreError(error.kind, failure.message, error) : error;
+  }
+
   function watch<T>(call: Call | undefined, send: (call?: Call) => Promise<T>): Promise<T> {
     if (answered) return send(call);
     const onProgress = () => void (answered = true);
-    return Promise.race([send({ ...call, onProgress }).finally(onProgress), (verdict ??= judge())]);
+    return Promise.race([
+      send({ ...call, onProgress })
+        .finally(onProgress)
+        .catch(explain),
+      (verdict ??= judge()),
+    ]);
   }
 
   return {

@@ -48,6 +48,13 @@ export const OBJECT_COMMANDS: Command[] = [
     load: async () => (await import('./find.js')).find,
   }),
   define({
+    name: 'du',
+    summary: 'Count the bytes and files below a path',
+    operands: { 'paths...': PATHS },
+    table: tables.DU_OPTIONS,
+    load: async () => (await import('./du.js')).du,
+  }),
+  define({
     name: 'stat',
     summary: "Show an object's size, version, headers and metadata",
     operands: { 'paths...': PATHS },
@@ -74,6 +81,23 @@ export const OBJECT_COMMANDS: Command[] = [
     operands: COPY_OPERANDS,
     table: tables.COPY_OPTIONS,
     load: async () => (await import('./copy.js')).mv,
+  }),
+  define({
+    name: 'sync',
+    summary: "Make a directory's contents match another's, and copy only what differs",
+    operands: {
+      source: `A directory. ${PATH}`,
+      destination: 'The directory to change, which is made if it is missing',
+    },
+    table: tables.SYNC_OPTIONS,
+    load: async () => (await import('./sync.js')).sync,
+  }),
+  define({
+    name: 'mkdir',
+    summary: 'Make directories',
+    operands: { 'paths...': PATH },
+    table: tables.MKDIR_OPTIONS,
+    load: async () => (await import('./mkdir.js')).mkdir,
   }),
   define({
     name: 'rm',

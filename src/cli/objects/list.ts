@@ -1,8 +1,8 @@
 import type { Values } from '../../config/table.js';
 import type { Location } from '../../objects/location.js';
+import { decodeCursor, encodeCursor, orderBy } from '../../objects/pages.js';
 import { selectVersions, versionsOf } from '../../objects/versions.js';
-import { isObject, matchesNothing, pagesOf, select, type Entry, type Selection } from '../../objects/selection.js';
-import { compareKeys } from '../../store/keys.js';
+import { matchesNothing, pagesOf, select, type Entry, type Selection } from '../../objects/selection.js';
 import { UserError } from '../../support/user-error.js';
 import { complain, say } from '../output.js';
 import { longLine, recordOf } from './entries.js';
@@ -12,32 +12,26 @@ import { drawTree } from './tree.js';
 
 type Options = Values<typeof LS_OPTIONS>;
 
-const descending = (field: 'size' | 'modified') => (a: Entry, b: Entry) =>
-  (isObject(b) ? b[field] : 0) - (isObject(a) ? a[field] : 0) || compareKeys(a.key, b.key);
+const ORDERS = { name: orderBy('name', false), size: orderBy('size', true), time: orderBy('modified', true) };
 
-const ORDERS = {
-  name: (a: Entry, b: Entry) => compareKeys(a.key, b.key),
-  size: descending('size'),
-  time: descending('modified'),
-};
-
-/** Encodes the store's cursor, which may hold any character, so that it survives a shell. */
-const wrapCursor = (cursor: string) => Buffer.from(cursor).toString('base64url');
-
-function unwrapCursor(typed: string): string {
-  const cursor = Buffer.from(typed, 'base64url').toString();
-  if (wrapCursor(cursor) !== typed) throw new UserError('--cursor takes what an earlier ls --limit printed');
-  return cursor;
+function cursorOf(typed: string): string {
+  try {
+    return decodeCursor(typed);
+  } catch {
+    throw new UserError('--cursor takes what an earlier ls --limit printed');
+  }
 }
 
-function show(session: Session, at: Location, { base }: Selection, entries: Entry[], { long, tree }: Options): void {
+function show(session: Session, at: Location, { base }: Selection, entries: Entry[], options: Options): void {
+  const { long, tree, humanReadable } = options;
   const nameOf = ({ key }: Entry) => key.slice(base.length);
   if (tree && !session.json) {
-    for (const { line, item } of drawTree(entries, nameOf)) say(long ? longLine(item ?? { key: '' }, line) : line);
+    for (const { line, item } of drawTree(entries, nameOf))
+      say(long ? longLine(item ?? { key: '' }, line, humanReadable) : line);
     return;
   }
   for (const entry of entries)
-    session.print(recordOf(at, entry), long ? longLine(entry, nameOf(entry)) : nameOf(entry));
+    session.print(recordOf(at, entry), long ? longLine(entry, nameOf(entry), humanReadable) : nameOf(entry));
 }
 
 async function listEntries(session: Session, at: Location, options: Options): Promise<void> {
@@ -46,7 +40,7 @@ async function listEntries(session: Session, at: Location, options: Options): Pr
   const isSorted = sort !== undefined || reverse === true;
   if (isSorted && options.cursor) throw new UserError('--cursor follows the order of the store: leave out the sorting');
   const selection = await select(driver, at.key, recursive || tree, session.call);
-  const paging = isSorted ? {} : { limit, cursor: options.cursor && unwrapCursor(options.cursor) };
+  const paging = isSorted ? {} : { limit, cursor: options.cursor && cursorOf(options.cursor) };
 
   const held: Entry[] = [];
   let found = 0;
@@ -63,11 +57,12 @@ async function listEntries(session: Session, at: Location, options: Options): Pr
   held.sort(ORDERS[sort ?? 'name']);
   show(session, at, selection, (reverse ? held.reverse() : held).slice(0, limit), options);
   if (cursor === undefined) return;
-  if (session.json) session.print({ cursor: wrapCursor(cursor) });
-  else complain(`There may be more: go on with --cursor ${wrapCursor(cursor)}`);
+  if (session.json) session.print({ cursor: encodeCursor(cursor) });
+  else complain(`There may be more: go on with --cursor ${encodeCursor(cursor)}`);
 }
 
-async function listVersions(session: Session, at: Location, { tree, sort, reverse, limit, cursor }: Options) {
+async function listVersions(session: Session, at: Location, options: Options) {
+  const { tree, sort, reverse, limit, cursor, humanReadable } = options;
   if ([tree, sort, reverse, limit, cursor].some(Boolean)) {
     throw new UserError(
       '--versions lists all versions in the order of the store, so it takes no limit, sorting or tree',
@@ -78,7 +73,7 @@ async function listVersions(session: Session, at: Location, { tree, sort, revers
   for await (const kept of versionsOf(driver, selection, session.call)) {
     const { versionId, current, deleteMarker = false } = kept;
     const notes = [versionId, ...(current ? ['current'] : []), ...(deleteMarker ? ['deleted'] : [])].filter(Boolean);
-    const line = longLine(kept, `${kept.key.slice(selection.base.length)}  ${notes.join(' ')}`);
+    const line = longLine(kept, `${kept.key.slice(selection.base.length)}  ${notes.join(' ')}`, humanReadable);
     session.print({ ...recordOf(at, kept), versionId, current, deleteMarker }, line);
   }
 }

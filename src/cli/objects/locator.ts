@@ -1,6 +1,6 @@
 // Opens the stores that a command's operands refer to, each once, and closes them when the command ends.
 import { existsSync, lstatSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import type { Config } from '../../config/config.js';
 import { importPlugins } from '../../config/plugins.js';
 import { isUrl } from '../../config/query.js';
@@ -8,18 +8,25 @@ import type { StoreSpec } from '../../config/store-spec.js';
 import type { Assignment } from '../../config/table.js';
 import { ask } from '../../daemon/control/client.js';
 import { findDaemonAbove, findSourceAbove } from '../../daemon/control/find.js';
-import { PlainFiles } from '../../drivers/local/plain-files.js';
+import { keyBelow, nameOfPath, openDirectory, splitPath, type Symlinks } from '../../objects/local-path.js';
 import type { Location } from '../../objects/location.js';
 import { openSpec, type Store, type StoreContext } from '../../open/index.js';
 import { isDirectoryKey, nameOf } from '../../store/keys.js';
 import { ignore } from '../../support/promises.js';
 import { UserError } from '../../support/user-error.js';
 import { drain } from '../drain.js';
-import { addressOfPath, addressOfUrl, keyBelow, type Address } from './addresses.js';
+import { addressOfUrl, type Address } from './addresses.js';
 import { failingEarly } from './first-answer.js';
 
 export type Intent = 'read' | 'write' | 'remove';
 
+export interface LinkHandling {
+  symlinks?: Symlinks;
+  /** An operand that is a link means the link, and not what it leads to. */
+  asLink?: boolean;
+}
+
+type PlainPath = ReturnType<typeof splitPath>;
 type Opened = Pick<Location, 'store' | 'files' | 'passedOver'>;
 
 export class Locator {
@@ -34,14 +41,13 @@ export class Locator {
     private readonly context: StoreContext,
   ) {}
 
-  async locate(typed: string, intent: Intent = 'read'): Promise<Location> {
+  async locate(typed: string, intent: Intent = 'read', links: LinkHandling = {}): Promise<Location> {
     const remote = this.addressInStore(typed);
-    const address = remote ?? (await this.addressOnDisk(typed, intent));
+    const address = remote ?? (await this.addressOnDisk(typed, intent, links));
     const { key, lead } = address;
-    const opened = await this.open(address);
+    const opened = await this.open(address, links.symlinks ?? 'skip');
     if (intent !== 'read') this.written.add(opened.store);
-    const meansContents = remote ? isDirectoryKey(key) : /(^|\/)\.{0,2}$/.test(typed);
-    const name = meansContents ? '' : remote ? nameOf(key) : basename(typed);
+    const name = !remote ? nameOfPath(typed) : isDirectoryKey(key) ? '' : nameOf(key);
     return { ...opened, key, name, show: (other) => lead + other };
   }
 
@@ -66,30 +72,40 @@ export class Locator {
 
   private addressInStore(typed: string): Address | undefined {
     const resolve = (source: string) => this.config.resolveStore(source, this.flags);
+    if (/^(?!local:|file:|mem:|http)\w+:\/\/\/*(\?|$)/i.test(typed)) {
+      const scheme = typed.replace(/:.*/s, '://');
+      throw new UserError(
+        `${scheme} names no bucket. Write ${scheme}BUCKET, or list them: bucketmount bucket list ${scheme}`,
+      );
+    }
     if (isUrl(typed)) return addressOfUrl(typed, resolve);
     const [, name, key = ''] = /^([\w.-]+):\/*(.*)$/s.exec(typed) ?? [];
     if (name === undefined || (!this.config.hasStore(name) && existsSync(typed))) return undefined;
-    return { spec: resolve(name), key, lead: `${name}:` };
+    return { spec: resolve(this.config.hasStore(name) ? name : typed), key, lead: `${name}:` };
   }
 
-  private async addressOnDisk(typed: string, intent: Intent): Promise<Address> {
+  private async addressOnDisk(
+    typed: string,
+    intent: Intent,
+    { asLink = false }: LinkHandling,
+  ): Promise<Address | PlainPath> {
     // Ambiguous, and either reading is unsafe: one would leave a stray file, and the other could empty a bucket.
     if (this.config.hasStore(typed) && !existsSync(typed)) {
       throw new UserError(`Write ${typed}: for the store of that name, or ./${typed} for a local path`);
     }
-    if (intent === 'remove' && lstatSync(typed, { throwIfNoEntry: false })?.isSymbolicLink()) {
-      throw new UserError(`${typed} is a symbolic link, which is left to the system's rm and mv`);
-    }
-    return (await this.addressInMount(typed, intent)) ?? addressOfPath(typed);
+    const isLink = (asLink || intent === 'remove') && isSymbolicLink(typed);
+    if (isLink && !asLink) throw new UserError(`${typed} is a symbolic link, which is left to the system's rm`);
+    return (await this.addressInMount(typed, intent, isLink)) ?? splitPath(typed, isLink);
   }
 
   /** Undefined for another user's mount or a `mem://` mount, which can be accessed only as a local directory. */
-  private async addressInMount(typed: string, intent: Intent): Promise<Address | undefined> {
-    const mount = await findSourceAbove(typed).catch((error: unknown) => {
+  private async addressInMount(typed: string, intent: Intent, isLink: boolean): Promise<Address | undefined> {
+    const mount = await findSourceAbove(isLink ? dirname(typed) : typed).catch((error: unknown) => {
       if (!(error instanceof UserError)) throw error;
     });
     if (!mount || isInMemory(mount.plan.store)) return undefined;
-    const { directory, path, plan } = mount;
+    const { directory, plan } = mount;
+    const path = isLink ? join(mount.path, nameOfPath(typed)) : mount.path;
     if (intent !== 'read' && plan.options.readOnly) throw new UserError(`${directory} is mounted read-only`);
     await importPlugins(plan.plugins);
     await this.syncMount(directory);
@@ -107,20 +123,23 @@ export class Locator {
     this.syncedMounts.add(directory);
   }
 
-  private open({ spec, plainRoot }: Address): Promise<Opened> {
-    const connect = async (): Promise<Opened> => {
-      const passedOver = new Map<string, string>();
-      const store = await openSpec(spec, {
-        ...this.context,
-        onPassedOver: (key, reason) => passedOver.set(key, reason),
-      });
-      if (plainRoot === undefined) return { store: failingEarly(store) };
-      return { store, passedOver, files: new PlainFiles(plainRoot) };
-    };
-    const id = JSON.stringify([spec, plainRoot]);
+  private open(address: Address | PlainPath, symlinks: Symlinks): Promise<Opened> {
+    const connect = async (): Promise<Opened> =>
+      'root' in address
+        ? openDirectory(address.root, this.context, symlinks)
+        : { store: failingEarly(await openSpec(address.spec, this.context)) };
+    const id = JSON.stringify('root' in address ? [address.root, symlinks] : address.spec);
     const opening = this.opened.get(id) ?? connect();
     this.opened.set(id, opening);
     return opening;
+  }
+}
+
+function isSymbolicLink(path: string): boolean {
+  try {
+    return nameOfPath(path) !== '' && lstatSync(path).isSymbolicLink();
+  } catch {
+    return false;
   }
 }
 

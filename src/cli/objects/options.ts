@@ -33,9 +33,16 @@ const pair: ValueKind<[string, string]> = {
 };
 
 const age = duration({ least: '0', most: 'forever' });
-const recursive = { kind: toggle, short: 'r', summary: 'Take directories, with all that is in them' };
+const recursive = { kind: toggle, short: 'r', summary: 'Take directories, with all that is in them. -R is the same' };
 const long = { kind: toggle, short: 'l', summary: 'Show sizes, times and storage classes' };
 const verbose = { kind: toggle, short: 'v', summary: 'Name each file' };
+const humanReadable = { kind: toggle, short: 'h', summary: 'Show sizes in KiB, MiB and GiB' };
+const dryRun = { kind: toggle, summary: 'Name what would be done, and change nothing' };
+
+const FILTER_OPTIONS = {
+  include: { kind: repeatable(text('GLOB')), summary: 'Take only what matches this; may be repeated' },
+  exclude: { kind: repeatable(text('GLOB')), summary: 'Leave what matches this, even if included; may be repeated' },
+} satisfies OptionTable;
 
 export const SESSION_OPTIONS = {
   json: { kind: toggle, summary: 'Print one JSON object a line' },
@@ -44,7 +51,8 @@ export const SESSION_OPTIONS = {
 
 export const LS_OPTIONS = {
   long,
-  recursive: { ...recursive, summary: 'List all that is below' },
+  humanReadable,
+  recursive: { ...recursive, summary: 'List all that is below. -R is the same' },
   tree: { kind: toggle, summary: 'Draw all that is below as a tree' },
   sort: {
     kind: choice('name', 'size', 'time'),
@@ -71,10 +79,26 @@ export const CAT_OPTIONS = {
   versionId: { kind: text('ID'), summary: 'This version, as ls --versions shows it' },
 } satisfies OptionTable;
 
-export const COPY_OPTIONS = {
-  recursive,
-  noClobber: { kind: toggle, short: 'n', summary: 'Skip a file whose destination exists' },
-  ifMatch: { kind: text('VERSION'), summary: 'Replace only this version of the destination, as stat shows it' },
+export const DU_OPTIONS = {
+  humanReadable,
+  depth: { kind: count, short: 'd', summary: 'Show the directories down to this depth too' },
+  summarize: { kind: toggle, short: 's', summary: 'Show only the total, as without --depth' },
+  ...FILTER_OPTIONS,
+} satisfies OptionTable;
+
+export const MKDIR_OPTIONS = {
+  parents: {
+    kind: toggle,
+    short: 'p',
+    summary: 'Make missing parents and accept an existing directory, as without it',
+  },
+} satisfies OptionTable;
+
+export const WRITE_OPTIONS = {
+  archive: { kind: toggle, short: 'a', summary: 'Keep modes, times and symbolic links, as mv always does. Implies -r' },
+  followSymlinks: { kind: toggle, short: 'L', summary: 'Copy what symbolic links lead to' },
+  dryRun,
+  ...FILTER_OPTIONS,
   contentType: { kind: text('TYPE'), summary: "In place of the source's type, or of what the name suggests" },
   cacheControl: { kind: text('TEXT'), summary: 'The Cache-Control header of the copies' },
   contentDisposition: { kind: text('TEXT'), summary: 'The Content-Disposition header of the copies' },
@@ -83,9 +107,24 @@ export const COPY_OPTIONS = {
   verbose,
 } satisfies OptionTable;
 
+export const COPY_OPTIONS = {
+  recursive,
+  noClobber: { kind: toggle, short: 'n', summary: 'Skip a file whose destination exists' },
+  ifMatch: { kind: text('VERSION'), summary: 'Replace only this version of the destination, as stat shows it' },
+  ...WRITE_OPTIONS,
+} satisfies OptionTable;
+
+export const SYNC_OPTIONS = {
+  delete: { kind: toggle, summary: 'Then remove what the source lacks, unless anything failed' },
+  checksum: { kind: toggle, short: 'c', summary: 'Compare the bytes of files of one size, whatever their times' },
+  ...WRITE_OPTIONS,
+} satisfies OptionTable;
+
 export const RM_OPTIONS = {
   recursive,
-  dryRun: { kind: toggle, summary: 'Name what would go, and remove nothing' },
+  force: { kind: toggle, short: 'f', summary: 'A path that does not exist is no error' },
+  dryRun,
+  ...FILTER_OPTIONS,
   ifMatch: { kind: text('VERSION'), summary: 'Remove only this version, as stat shows it' },
   permanent: { kind: toggle, summary: 'Remove every version, and keep none in the trash' },
   verbose,

@@ -14,7 +14,7 @@ import type { Log } from '../../support/log.js';
 import { ignore } from '../../support/promises.js';
 import { UserError } from '../../support/user-error.js';
 import { complain, flushOutput, say } from '../output.js';
-import { Locator, type Intent } from './locator.js';
+import { Locator, type Intent, type LinkHandling } from './locator.js';
 import { SESSION_OPTIONS } from './options.js';
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
@@ -61,9 +61,9 @@ export class Session {
   }
 
   /** Resolves every path before any work starts, so that a mistyped store changes nothing. */
-  async locateAll(paths: string[], intent: Intent): Promise<Location[]> {
+  async locateAll(paths: string[], intent: Intent, links?: LinkHandling): Promise<Location[]> {
     const locations: Location[] = [];
-    for (const typed of paths) locations.push(await this.locator.locate(typed, intent));
+    for (const typed of paths) locations.push(await this.locator.locate(typed, intent, links));
     return locations;
   }
 

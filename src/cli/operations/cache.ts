@@ -1,7 +1,7 @@
 // `warm` and `refresh`.
 import type { WarmProgress } from '../../vfs/volume-api.js';
 import type { Command } from '../command.js';
-import { complain, count, formatSize, progressBar, say, withStatusLine } from '../output.js';
+import { complain, count, formatSize, progressBar, say, timeLeft, withStatusLine, workOf } from '../output.js';
 
 const operands = { path: 'A file or a directory in a mount' };
 
@@ -13,9 +13,12 @@ async function reach(typedPath: string) {
   return { ask, ...(await findDaemonAbove(typedPath)) };
 }
 
-function describe({ files, bytes, totalFiles, totalBytes }: WarmProgress): string {
+function describe(
+  { files, bytes, totalFiles, totalBytes }: WarmProgress,
+  estimate: ReturnType<typeof timeLeft>,
+): string {
   const amounts = `${formatSize(bytes)} of ${formatSize(totalBytes)}, ${files} of ${count(totalFiles, 'file')}`;
-  return `${progressBar(bytes, totalBytes)} ${amounts}`;
+  return `${progressBar(bytes, totalBytes)} ${amounts}${estimate(workOf(files, bytes), workOf(totalFiles - files, totalBytes - bytes))}`;
 }
 
 export const warmCommand: Command<'path'> = {
@@ -25,8 +28,9 @@ export const warmCommand: Command<'path'> = {
 
   async run({ path: typedPath }) {
     const { ask, socket, path } = await reach(typedPath);
+    const estimate = timeLeft();
     const { failed, totalFiles, totalBytes } = await withStatusLine((draw) =>
-      ask(socket, { command: 'warm', path }, (progress) => draw(describe(progress))),
+      ask(socket, { command: 'warm', path }, (progress) => draw(describe(progress, estimate))),
     );
     for (const problem of failed) complain(`Not fetched: ${problem.path}: ${problem.reason}`);
     if (failed.length > 0) return 1;

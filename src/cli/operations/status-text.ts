@@ -100,8 +100,20 @@ function rowsOf(status: MountStatus): Row[] {
   ];
 }
 
+/** A member is down if its last request went unanswered, or found the bucket or the credentials gone. */
+function outageOf({ members, store, pending }: MountStatus): string {
+  const down = members.filter(({ health }) => health === 'down').map(({ name }) => name);
+  if (down.length === 0) return '';
+  const subject =
+    down.length === members.length ? 'the store is' : `${down.join(', ')} ${down.length > 1 ? 'are' : 'is'}`;
+  const cause = store.lastError ? ` (${store.lastError.message})` : '';
+  const waiting = pending.changes > 0 ? `. The journal keeps ${count(pending.changes, 'change')} until it is back` : '';
+  return `, but in an outage: ${subject} down${cause}${waiting}`;
+}
+
 export function describeMount(mount: SurveyResult): string[] {
-  const title = `${mount.source === undefined ? '' : `${mount.source} on `}${mount.directory}: ${mount.state}`;
+  const state = mount.state + ('counters' in mount ? outageOf(mount) : '');
+  const title = `${mount.source === undefined ? '' : `${mount.source} on `}${mount.directory}: ${state}`;
   const rows: Row[] =
     'counters' in mount
       ? rowsOf(mount)

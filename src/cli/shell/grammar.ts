@@ -1,6 +1,6 @@
 // The command grammar for shell completion. The scripts embed all of it, so that pressing Tab starts no process.
 import { operandsOf, type Command } from '../command.js';
-import { flagsOf } from '../flags.js';
+import { flagsOf, takesShortHelp } from '../flags.js';
 import { SHELLS } from './shells.js';
 
 /** The completions of an argument: a list of words, a path, or none for free text. */
@@ -50,7 +50,8 @@ function contextOf(command: Command): Context {
   const flags = flagsOf(command).map(({ name, short, summary, kind: { placeholder } }) => {
     return { name, short, summary: firstSentence(summary), values: placeholder ? valuesOf(placeholder) : undefined };
   });
-  return { path: command.name, subcommands: [], flags: [...flags, ...BUILT_IN], operands: operandValues(command) };
+  const builtIn = takesShortHelp(command) ? BUILT_IN : BUILT_IN.map((flag) => ({ ...flag, short: undefined }));
+  return { path: command.name, subcommands: [], flags: [...flags, ...builtIn], operands: operandValues(command) };
 }
 
 /** The most specific comes first, and the empty path last. */
@@ -68,7 +69,8 @@ export function contextsOf(commands: Command[]): Context[] {
         .join(', ') ?? firstSentence(summary),
     );
   }
-  const leaves = commands.map(contextOf);
+  // Of a command's forms, the last has the flags.
+  const leaves = [...new Map(commands.map((command) => [command.name, contextOf(command)])).values()];
   const flags = leaves.find(({ path }) => path === 'mount')?.flags ?? BUILT_IN;
   return [
     ...leaves,
