@@ -18,7 +18,7 @@ import type {
   WriteOptions,
 } from '../store/driver.js';
 import { sizeOf } from '../store/driver.js';
-import { cancelled, requireExpected, sourceChanged, StoreError, unmet } from '../store/errors.js';
+import { cancelled, notFound, requireExpected, sourceChanged, StoreError, unmet } from '../store/errors.js';
 import { compareKeys } from '../store/keys.js';
 import type { Provider } from '../store/provider.js';
 import { GiB, MiB } from '../support/units.js';
@@ -137,7 +137,7 @@ export function createMemoryDriver(overrides: MemoryOverrides = {}): MemoryDrive
 
   function find(key: string): StoredObject {
     const object = objects.get(key);
-    if (!object) throw new StoreError('not-found', `"${key}" does not exist`);
+    if (!object) throw notFound(key);
     return object;
   }
 

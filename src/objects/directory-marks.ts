@@ -1,5 +1,5 @@
-// Recreates the directory markers of restored files. A mount fetches modes and symlinks only in directories whose
-// marker carries the attribute hint, and `rm -r` deletes the markers.
+// Marks the directories of files that were restored, or copied with their attributes. A mount fetches modes and symlinks
+// only in directories whose marker carries the attribute hint.
 import type { Call, DescribedObject, Driver } from '../store/driver.js';
 import { ifFound, isStoreError } from '../store/errors.js';
 import { isMark } from '../store/formats/directory-mark.js';

@@ -6,6 +6,7 @@ import type { Call, Driver, ObjectDetails, ObjectInfo } from '../store/driver.js
 import { isStoreError } from '../store/errors.js';
 import { comparable } from '../store/formats/details.js';
 import { known, mayHaveApplied, presenceOf } from '../store/outcome.js';
+import { checksumOfStored } from '../transfer/stored-checksum.js';
 import type { ByteStream } from '../transfer/stream-upload.js';
 
 export interface Written {
@@ -28,12 +29,8 @@ export async function unlessLanded(write: Promise<ObjectInfo>, driver: Driver, w
   }
 }
 
-async function crcOf(driver: Driver, object: ObjectInfo, call: Call): Promise<string> {
-  const digest = await createDigest('crc32');
-  if (object.size > 0)
-    await driver.read(object, { offset: 0, length: object.size }, (chunk) => digest.update(chunk), call);
-  return digest.finish();
-}
+const crcOf = (driver: Driver, object: ObjectInfo, call: Call) =>
+  checksumOfStored('crc32', driver, object, { offset: 0, length: object.size }, call);
 
 export async function holdsBytes(driver: Driver, found: ObjectInfo, bytes: Uint8Array, call: Call): Promise<boolean> {
   return found.size === bytes.length && (await crcOf(driver, found, call)) === (await checksumOf('crc32', [bytes]));

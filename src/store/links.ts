@@ -1,8 +1,10 @@
 // Helpers for presigned URLs, shared by the drivers.
-import type { Driver, LinkedWrite, LinkRequest } from './driver.js';
+import { nameOf } from '../config/table.js';
+import type { Driver, LinkedWrite, LinkRequest, ObjectDetails } from './driver.js';
 import { StoreError } from './errors.js';
 
-const WEEK = 7 * 24 * 60 * 60;
+/** In seconds. */
+export const WEEK = 7 * 24 * 60 * 60;
 
 /** The encoding that signatures use. */
 export function encodeStrictly(text: string): string {
@@ -10,6 +12,15 @@ export function encodeStrictly(text: string): string {
 }
 
 export const encodeKey = (key: string) => encodeStrictly(key).replaceAll('%2F', '/');
+
+/** An object's details as the headers of a PUT. */
+export function headersOfDetails({ headers, metadata }: ObjectDetails, metadataPrefix: string, headerPrefix = '') {
+  const set = Object.entries<string | undefined>({ ...headers }).filter(([, value]) => value);
+  return Object.fromEntries([
+    ...set.map(([name, value]) => [headerPrefix + nameOf(name), value]),
+    ...Object.entries(metadata).map(([name, value]) => [metadataPrefix + name, value]),
+  ]) as Record<string, string>;
+}
 
 export function requireWithinWeek({ seconds }: LinkRequest, signer: string): void {
   if (seconds > WEEK) throw new StoreError('invalid', `a link signed by ${signer} can last 7 days at most`);

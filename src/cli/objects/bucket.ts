@@ -54,7 +54,7 @@ export async function exists(session: Session, operands: Operands): Promise<void
 export async function clear(session: Session, operands: Operands, options: Options): Promise<void> {
   const at = await locate(session, operands.bucket, 'remove');
   await confirm(session, `Remove every version of every object in ${at.store.label}, for good?`, options);
-  await withReport(session, { verb: 'Removed' }, (report) => clearStore(at, report, session.call));
+  await withReport(session, {}, (report) => clearStore(at, report, session.call));
 }
 
 export async function remove(session: Session, operands: Operands, options: Options): Promise<void> {

@@ -1,7 +1,15 @@
 // Tiers and pools are the same union driver, and differ only in their `Layout`: which member takes a write, and which
 // copy of a key wins.
 import { isDeepStrictEqual } from 'node:util';
-import type { Call, Capabilities, DescribedObject, Driver, ObjectDetails, ObjectInfo } from '../../store/driver.js';
+import type {
+  Call,
+  Capabilities,
+  DescribedObject,
+  Driver,
+  ObjectDetails,
+  ObjectInfo,
+  UploadChoices,
+} from '../../store/driver.js';
 import { isDirectoryKey } from '../../store/keys.js';
 import { allFinished, ignore } from '../../support/promises.js';
 import type { Distinctness } from './distinctness.js';
@@ -12,6 +20,7 @@ import type { Provenance } from './provenance.js';
 export interface PlacementRequest {
   key: string;
   details?: ObjectDetails;
+  choices?: UploadChoices;
   /** Where the key is now. */
   holder?: Member;
   /** For a copy, where its source is. */

@@ -41,6 +41,7 @@ export function canHold(store: Driver, ...what: Parameters<Driver['validate']>):
 }
 
 export function withTag(inner: Driver, tag: string): Driver {
+  const sign = inner.sign?.bind(inner);
   const bare = (text: string) => text.slice(tag.length);
   const outward = <T extends ObjectInfo>(object: T): T => ({ ...object, version: tag + object.version });
   const inward = (object: ObjectRef) => ({ ...object, version: bare(object.version) });
@@ -74,5 +75,11 @@ export function withTag(inner: Driver, tag: string): Driver {
     completeUpload: (upload, parts, options, call) =>
       inner.completeUpload(own(upload), parts, expecting(options), call).then(outward),
     abortUpload: (upload, call) => inner.abortUpload(own(upload), call),
+    sign:
+      sign &&
+      ((key, { write, ...link }, call) => {
+        const part = write?.part && { ...write.part, id: bare(write.part.id) };
+        return sign(key, { ...link, write: write && { ...expecting(write), part } }, call);
+      }),
   };
 }

@@ -10,7 +10,7 @@ import type {
   ObjectInfo,
   ObjectRef,
 } from '../../store/driver.js';
-import { ifFound, isStoreError, requireExpected, sourceChanged, StoreError } from '../../store/errors.js';
+import { ifFound, isStoreError, notFound, requireExpected, sourceChanged, StoreError } from '../../store/errors.js';
 import { isDirectoryKey } from '../../store/keys.js';
 import { cannotSign } from '../../store/links.js';
 import { inDoubt, outcomeOf } from '../../store/outcome.js';
@@ -30,10 +30,9 @@ const MAX_FOLLOWS = 3;
 
 type Write = (member: Member, driver: Driver, expect: CopyOptions['expect']) => Promise<ObjectInfo>;
 
-const notFound = (key: string) => new StoreError('not-found', `"${key}" does not exist`);
-
 export function createUnion(layout: Layout, log: Log): Driver {
   const { provenance } = layout;
+  const isPool = layout.winner === 'newest';
   const listing = new MergedListing(layout.overlap);
   const redirects = new ReadRedirects();
   const copier = new Copier();
@@ -147,7 +146,9 @@ export function createUnion(layout: Layout, log: Log): Driver {
   function optionsOn<T extends CopyOptions>(member: Member, options: T, expect: CopyOptions['expect']): T {
     const storageClass = (options.near ?? options.expect)?.startsWith(member.tag) ? options.storageClass : undefined;
     const details = options.details && provenance.hide(options.details);
-    return { ...options, details, expect, storageClass };
+    // A member's name means nothing to a pool within that member.
+    const choices = isPool && options.choices ? { ...options.choices, member: undefined } : options.choices;
+    return { ...options, details, expect, storageClass, choices };
   }
 
   return {
@@ -182,7 +183,7 @@ export function createUnion(layout: Layout, log: Log): Driver {
 
     put(key, body, options, call) {
       const write: Write = (member, driver, expect) => driver.put(key, body, optionsOn(member, options, expect), call);
-      return commit({ key, details: options.details }, options, write, call);
+      return commit({ key, details: options.details, choices: options.choices }, options, write, call);
     },
 
     async copy(source, key, options, call) {
@@ -200,9 +201,9 @@ export function createUnion(layout: Layout, log: Log): Driver {
 
     async beginUpload(key, options, call) {
       const source = options.near === undefined ? undefined : memberFor(layout, options.near);
-      const isPlaced = layout.winner === 'first' && !source;
+      const isPlaced = !isPool && !source && options.choices?.tier !== 'cold';
       const [winner] = isPlaced ? [] : await locate(layout, key, 'winner', forNewName(call));
-      const request = { key, details: options.details, holder: winner?.member, source };
+      const request = { key, details: options.details, choices: options.choices, holder: winner?.member, source };
       const upload = await layout.place(request, (member, driver) =>
         driver.beginUpload(key, optionsOn(member, options, undefined), call),
       );
@@ -233,14 +234,23 @@ export function createUnion(layout: Layout, log: Log): Driver {
     },
 
     async sign(key, link, call) {
+      const { write } = link;
+      async function signOn(member: Member, driver: Driver, expect?: CopyOptions['expect']) {
+        if (!driver.sign) throw cannotSign(`its member ${member.name} has no links`);
+        const signed = await driver.sign(key, { ...link, write: write && optionsOn(member, write, expect) }, call);
+        return isPool ? { ...signed, member: member.name } : signed;
+      }
+      const host = write?.part && hostOf({ key, id: write.part.id });
+      if (host) return signOn(host, host.driver);
       const [winner] = await locate(layout, key, 'winner', call);
-      const signOn = ({ name }: Member, driver: Driver) => {
-        if (!driver.sign) throw cannotSign(`its member ${name} has no links`);
-        return driver.sign(key, link, call);
-      };
-      if (link.method === 'PUT') return layout.place({ key, holder: winner?.member }, signOn);
-      if (!winner) throw notFound(key);
-      return signOn(winner.member, winner.member.driver);
+      if (link.method === 'GET') {
+        if (!winner) throw notFound(key);
+        return signOn(winner.member, winner.member.driver);
+      }
+      requireExpected(key, write?.expect, winner?.object.version);
+      return layout.place({ key, choices: write?.choices, holder: winner?.member }, (member, driver) =>
+        signOn(member, driver, write?.expect && (member === winner?.member ? write.expect : null)),
+      );
     },
 
     close() {

@@ -2,7 +2,7 @@
 // the backup while the primary is down.
 import { LRUCache } from 'lru-cache';
 import type { Call, Driver, ObjectInfo } from '../../store/driver.js';
-import { isStoreError, StoreError } from '../../store/errors.js';
+import { isStoreError, notFound, StoreError, unlessAborted } from '../../store/errors.js';
 import { cannotSign } from '../../store/links.js';
 import { mayHaveApplied, outcomeOf } from '../../store/outcome.js';
 import { forwardTo } from '../../store/wrappers/forward.js';
@@ -12,6 +12,7 @@ import { MergedListing, pageOf } from '../members/merged-listing.js';
 import { withNewNamesChecked } from '../members/name-check.js';
 import { Provenance } from '../members/provenance.js';
 import { ResumableRead } from '../members/resumable-read.js';
+import { AwaitedUploads } from './awaited-uploads.js';
 import { compare, type Finding } from './comparison.js';
 import { BACKUP_TAG, FailoverReader } from './failover-reader.js';
 import { Pair } from './pair.js';
@@ -141,6 +142,14 @@ export function createMirror(
       (object) => object,
     );
 
+  const repair = (keys: readonly string[]) =>
+    record(
+      keys.map((key) => ({ key })),
+      () => Promise.resolve(),
+      () => 'unknown',
+    );
+  const awaited = new AwaitedUploads(directory, health.failFast, repair, log);
+
   const driver: Driver = {
     // Version and bucket calls are not offered: they act on one member and would bypass the replication log.
     ...forwardTo(primary),
@@ -158,7 +167,9 @@ export function createMirror(
         () => failover.head(key, call),
         call,
       );
-      if (!found) throw new StoreError('not-found', `"${key}" does not exist`);
+      if (!found) throw notFound(key);
+      // This is how an upload through a link is confirmed.
+      if (call?.authoritative) await awaited.look(key);
       // The primary has such entries if it used to be the backup.
       return provenance.present(found);
     },
@@ -206,9 +217,11 @@ export function createMirror(
       ),
 
     async sign(key, link, call) {
-      if (link.method === 'PUT') throw cannotSign('an upload through a link would not reach the backup of a mirror');
       if (!primary.sign) throw cannotSign(`its primary ${stores.primary.name} has no links`);
-      return primary.sign(key, link, call);
+      const signed = await primary.sign(key, link, call);
+      // An upload in parts is completed through this driver, and so is logged like any other.
+      if (link.method === 'PUT' && !link.write?.part) await awaited.add(key, link.seconds, call);
+      return signed;
     },
 
     close() {
@@ -227,17 +240,17 @@ export function createMirror(
         log.warn(`${directory}: no room is set aside for the record: ${String(error)}`);
       }
       replicator.wake();
+      void awaited.look();
     },
     backlog: () => replicator.backlog(),
-    settle: (signal) => replicator.settle(signal),
+    async settle(signal) {
+      await unlessAborted(() => awaited.look(), signal);
+      await replicator.settle(signal);
+    },
     compare: (path, call) => compare(pair, path, call),
-    repair: (keys) =>
-      record(
-        keys.map((key) => ({ key })),
-        () => Promise.resolve(),
-        () => 'unknown',
-      ),
+    repair,
     async close() {
+      awaited.close();
       await replicator.close();
       replicationLog.close();
     },

@@ -2,7 +2,7 @@
 // wins.
 import type { PoolStrategy } from '../../config/store-spec.js';
 import { liveCapabilities, type Driver } from '../../store/driver.js';
-import { isStoreError } from '../../store/errors.js';
+import { isStoreError, StoreError } from '../../store/errors.js';
 import { isDirectoryKey } from '../../store/keys.js';
 import type { CompositeSettings } from '../index.js';
 import { commonCapabilities } from '../members/capabilities.js';
@@ -45,6 +45,13 @@ export function createPool(
   const writers = () => members.filter(({ driver }) => driver.capabilities.writable);
   const withId = (id: string) => members.find(({ entry }) => entry.id === id);
 
+  function named(name: string): PoolMember {
+    const member = writers().find((one) => one.name === name);
+    if (member) return member;
+    const names = writers().map((one) => one.name);
+    throw new StoreError('invalid', `${settings.name} has no writable member "${name}": it has ${names.join(', ')}`);
+  }
+
   async function offer<T>(
     key: string,
     candidates: PoolMember[],
@@ -76,14 +83,15 @@ export function createPool(
     validate(key, details) {
       for (const { driver } of writers()) driver.validate(key, details);
     },
-    async place({ key, holder, source }, write) {
+    async place({ key, choices, holder, source }, write) {
       // The first member's marker is the one that counts, so a new one must lie no further back than the old.
       if (isDirectoryKey(key)) {
         const last = members.findIndex((member) => member === holder);
         const eligible = writers().filter((member) => last < 0 || members.indexOf(member) <= last);
         return offer(key, placement.workingFirst(eligible), write);
       }
-      const home = holder ?? (source?.driver.capabilities.writable ? source : undefined);
+      const chosen = choices?.member === undefined ? undefined : named(choices.member);
+      const home = holder ?? chosen ?? (source?.driver.capabilities.writable ? source : undefined);
       return home ? write(home, home.driver) : offer(key, await placement.order(writers()), write);
     },
   };

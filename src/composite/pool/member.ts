@@ -1,6 +1,6 @@
 // A member of a pool. While it is down, HEADs and listings are answered from its cached listings where possible.
 import type { Call, DescribedObject, Driver, ObjectInfo } from '../../store/driver.js';
-import { StoreError } from '../../store/errors.js';
+import { notFound, StoreError } from '../../store/errors.js';
 import { tagFor } from '../../store/member-tags.js';
 import { mayHaveApplied } from '../../store/outcome.js';
 import { forwardTo } from '../../store/wrappers/forward.js';
@@ -84,7 +84,7 @@ export class PoolMember implements Member {
       throw error;
     };
     const recallAbsence = (key: string) => {
-      if (last.lacks(key)) throw new StoreError('not-found', `"${key}" does not exist`);
+      if (last.lacks(key)) throw notFound(key);
       return undefined;
     };
 

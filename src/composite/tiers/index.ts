@@ -42,9 +42,13 @@ export function createTiers(
   const [hot, cold] = [memberAt('hot'), memberAt('cold')];
   const intents = new MoveIntents(hot.driver, settings.timeout, wait);
 
-  /** New bytes are hot. A cold file that only gets a new name or new details stays cold, which costs no download. */
-  function homeOf({ key, details, holder, source }: PlacementRequest): Member {
-    const staysCold = source === cold && holder !== hot && !isDirectoryKey(key) && cold.driver.capabilities.writable;
+  /** New bytes are hot unless chosen otherwise. A cold file that only gets a new name or new details stays cold, which costs no download. */
+  function homeOf({ key, details, choices, holder, source }: PlacementRequest): Member {
+    const staysCold =
+      (source === cold || choices?.tier === 'cold') &&
+      holder !== hot &&
+      !isDirectoryKey(key) &&
+      cold.driver.capabilities.writable;
     return staysCold && canHold(cold.driver, key, details) ? cold : hot;
   }
 

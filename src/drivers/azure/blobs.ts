@@ -74,7 +74,12 @@ export class Blobs {
     };
     const blob = await this.properties(name, call, { receive });
     await this.copies.requireSettled(name, blob, call);
-    return { ...describe(name, blob, blob.metadata), properties: { store: this.container.url, key: name, values } };
+    const properties = { store: this.container.url, key: name, values };
+    return {
+      ...describe(name, blob, blob.metadata),
+      properties,
+      ...(blob.versionId && { currentVersionId: blob.versionId }),
+    };
   }
 
   async requireSource(source: ObjectRef, call?: Call): Promise<DescribedObject> {

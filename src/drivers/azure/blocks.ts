@@ -22,6 +22,11 @@ export function scopeOf({ id }: MultipartUpload): string | undefined {
   return id.split(':')[1];
 }
 
+/** Not one of `OUR_ID`: whoever has the link can stage other bytes under it. */
+export function linkedBlockId({ id }: MultipartUpload, number: number): string {
+  return btoa(`bl-${id.slice(0, 16)}-${number.toString(16).padStart(16, '0')}`);
+}
+
 /** A content id for a blob that was committed in blocks, and so has no MD5. Only our own block ids are trusted. */
 export function contentIdOfBlocks(ids: string[]): { contentId?: string } {
   if (ids.length === 0 || !ids.every((id) => OUR_ID.test(Buffer.from(id, 'base64').toString()))) return {};

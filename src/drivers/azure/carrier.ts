@@ -49,7 +49,8 @@ export class Carrier {
       tier: this.settings.tier ?? values.accessTier ?? ONLINE_TIERS.find((tier) => tier === options.storageClass),
       encryptionScope: this.scopeFor(options),
     };
-    return this.send(name, carried, write);
+    const chosenTier = options.choices?.storageClass;
+    return chosenTier ? write({ ...carried, tier: chosenTier }) : this.send(name, carried, write);
   }
 
   private async send<T>(name: string, carried: Carried, write: (carried: Carried) => Promise<T>): Promise<T> {

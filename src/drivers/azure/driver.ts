@@ -17,28 +17,35 @@ import type {
   ObjectInfo,
   ObjectRef,
   Sink,
+  UploadChoices,
   UploadedPart,
   VersionRequest,
   WriteOptions,
 } from '../../store/driver.js';
 import { inheritedFrom, sizeOf } from '../../store/driver.js';
-import { ifFound, sourceChanged, StoreError } from '../../store/errors.js';
+import { ifFound, notFound, sourceChanged, StoreError } from '../../store/errors.js';
 import { encodeKey } from '../../store/links.js';
 import { hasEntries } from '../../store/listing.js';
 import type { Log } from '../../support/log.js';
 import { MiB } from '../../support/units.js';
-import { listContainers, listVersions, sign } from './account.js';
+import { listContainers, listVersions } from './account.js';
 import { Blobs } from './blobs.js';
-import { MAX_BLOCKS } from './blocks.js';
+import { linkedBlockId, MAX_BLOCKS } from './blocks.js';
 import type { AzureSettings } from './carrier.js';
 import type { Container } from './container.js';
 import { Copier } from './copier.js';
 import { Deleter } from './deletion.js';
+import { sign } from './links.js';
 import { listPage } from './listing.js';
 import { asKey, isFolderBlob, Markers } from './markers.js';
 import { isAddressable, validateDetails, validateKey } from './names.js';
 
 const MAX_BLOCK_SIZE = 4000 * MiB;
+
+function refuseAcl({ acl = 'private' }: UploadChoices = {}): void {
+  if (acl !== 'private')
+    throw new StoreError('unsupported', 'Azure has no ACL for a blob: its container decides who may read it');
+}
 
 export class AzureDriver implements Driver {
   readonly capabilities: Capabilities;
@@ -95,7 +102,7 @@ export class AzureDriver implements Driver {
       const blob = await this.blobs.head(key, call);
       if (!isFolderBlob(blob)) return this.blobs.identify(blob, call);
     }
-    throw new StoreError('not-found', `${JSON.stringify(key)} does not exist`);
+    throw notFound(key);
   }
 
   list(request: ListRequest, call?: Call): Promise<ListPage> {
@@ -108,6 +115,7 @@ export class AzureDriver implements Driver {
 
   async put(key: string, body: Body, options: WriteOptions, call?: Call): Promise<ObjectInfo> {
     this.validate(key, options.details);
+    refuseAcl(options.choices);
     if (key.endsWith('/') && sizeOf(body) === 0) return this.markers.put(key, options, call);
     return this.markers.unlessDirectory(key, this.blobs.put(key, body, options, call), call);
   }
@@ -132,6 +140,7 @@ export class AzureDriver implements Driver {
   beginUpload(key: string, options: WriteOptions): Promise<MultipartUpload> {
     return new Promise((resolve) => {
       this.validate(key, options.details);
+      refuseAcl(options.choices);
       resolve(this.blobs.begin(key, options));
     });
   }
@@ -157,7 +166,7 @@ export class AzureDriver implements Driver {
     call?: Call,
   ): Promise<ObjectInfo> {
     this.validate(upload.key, options.details);
-    const ids = parts.map(({ tag }) => tag);
+    const ids = parts.map(({ tag, number }) => tag || linkedBlockId(upload, number));
     const size = parts.reduce((sum, part) => sum + part.size, 0);
     return this.markers.unlessDirectory(upload.key, this.blobs.commit(upload, ids, size, options, call), call);
   }
@@ -172,10 +181,14 @@ export class AzureDriver implements Driver {
   }
 
   publicUrl = (key: string) => `${this.container.url}/${encodeKey(key)}`;
-  sign = (key: string, link: LinkRequest, call?: Call) => sign(this.container, key, link, this.settings, call);
   listVersions = (request: VersionRequest, call?: Call) => listVersions(this.container, request, call);
   listBuckets = (call?: Call) => listContainers(this.container, call);
   sdkClient = () => this.container.plainClient();
+
+  async sign(key: string, link: LinkRequest, call?: Call) {
+    refuseAcl(link.write?.choices);
+    return sign(this.container, key, link, this.settings, call);
+  }
 
   async deleteVersion({ key, version, versionId, current }: KeptVersion, call?: Call): Promise<void> {
     // The service deletes no version while it is the current one.

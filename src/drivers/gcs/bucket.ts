@@ -1,43 +1,8 @@
-// Signed links, bucket management and object generations.
-import type { Call, LinkRequest, SignedLink, VersionPage, VersionRequest } from '../../store/driver.js';
-import { cannotSign, requireWithinWeek } from '../../store/links.js';
-import type { Encryption } from '../settings.js';
+// Bucket management and object generations.
+import type { Call, VersionPage, VersionRequest } from '../../store/driver.js';
 import type { GcsClient } from './client.js';
 import { asPage, pagesOf } from './pages.js';
 import { describe } from './resources.js';
-
-export async function sign(
-  client: GcsClient,
-  key: string,
-  link: LinkRequest,
-  encryption: Encryption,
-): Promise<SignedLink> {
-  requireWithinWeek(link, 'Google Cloud Storage');
-  if (!client.credentials) throw cannotSign('it was opened with no credentials');
-  if (encryption.customerKey) throw cannotSign("a link's user would need the encryption key");
-  const { method, seconds, contentType, contentDisposition } = link;
-  const isUpload = method === 'PUT';
-  const { kmsKey } = encryption;
-  const extensionHeaders = isUpload && kmsKey ? { 'x-goog-encryption-kms-key-name': kmsKey } : undefined;
-  const now = Date.now();
-  const [url] = await client
-    .bucket()
-    .file(key)
-    .getSignedUrl({
-      version: 'v4',
-      host: client.endpoint,
-      queryParams: client.userProject === undefined ? undefined : { userProject: client.userProject },
-      accessibleAt: now,
-      expires: now + seconds * 1000,
-      ...(isUpload
-        ? { action: 'write', contentType, extensionHeaders }
-        : { action: 'read', responseType: contentType, responseDisposition: contentDisposition }),
-    })
-    .catch((error: unknown) => {
-      throw cannotSign(`that takes a service account (${(error as Error).message.split('\n')[0] ?? ''})`);
-    });
-  return { url, headers: { ...extensionHeaders, ...(isUpload && contentType && { 'content-type': contentType }) } };
-}
 
 const bucketsOf = (client: GcsClient) => `${client.endpoint}/storage/v1/b`;
 

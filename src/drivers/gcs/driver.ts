@@ -29,10 +29,11 @@ import { withRetry } from '../../store/wrappers/retry.js';
 import type { Log } from '../../support/log.js';
 import { GiB, MiB } from '../../support/units.js';
 import { FAN_OUT } from '../exchange.js';
-import { createBucket, deleteBucket, listBuckets, listVersions, sign } from './bucket.js';
+import { createBucket, deleteBucket, listBuckets, listVersions } from './bucket.js';
 import type { GcsClient } from './client.js';
 import { Directories, VIRTUAL } from './directories.js';
 import { Folders } from './folders.js';
+import { sign } from './links.js';
 import { Listing } from './listing.js';
 import { Objects, type ObjectSettings, type RewriteSource, type Target } from './objects.js';
 import { ARCHIVE, Properties, STORAGE_CLASSES } from './properties.js';
@@ -114,7 +115,8 @@ export class GcsDriver implements Driver {
     if (isPartKey(key)) throw new StoreError('not-found', `${key} is part of an upload`);
     try {
       const resource = await this.objects.get(key, call);
-      return { ...describe(resource), properties: this.properties.of(key, resource) };
+      const object = describe(resource);
+      return { ...object, currentVersionId: object.version, properties: this.properties.of(key, resource) };
     } catch (error) {
       const marker =
         isStoreError(error, 'not-found') && isDirectoryKey(key) && (await this.directories.find(key, call));
@@ -227,7 +229,11 @@ export class GcsDriver implements Driver {
   }
 
   publicUrl = (key: string) => `${this.client.endpoint}/${this.client.bucketName}/${encodeKey(key)}`;
-  sign = (key: string, link: LinkRequest) => sign(this.client, key, link, this.settings);
+  sign = async (key: string, link: LinkRequest) => ({
+    ...(await sign(this.client, key, link, this.settings)),
+    // Emulators ignore the XML API's condition, as they do that of a composition.
+    ...(link.write && { enforcesCondition: this.capabilities.conditions.completeUpload }),
+  });
   listVersions = (request: VersionRequest, call?: Call) => listVersions(this.client, request, call);
   deleteVersion = (version: KeptVersion, call?: Call) => this.objects.deleteGeneration(version, call);
   listBuckets = (call?: Call) => listBuckets(this.client, call);
@@ -238,16 +244,26 @@ export class GcsDriver implements Driver {
   private async write(key: string, options: WriteOptions, send: (target: Target) => Promise<FileMetadata>) {
     this.validate(key, options.details);
     const expect = options.expect === VIRTUAL ? null : options.expect;
-    const written = await this.properties.write(resourceFor(options.details), options, (resource) =>
-      send({ key, resource: this.withClass(resource, options), expect }),
-    );
+    const acl = options.choices?.acl;
+    const written = await this.properties.write(resourceFor(options.details), options, (resource) => {
+      const target = { key, resource: this.withClass(resource, options), expect };
+      return send({ ...target, acl }).catch((error: unknown) => {
+        // Such a bucket has no ACLs, so an object is already as private as it can be made.
+        if (acl === 'private' && isStoreError(error) && /uniform bucket-level/i.test(error.message))
+          return send(target);
+        throw error;
+      });
+    });
     return describe(written);
   }
 
-  /** The store's own class comes first, then the inherited one. A wish counts where nothing is inherited. */
+  /** A chosen class comes first, then the store's own, then the inherited one. A wish counts where nothing is inherited. */
   private withClass(resource: FileMetadata, options: WriteOptions): FileMetadata {
     const wish = this.properties.isOurs(options.inherit) ? undefined : wishedClass(options);
-    return { ...resource, storageClass: this.settings.storageClass ?? resource.storageClass ?? wish };
+    return {
+      ...resource,
+      storageClass: options.choices?.storageClass ?? this.settings.storageClass ?? resource.storageClass ?? wish,
+    };
   }
 }
 

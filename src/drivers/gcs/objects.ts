@@ -2,7 +2,7 @@
 import type { File, FileMetadata, GetFilesOptions } from '@google-cloud/storage';
 import { createHash, randomUUID } from 'node:crypto';
 import { checksumOf } from '../../store/checksum.js';
-import type { Body, ByteRange, Call, Deletion, Expectation, ObjectRef, Sink } from '../../store/driver.js';
+import type { Acl, Body, ByteRange, Call, Deletion, Expectation, ObjectRef, Sink } from '../../store/driver.js';
 import { sizeOf } from '../../store/driver.js';
 import { ifFound, isStoreError, requireExpected, sourceChanged, StoreError } from '../../store/errors.js';
 import { failsEveryKey, fanOut, rangeHeader, readRange } from '../exchange.js';
@@ -20,6 +20,7 @@ export interface Target {
   /** Its `kmsKeyName` is sent as the parameter that the API takes. */
   resource: FileMetadata;
   expect?: Expectation;
+  acl?: Acl;
 }
 
 /** With a metageneration, a rewrite also fails if the source's metadata is no longer what it was. */
@@ -52,6 +53,9 @@ function confirmed(resource: FileMetadata | undefined, key: string, size: number
 
 /** Generation 0 stands for no object. */
 const generationFor = (expect: Expectation) => (expect === null ? 0 : expect);
+
+/** The JSON API spells the canned ACLs in camel case. */
+const predefinedAclOf = ({ acl }: Target) => acl?.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
 
 export class Objects {
   private readonly keyHeaders: Record<string, string>;
@@ -130,7 +134,7 @@ export class Objects {
     const request = {
       method: 'POST',
       uri: `${this.client.endpoint}/upload/storage/v1/b/${this.client.bucketName}/o`,
-      qs: { uploadType: 'multipart', ...qs, kmsKeyName },
+      qs: { uploadType: 'multipart', ...qs, kmsKeyName, predefinedAcl: predefinedAclOf(target) },
       headers: { ...this.keyHeaders, 'content-type': `multipart/related; boundary=${boundary}` },
       body: [Buffer.from(opening), ...body, Buffer.from(`\r\n--${boundary}--\r\n`)],
     };
@@ -153,7 +157,13 @@ export class Objects {
       const [progress] = (await this.file(source.key, call).request({
         method: 'POST',
         uri: `/rewriteTo/b/${this.client.bucketName}/o/${encodeURIComponent(key)}`,
-        qs: { ...qs, ...conditions, destinationKmsKeyName: kmsKeyName, rewriteToken },
+        qs: {
+          ...qs,
+          ...conditions,
+          destinationKmsKeyName: kmsKeyName,
+          destinationPredefinedAcl: predefinedAclOf(target),
+          rewriteToken,
+        },
         headers: this.sourceKeyHeaders,
         json: resource,
       })) as [RewriteProgress, unknown];
@@ -179,7 +189,7 @@ export class Objects {
     const [composed] = (await this.file(key, call).request({
       method: 'POST',
       uri: '/compose',
-      qs: { ifGenerationMatch: qs.ifGenerationMatch, kmsKeyName },
+      qs: { ifGenerationMatch: qs.ifGenerationMatch, kmsKeyName, destinationPredefinedAcl: predefinedAclOf(target) },
       json: {
         destination: { ...resource, crc32c: this.settings.sendsChecksums ? combinedCrc32c(pieces) : undefined },
         sourceObjects: sources.map(({ name, generation }) => ({ name, generation })),

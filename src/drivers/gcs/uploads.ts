@@ -37,6 +37,10 @@ export function stemOf(upload: MultipartUpload): string {
   return `${directoryOf(upload.key)}${PART_PREFIX}${nonceOf(upload)}-`;
 }
 
+export function linkedPartKey(upload: MultipartUpload, number: number): string {
+  return stemOf(upload) + number.toString(16).padStart(12, '0');
+}
+
 export class Uploads {
   /** The nonces of the uploads that this process has begun and not ended. */
   private readonly open = new Set<string>();
@@ -83,7 +87,7 @@ export class Uploads {
       return this.write(upload, (piece) => this.objects.compose(obtained, piece, call), key);
     };
 
-    let pieces: Piece[] = parts.map(({ tag }) => ({ key: tag }));
+    let pieces: Piece[] = parts.map(({ tag, number }) => ({ key: tag || linkedPartKey(upload, number) }));
     while (pieces.length > MAX_COMPOSE_SOURCES) pieces = inGroups(pieces).map((group) => joined(upload, group));
     try {
       if (!stored.has(joined(upload, pieces).key)) {

@@ -1,5 +1,7 @@
-// A web server as a read-only store: one file, or the tree that its index pages describe.
+// A web server as a store: one file, or the tree that its index pages describe. It is read-only, but for the library's
+// `put`, which sends one PUT.
 import type {
+  Body,
   ByteRange,
   Call,
   Capabilities,
@@ -7,14 +9,17 @@ import type {
   Driver,
   ListPage,
   ListRequest,
+  ObjectInfo,
   ObjectRef,
   Sink,
+  WriteOptions,
 } from '../../store/driver.js';
-import { isStoreError, StoreError } from '../../store/errors.js';
+import { isStoreError, notFound, StoreError } from '../../store/errors.js';
 import { compareKeys, directoryOf, hasPathTricks } from '../../store/keys.js';
 import { ENOUGH, fanOut, holdsContent, type ReplyHead } from '../exchange.js';
 import { namesInIndex, textOf } from './index-page.js';
 import { Mirrors } from './mirrors.js';
+import { putFile } from './put.js';
 import { Reader } from './reader.js';
 import { failure, shown, type FileFacts, type Site } from './site.js';
 
@@ -22,6 +27,7 @@ const PAGE_SIZE = 1000;
 
 const CAPABILITIES: Capabilities = {
   writable: false,
+  takesPut: true,
   sortedListing: true,
   startAfter: true,
   realDirectories: true,
@@ -73,7 +79,7 @@ export class HttpDriver implements Driver {
       const facts = await this.stat(key, call);
       if (facts !== 'directory') return { key, ...facts };
     }
-    throw new StoreError('not-found', `${JSON.stringify(key)} does not exist`);
+    throw notFound(key);
   }
 
   async list(request: ListRequest, call?: Call): Promise<ListPage> {
@@ -101,7 +107,12 @@ export class HttpDriver implements Driver {
     await this.reader.read(this.urlOf(object.key), object, range, sink, call);
   }
 
-  put = refuseWrite;
+  async put(key: string, body: Body, options: WriteOptions, call?: Call): Promise<ObjectInfo> {
+    if (!options.choices?.request) return refuseWrite();
+    this.validate(key);
+    return { key, ...(await putFile(this.site, this.urlOf(key), body, options, call)) };
+  }
+
   copy = refuseWrite;
   delete = refuseWrite;
   beginUpload = refuseWrite;
@@ -128,7 +139,7 @@ export class HttpDriver implements Driver {
   private urlOf(key: string): URL {
     if (key === this.onlyFile) return this.root;
     if (this.onlyFile !== undefined || !isAddressable(key)) {
-      throw new StoreError('not-found', `${JSON.stringify(key)} does not exist`);
+      throw notFound(key);
     }
     const url = new URL(this.root);
     url.pathname += key.split('/').map(encodeURIComponent).join('/');

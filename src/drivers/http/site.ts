@@ -38,12 +38,17 @@ export class Site {
     private readonly secretHeaders: Headers,
   ) {}
 
+  /** Follows no redirect. */
+  send(request: Request): Promise<Reply> {
+    const secrets = request.url.origin === this.origin ? this.secretHeaders : {};
+    const headers = { 'user-agent': 'bucketmount', ...secrets, 'accept-encoding': 'identity', ...request.headers };
+    return exchange(this.client, { ...request, headers });
+  }
+
   async request(request: Request): Promise<Answer> {
     let { url } = request;
     for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
-      const secrets = url.origin === this.origin ? this.secretHeaders : {};
-      const headers = { 'user-agent': 'bucketmount', ...secrets, 'accept-encoding': 'identity', ...request.headers };
-      const reply = await exchange(this.client, { ...request, url, headers });
+      const reply = await this.send({ ...request, url });
       const location = reply.headers.get('location');
       if (!REDIRECTS.has(reply.status) || location === undefined) return { ...reply, url };
       url = redirected(url, location);

@@ -10,6 +10,7 @@ import { onceForEachTopic, type Context } from './context.js';
 import { Deleter } from './deleter.js';
 import type { Encryption } from './encryption.js';
 import { Inspector } from './inspector.js';
+import { termsOf, withTags } from './linked-uploads.js';
 import { Preconditions } from './preconditions.js';
 import {
   AMAZON,
@@ -145,6 +146,11 @@ export function createS3Driver(options: S3DriverOptions): Driver {
       return uploads.beginUpload(key, write, call);
     },
 
+    async completeUpload(upload, sent, write, call) {
+      const isLinked = sent.some(({ tag }) => tag === '');
+      return uploads.completeUpload(upload, isLinked ? await withTags(context, upload, sent, call) : sent, write, call);
+    },
+
     close: () => session.close(),
 
     ...bucketCalls(session, preset === AMAZON, checked),
@@ -161,7 +167,9 @@ export function createS3Driver(options: S3DriverOptions): Driver {
         });
         regionIsSure = true;
       }
-      return session.sign(checked(key), link, link.method === 'PUT' ? properties.fixed : {});
+      if (!link.write) return session.sign(checked(key), link, link.method === 'PUT' ? properties.fixed : {});
+      const { headers, enforcesCondition } = termsOf(parts, key, link.write);
+      return { ...(await session.sign(checked(key), link, headers)), enforcesCondition };
     },
   };
 }

@@ -3,7 +3,7 @@ import type { Call, DescribedObject, ObjectInfo } from '../../store/driver.js';
 import { ifFound, isStoreError } from '../../store/errors.js';
 import type { ReplyHead } from '../network/reply-parser.js';
 import type { Context } from './context.js';
-import { checksumIn } from './objects.js';
+import { checksumIn, versionIdOf } from './objects.js';
 import { needsNaming, usesKms, valuesIn } from './properties.js';
 import type { Reader } from './reader.js';
 
@@ -25,7 +25,13 @@ export class Inspector {
     const { object, reply } = await this.inspect(key, call);
     const properties = { store: this.context.identity, key, values: valuesIn(reply) };
     const checksum = checksumIn(reply);
-    return { ...this.seen(object, reply), properties, ...(checksum && { checksum }) };
+    const currentVersionId = versionIdOf(reply);
+    return {
+      ...this.seen(object, reply),
+      properties,
+      ...(checksum && { checksum }),
+      ...(currentVersionId && { currentVersionId }),
+    };
   }
 
   async versionNow(key: string, call?: Call): Promise<string | undefined> {

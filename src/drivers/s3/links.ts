@@ -26,19 +26,24 @@ export async function presign(
   client: S3Client,
   address: BucketAddress,
   key: string,
-  { method, seconds, contentType, contentDisposition }: LinkRequest,
+  { method, seconds, contentType, contentDisposition, versionId, write }: LinkRequest,
   required: Record<string, string>,
 ): Promise<SignedLink> {
   const { url, signer } = await destinationOf(client, address);
   const isUpload = method === 'PUT';
-  const query = { 'response-content-type': contentType, 'response-content-disposition': contentDisposition };
+  const query = isUpload
+    ? { uploadId: write?.part?.id, partNumber: write?.part?.number.toString() }
+    : { 'response-content-type': contentType, 'response-content-disposition': contentDisposition, versionId };
   const headers = { ...required, ...(isUpload && contentType && { 'content-type': contentType }) };
-  const request: HttpRequest = requestTo(url, { method, key, query: isUpload ? {} : query });
-  Object.assign(request.headers, headers, { 'X-Amz-Content-Sha256': 'UNSIGNED-PAYLOAD' });
+  const request: HttpRequest = requestTo(url, { method, key, query });
+  // A client sets the length by itself, and a browser refuses to be told it.
+  const length = write?.size !== undefined && { 'content-length': String(write.size) };
+  Object.assign(request.headers, headers, length, { 'X-Amz-Content-Sha256': 'UNSIGNED-PAYLOAD' });
 
   const signed = await (signer as unknown as RequestPresigner).presign(request, {
     expiresIn: seconds,
     signingDate: new Date(Date.now() + client.config.systemClockOffset),
+    signableHeaders: new Set(Object.keys(headers)),
     unhoistableHeaders: new Set(Object.keys(headers)),
   });
   return { url: url.origin + signed.path + formatQuery(signed.query), headers };

@@ -1,6 +1,6 @@
 // What others set on an object, and how a write that continues the object keeps it. S3 gives each put, copy and upload
 // the bucket's defaults unless the request names something else.
-import type { Call, CopyOptions, ObjectProperties } from '../../store/driver.js';
+import type { Call, CopyOptions, ObjectProperties, UploadChoices } from '../../store/driver.js';
 import { isStoreError, type StoreError } from '../../store/errors.js';
 import type { ReplyHead } from '../network/reply-parser.js';
 import type { Context, Headers } from './context.js';
@@ -98,6 +98,10 @@ function warnOfLoss({ warnOnce }: Context, name: Name, key: string | undefined, 
   warnOnce(name, `a changed or renamed object cannot keep its ${name}${cause}`, { key, reason: refusal.message });
 }
 
+export function headersOfChoices({ storageClass, acl }: UploadChoices = {}): Headers {
+  return { ...(storageClass && { [CLASS]: storageClass }), ...(acl && { 'x-amz-acl': acl }) };
+}
+
 /** The properties of one write. */
 export interface CarriedHeaders {
   /** Calls `send` with their headers, or with as many of them as the store accepts. */
@@ -161,7 +165,7 @@ export class Properties {
     let dropped: Name[] = [];
     const headersWithout = (names: Name[]): Headers => {
       const kept = CARRIED.flatMap(({ name }) => (names.includes(name) ? [] : Object.entries(load[name] ?? {})));
-      const headers = { ...Object.fromEntries(kept), ...this.fixed };
+      const headers = { ...Object.fromEntries(kept), ...this.fixed, ...headersOfChoices(options.choices) };
       // A copy takes its source's tags by default, but Ceph drops them along with the old metadata.
       const namesTags = isCopy && (names.includes('tags') || TAGS in headers);
       return namesTags ? { ...headers, 'x-amz-tagging-directive': 'REPLACE' } : headers;
