@@ -1,12 +1,12 @@
 // Converts the options of a library call to the arguments that objects/ takes.
 import { setMaxListeners } from 'node:events';
 import type { WriteSettings } from '../objects/copy/object.js';
-import type { Report } from '../objects/report.js';
 import type { Call } from '../store/driver.js';
-import { isStoreError, StoreError } from '../store/errors.js';
-import { ignore } from '../support/promises.js';
-import { PartialFailure } from './errors.js';
+import { StoreError } from '../store/errors.js';
+import { SCOPES, type Scope } from './scope.js';
 import type { CallOptions, WriteOptions } from './types.js';
+
+const PARALLEL_FILES = 16;
 
 /** Derives a private signal: a transfer adds one listener per part, which would trigger Node's leak warning. */
 export function callOf({ signal }: CallOptions = {}): Call {
@@ -24,18 +24,22 @@ export function writeSettingsOf(options: WriteOptions): WriteSettings {
   return { expect: noClobber ? null : ifMatch, headers, metadata };
 }
 
-/** Runs `work` over all its keys, then throws one `PartialFailure` for those that failed. */
-export async function forAllKeys(work: (report: Report) => Promise<void>): Promise<void> {
-  const failed: { key: string; error: StoreError }[] = [];
-  await work({
-    expect: ignore,
-    advance: ignore,
-    done: ignore,
-    failed(key, error) {
-      if (!isStoreError(error) || error.kind === 'aborted') throw error;
-      failed.push({ key, error });
-    },
-  });
-  const failures = failed.map(({ key, error }) => ({ key, reason: error.message }));
-  if (failed[0]) throw new PartialFailure(failed[0].error.kind, failures);
+export function requireCount(name: string, count: number): void {
+  if (!Number.isSafeInteger(count) || count < 1)
+    throw new StoreError('invalid', `${name} takes a whole number above 0`);
+}
+
+export function requireOneOf(name: string, value: string, allowed: readonly string[]): void {
+  if (!allowed.includes(value)) throw new StoreError('invalid', `${name} takes one of ${allowed.join(', ')}`);
+}
+
+export function parallelOf({ parallel = PARALLEL_FILES }: { parallel?: number }): number {
+  requireCount('parallel', parallel);
+  return parallel;
+}
+
+export function targetOf(scope: Scope, { toStore }: { toStore?: object }): Scope {
+  const target = toStore === undefined ? scope : SCOPES.get(toStore);
+  if (!target) throw new StoreError('invalid', 'toStore takes a store that openStore gave');
+  return target;
 }

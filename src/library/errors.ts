@@ -1,4 +1,5 @@
 import { isStoreError, StoreError, type StoreErrorKind } from '../store/errors.js';
+import { TreeLocked } from '../store/guard.js';
 import { UserError } from '../support/user-error.js';
 
 export interface Failure {
@@ -11,6 +12,8 @@ export class PartialFailure extends StoreError {
   constructor(
     kind: StoreErrorKind,
     readonly failures: readonly Failure[],
+    /** In the order of `failures`. A mount has none to give. */
+    readonly errors: readonly StoreError[] = [],
   ) {
     const named = failures.slice(0, 3).map(({ key, reason }) => `${key}: ${reason}`);
     const more = failures.length - named.length;
@@ -20,6 +23,7 @@ export class PartialFailure extends StoreError {
 
 /** Converts a `UserError` to a `StoreError`, so that library callers handle one error type. */
 export function asStoreError(error: unknown): unknown {
+  if (error instanceof TreeLocked) return new StoreError('precondition', error.message, { cause: error });
   if (!(error instanceof UserError)) return error;
   return new StoreError(isStoreError(error.cause) ? error.cause.kind : 'invalid', error.message, { cause: error });
 }

@@ -12,6 +12,7 @@ import type { Authorize } from '../policy/index.js';
 import { StoreError } from '../store/errors.js';
 import type { Log } from '../support/log.js';
 import { ignore } from '../support/promises.js';
+import type { StoreDefaults } from './defaults.js';
 import { typed } from './errors.js';
 import { ObjectStore } from './object-store.js';
 import { configure, type Settings } from './settings.js';
@@ -29,6 +30,8 @@ const SILENT: Log = { debug: ignore, info: ignore, warn: ignore, error: ignore }
 export interface OpenOptions extends Settings<typeof OPTIONS> {
   /** Called for every operation, in addition to the access rules. A refusal fails the operation as `denied`. */
   authorize?: Authorize;
+  /** What uploads and links get unless a call says otherwise. */
+  defaults?: StoreDefaults;
   /** A pino logger, or `console`. Nothing is logged without one. */
   log?: Log;
 }
@@ -46,6 +49,7 @@ export function openStore(first: string | (OpenOptions & { source: string }), se
     const {
       source,
       authorize,
+      defaults,
       log = SILENT,
       ...settings
     } = typeof first === 'string' ? { ...second, source: first } : { ...first };
@@ -56,6 +60,6 @@ export function openStore(first: string | (OpenOptions & { source: string }), se
       flags.filter((flag) => isFor(TRANSFER_OPTIONS, flag)),
     );
     const store = await openSpec(config.resolveStore(source, flags), { ...contextFor(values, log), authorize });
-    return new ObjectStore(store, new Transfers(values.memory, log));
+    return new ObjectStore(store, new Transfers(values.memory, log), { log, defaults });
   });
 }

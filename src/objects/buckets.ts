@@ -5,7 +5,8 @@ import { removeTree } from './remove-tree.js';
 import type { Report } from './report.js';
 
 function need<T>(call: T | undefined): T {
-  if (!call) throw new StoreError('unsupported', 'only a plain store on S3, GCS or Azure has buckets to manage');
+  if (!call)
+    throw new StoreError('unsupported', 'only a plain store on S3, GCS, Azure or a disk has buckets to manage');
   return call;
 }
 

@@ -49,8 +49,12 @@ export interface KeySettings {
   contentType?: string;
 }
 
-/** `prefix/UUID.ext`, which nobody can guess. */
-export function generateKey({ prefix = '', name = '', contentType = '' }: KeySettings = {}): string {
+export function extensionFor({ name = '', contentType = '' }: KeySettings): string {
   const ofType = contentType !== 'application/octet-stream' && extension(contentType);
-  return asDirectory(prefix) + randomUUID() + (extensionOf(name).toLowerCase() || (ofType ? `.${ofType}` : ''));
+  return extensionOf(name).toLowerCase() || (ofType ? `.${ofType}` : '');
+}
+
+/** `prefix/UUID.ext`, which nobody can guess. */
+export function generateKey(settings: KeySettings = {}): string {
+  return asDirectory(settings.prefix ?? '') + randomUUID() + extensionFor(settings);
 }

@@ -78,7 +78,16 @@ export async function openPlain(spec: PlainSpec, context: StoreContext): Promise
     roots: [identity],
     meters,
     check: () => current.check(),
-    members: () => [{ name: spec.name ?? label, label, ...tally.read(), meters, capabilities: current.capabilities }],
+    members: () => [
+      {
+        name: spec.name ?? label,
+        label,
+        ...tally.read(),
+        meters,
+        capabilities: current.capabilities,
+        check: current.check,
+      },
+    ],
     attach: () => undefined,
     backlog: () => ({ changes: 0, unsent: [] }),
     settle: () => Promise.resolve(),

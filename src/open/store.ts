@@ -30,6 +30,8 @@ export interface MemberStatus {
   meters: Meter[];
   /** The driver's own, which it updates as it learns what its store does. */
   capabilities: Capabilities;
+  /** As `Store.check`, for this bucket alone. */
+  check(): Promise<void>;
 }
 
 export interface Store {

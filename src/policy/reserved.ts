@@ -1,6 +1,6 @@
 // Hides `.bucketmount.d/` from callers, who can neither see nor write it, and lists it for the trash and the leases.
 import type { Call, Driver, ObjectInfo } from '../store/driver.js';
-import { isStoreError, StoreError } from '../store/errors.js';
+import { isStoreError, notFound, StoreError } from '../store/errors.js';
 import { isReserved, RESERVED_PREFIX } from '../store/formats/reserved.js';
 import { ancestorsOf } from '../store/keys.js';
 import { pagesBelow } from '../store/listing.js';
@@ -16,7 +16,7 @@ export function withReservedHidden(inner: Driver): Driver {
     ...withAccessFilter(inner, {
       admit: (_action, key) => refuseReserved(key),
       admitHead(key) {
-        if (isReserved(key)) throw new StoreError('not-found', `"${key}" does not exist`);
+        if (isReserved(key)) throw notFound(key);
       },
       shows: (key) => !isReserved(key),
     }),

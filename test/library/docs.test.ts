@@ -1,4 +1,4 @@
-// Runs the examples of docs/library.md in a project that has the packed package. What an example prints stands in
+// Runs the examples of the library's pages in a project that has the packed package. What an example prints stands in
 // the comments after its calls of console.log.
 import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -8,7 +8,9 @@ import { runOrThrow } from '../support/cli.js';
 import { scratchDirectory } from '../support/mount.js';
 
 const ROOT = join(import.meta.dirname, '../..');
-const blocks = readFileSync(join(ROOT, 'docs/library.md'), 'utf8').matchAll(/^```\w+\n\/\/ (\S+)\n(.*?)^```/gms);
+const PAGES = ['library', 'uploads', 'drivers'];
+const page = PAGES.map((name) => readFileSync(join(ROOT, `docs/${name}.md`), 'utf8')).join('\n');
+const blocks = page.matchAll(/^```\w+\n\/\/ (\S+)\n(.*?)^```/gms);
 const examples = Object.fromEntries([...blocks].map(([, name, code]) => [name, code]));
 const printedBy = (name) =>
   [...examples[name].matchAll(/console\.log\(.*; \/\/ (.*)/g)].flatMap(([, text]) => text.split(', then '));
@@ -44,21 +46,28 @@ beforeAll(async () => {
 });
 
 test('every example of the page is run here', () => {
-  const page = readFileSync(join(ROOT, 'docs/library.md'), 'utf8');
   expect(page.match(/^```\w+/gm)).toHaveLength(Object.keys(examples).length);
   expect(Object.keys(examples).sort()).toEqual([
-    ...['bucket.js', 'map-driver.js', 'map-driver.test.js', 'mounting-a-driver.js', 'mounting.js'],
-    ...['quick-start.js', 'typed.ts'],
+    ...[
+      'bucket.js',
+      'callers.js',
+      'direct.js',
+      'map-driver.js',
+      'map-driver.test.js',
+      'mounting-a-driver.js',
+      'mounting.js',
+    ],
+    ...['quick-start.js', 'typed.ts', 'uploads.js'],
   ]);
 });
 
-test.for(['quick-start.js', 'mounting.js', 'mounting-a-driver.js'])('%s', async (name) => {
+test.for(['quick-start.js', 'callers.js', 'uploads.js', 'mounting.js', 'mounting-a-driver.js'])('%s', async (name) => {
   expect(linesOf(await node([name]))).toEqual(printedBy(name));
 });
 
-test.skipIf(!(await available('ceph')))('bucket.js', async () => {
+test.skipIf(!(await available('ceph'))).for(['bucket.js', 'direct.js'])('%s', async (name) => {
   const { endpoint } = await server('ceph');
-  expect(linesOf(await node(['bucket.js'], { AWS_ENDPOINT_URL: endpoint }))).toEqual(printedBy('bucket.js'));
+  expect(linesOf(await node([name], { AWS_ENDPOINT_URL: endpoint }))).toEqual(printedBy(name));
 });
 
 test('typed.ts', async () => {
@@ -87,6 +96,22 @@ test('importing the package loads no SDK or addon, and leaves nothing behind', a
     const heavy = Object.keys(cache).filter((path) => /@aws-sdk|@azure|@google|sqlite|koffi|fuse-n/.test(path));
     const timers = process.getActiveResourcesInfo().filter((kind) => kind === 'Timeout');
     console.log(JSON.stringify([Object.keys(library), heavy, timers, state() === before]));`;
-  const exported = ['PartialFailure', 'StoreError', 'listStores', 'mount', 'openStore', 'registerDriver'];
+  const exported = [
+    'NotSignedIn',
+    'PartialFailure',
+    'StoreError',
+    'contentDisposition',
+    'contentTypeOf',
+    'generateKey',
+    'isSafeKey',
+    'isSafeName',
+    'isStoreError',
+    'listStores',
+    'mount',
+    'normalizeName',
+    'openStore',
+    'parseLocation',
+    'registerDriver',
+  ];
   expect(JSON.parse(await node(['--input-type=module', '-e', script]))).toEqual([exported, [], [], true]);
 });

@@ -1,5 +1,5 @@
 import type { Values } from '../../config/table.js';
-import { plainLink, signedLink } from '../../objects/links.js';
+import { needsSignature, plainLink, signedLink } from '../../objects/links.js';
 import { notFound } from '../../objects/selection.js';
 import { isStoreError } from '../../store/errors.js';
 import { UserError } from '../../support/user-error.js';
@@ -9,8 +9,8 @@ import type { Session } from './session.js';
 
 export async function url(session: Session, { path }: { path: string }, options: Values<typeof URL_OPTIONS>) {
   const { upload, contentType, downloadName } = options;
-  const needsSignature = [upload, contentType, downloadName].some(Boolean);
-  if (options.public && needsSignature) {
+  const mustSign = needsSignature({ upload, contentType, downloadName });
+  if (options.public && mustSign) {
     throw new UserError('--upload, --content-type and --download-name need a signed link: leave out --public');
   }
 
@@ -18,7 +18,7 @@ export async function url(session: Session, { path }: { path: string }, options:
     const { key, store } = at;
     const { driver } = store;
     const record = { path: at.show(key), method: upload ? 'PUT' : 'GET' };
-    if (options.public || (!needsSignature && driver.guard?.isPublic(key))) {
+    if (options.public || (!mustSign && driver.guard?.isPublic(key))) {
       const plain = plainLink(driver, key);
       session.print({ ...record, url: plain, headers: {} }, plain);
       return;

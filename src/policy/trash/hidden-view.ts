@@ -1,6 +1,6 @@
 // A driver that lists only the reserved prefix, and allows only deletion there.
 import type { Driver } from '../../store/driver.js';
-import { StoreError } from '../../store/errors.js';
+import { notFound, StoreError } from '../../store/errors.js';
 import { isReserved, RESERVED_PREFIX, TRASH_PREFIX } from '../../store/formats/reserved.js';
 import { directoryOf } from '../../store/keys.js';
 import { withAccessFilter } from '../access-filter.js';
@@ -17,7 +17,7 @@ export function hiddenView(store: Driver, rules: Rules): Driver {
   return withAccessFilter(store, {
     shows: isReserved,
     admitHead(key) {
-      if (!isReserved(key)) throw new StoreError('not-found', `"${key}" does not exist`);
+      if (!isReserved(key)) throw notFound(key);
     },
     async admit(action, key) {
       if (action !== 'delete' || !isReserved(key)) throw new StoreError('denied', `may not ${action} "${key}" here`);

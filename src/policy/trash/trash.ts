@@ -40,11 +40,13 @@ export class StoredTrash implements Trash {
     return [...groupById(await this.entries(path, call)).values()].flatMap((duplicates) => duplicates.slice(0, 1));
   }
 
-  async restore(path: string, { force = false, id }: RestoreOptions = {}, outer?: Call): Promise<Restored> {
+  async restore(path: string, { force = false, id, since = 0 }: RestoreOptions = {}, outer?: Call): Promise<Restored> {
     const call = { ...outer, authoritative: true };
     const restored: DescribedObject[] = [];
     const failures: TrashFailure[] = [];
-    const entries = (await this.entries(path, call)).filter((entry) => id === undefined || entry.id === id);
+    const entries = (await this.entries(path, call)).filter(
+      (entry) => (id ?? entry.id) === entry.id && entry.deleted >= since,
+    );
     const newest = entries.filter((entry, index) => entry.path !== entries[index - 1]?.path);
     const duplicates = groupById(entries);
     const looks = new SharedCalls<unknown>();

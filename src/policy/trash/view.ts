@@ -14,6 +14,8 @@ export interface RestoreOptions {
   force?: boolean;
   /** This copy, and not the newest. */
   id?: string;
+  /** Only what was deleted at this time or later, in milliseconds since the epoch. */
+  since?: number;
 }
 
 export interface Restored {
