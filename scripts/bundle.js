@@ -39,10 +39,10 @@ const rewrite = {
   },
 };
 
-/** Packages that build large tables as they load, each with the one function that is used. They load at its first call. */
+/** Packages that build large tables as they load, each with the functions that are used. They load at the first call. */
 const DEFERRED = new Map([
-  ['mime-types', 'lookup'],
-  ['string-width', 'default'],
+  ['mime-types', ['lookup', 'extension']],
+  ['string-width', ['default']],
 ]);
 
 const defer = {
@@ -52,9 +52,11 @@ const defer = {
     return `\0deferred:${DEFERRED.get(name)}:${(await this.resolve(name, importer)).id}`;
   },
   load(id) {
-    const [, name, path] = /^\0deferred:(\w+):(.*)/.exec(id) ?? [];
+    const [, names, path] = /^\0deferred:([\w,]+):(.*)/.exec(id) ?? [];
     if (!path) return undefined;
-    return `const call = (...args) => require(${JSON.stringify(path)}).${name}(...args); export { call as ${name} };`;
+    const stub = (name) =>
+      `const _${name} = (...args) => require(${JSON.stringify(path)}).${name}(...args); export { _${name} as ${name} };`;
+    return names.split(',').map(stub).join('\n');
   },
 };
 
