@@ -1,8 +1,9 @@
 // A fast path for the most frequent requests. They need no serialiser, and the SDK's command pipeline would dominate
-// their CPU cost, so they use the SDK only for endpoint resolution and signing.
+// their CPU cost, so they use the SDK only for the endpoint and the credentials.
 import type { S3Client } from '@aws-sdk/client-s3';
 import type { HttpRequest, RequestSigner } from '@smithy/types';
 import { encodeKey } from '../../store/links.js';
+import { Signer } from './signature.js';
 import { attach, type Exchange } from './transport.js';
 
 export interface DirectRequest {
@@ -20,6 +21,8 @@ export interface BucketAddress {
 interface Destination {
   url: URL;
   signer: RequestSigner;
+  /** Absent where requests need more than a plain signature, as on a directory bucket. */
+  plainSigner?: Signer;
 }
 
 /** A client serves one bucket in one region. */
@@ -35,7 +38,13 @@ async function findDestination({ config }: S3Client, bucket: string, endpoint: U
     UseDualStack: await config.useDualstackEndpoint(),
     DisableS3ExpressSessionAuth: true,
   });
-  return { url, signer: await config.signer(properties?.authSchemes?.[0]) };
+  const scheme = properties?.authSchemes?.[0];
+  const isPlain = scheme?.name === 'sigv4' && scheme.signingName === 's3';
+  return {
+    url,
+    signer: await config.signer(scheme),
+    ...(isPlain && { plainSigner: new Signer(scheme.signingRegion) }),
+  };
 }
 
 export function destinationOf(client: S3Client, { bucket, endpoint }: BucketAddress): Promise<Destination> {
@@ -62,9 +71,13 @@ export async function sendDirectly(
   direct: DirectRequest,
   exchange: Exchange,
 ): Promise<void> {
-  const { url, signer } = await destinationOf(client, address);
+  const { url, signer, plainSigner } = await destinationOf(client, address);
+  const { config } = client;
   const request = requestTo(url, direct);
   attach(request, exchange);
-  const signingDate = new Date(Date.now() + client.config.systemClockOffset);
-  await client.config.requestHandler.handle(await signer.sign(request, { signingDate }), {});
+  const credentials = await config.credentials();
+  const signingDate = new Date(Date.now() + config.systemClockOffset);
+  const isPlain = plainSigner && credentials.accessKeyId !== '';
+  if (isPlain) plainSigner.sign(request, credentials, signingDate);
+  await config.requestHandler.handle(isPlain ? request : await signer.sign(request, { signingDate }), {});
 }

@@ -67,9 +67,12 @@ export interface Origin {
 }
 
 export function valuesIn({ headers }: ReplyHead): Values {
-  return Object.fromEntries(
-    SHOWN.flatMap((name) => [headers.get(name)].flatMap((value) => (value ? [[name, value]] : []))),
-  );
+  const values: Record<string, string> = {};
+  for (const name of SHOWN) {
+    const value = headers.get(name);
+    if (value) values[name] = value;
+  }
+  return values;
 }
 
 export const usesKms = (values: Values) => values[SSE]?.startsWith('aws:kms') ?? false;

@@ -58,6 +58,13 @@ function digest(algorithm: string, body: Body, encoding: 'hex' | 'base64'): stri
   return body.reduce((hash, chunk) => hash.update(chunk), createHash(algorithm)).digest(encoding);
 }
 
+const HASH_OF_NOTHING = digest('sha256', [], 'hex');
+
+function payloadHashOf(body: Body): string {
+  if (body.length === 0) return HASH_OF_NOTHING;
+  return sizeOf(body) > MAX_SIGNED_BODY ? 'UNSIGNED-PAYLOAD' : digest('sha256', body, 'hex');
+}
+
 function chunksOf(body: unknown): Body {
   if (typeof body === 'string') return [Buffer.from(body)];
   return body instanceof Uint8Array ? [body] : [];
@@ -73,14 +80,13 @@ export function formatQuery(query: QueryParameterBag = {}): string {
 export function attach(request: SdkRequest, exchange: Exchange): void {
   const { transfer } = exchange;
   const body = transfer.body ?? chunksOf(request.body);
-  const replaced = (name: string) => transfer.md5 && /^x-amz-(sdk-)?checksum-/.test(name);
-  request.headers = {
-    ...Object.fromEntries(Object.entries(request.headers).filter(([name]) => !replaced(name))),
-    ...transfer.headers,
-    'user-agent': 'bucketmount',
-    'x-amz-content-sha256': sizeOf(body) > MAX_SIGNED_BODY ? 'UNSIGNED-PAYLOAD' : digest('sha256', body, 'hex'),
-  };
-  if (transfer.md5) request.headers['content-md5'] = digest('md5', body, 'base64');
+  if (transfer.md5) {
+    const kept = Object.entries(request.headers).filter(([name]) => !/^x-amz-(sdk-)?checksum-/.test(name));
+    request.headers = { ...Object.fromEntries(kept), 'content-md5': digest('md5', body, 'base64') };
+  }
+  const headers = Object.assign(request.headers, transfer.headers);
+  headers['user-agent'] ??= 'bucketmount';
+  headers['x-amz-content-sha256'] = payloadHashOf(body);
   exchange.method = request.method;
   exchange.body = body;
   request.body = exchange;
