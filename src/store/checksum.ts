@@ -1,6 +1,6 @@
 // Checksums of objects and of request bodies, in the algorithms that stores verify.
 import { createHash } from 'node:crypto';
-import { crc32 } from 'node:zlib';
+import { crc32, nativeCrc32c, type Crc } from '../support/crc.js';
 
 export type ChecksumAlgorithm = 'md5' | 'sha1' | 'sha256' | 'crc32' | 'crc32c' | 'crc64nvme';
 
@@ -20,19 +20,18 @@ export interface Digest {
 const CASTAGNOLI = 0x82f63b78;
 const NVME = '9a6c9329ac4bc9b5';
 
-function createCrc32(): Digest {
+function digestOfCrc(step: Crc): Digest {
   let crc = 0;
   return {
-    update(chunk) {
-      // Some versions of Node reset the sum when they are given an empty buffer.
-      if (chunk.length > 0) crc = crc32(chunk, crc);
-    },
+    update: (chunk) => void (crc = step(chunk, crc)),
     finish: () => Buffer.from(crc.toString(16).padStart(8, '0'), 'hex').toString('base64'),
   };
 }
 
 export async function createDigest(algorithm: ChecksumAlgorithm): Promise<Digest> {
-  if (algorithm === 'crc32') return createCrc32();
+  if (algorithm === 'crc32') return digestOfCrc(crc32);
+  const native = algorithm === 'crc32c' && nativeCrc32c();
+  if (native) return digestOfCrc(native);
   if (algorithm === 'crc32c' || algorithm === 'crc64nvme') {
     const { default: wasm } = await import('hash-wasm');
     const crc = await (algorithm === 'crc32c' ? wasm.createCRC32(CASTAGNOLI) : wasm.createCRC64(NVME));

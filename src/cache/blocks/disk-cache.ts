@@ -2,7 +2,7 @@
 // last use. Nothing is synced: a block that a crash damaged fails its checksum and is fetched again.
 import fs from 'node:fs';
 import path from 'node:path';
-import { crc32 } from 'node:zlib';
+import { crc32 } from '../../support/crc.js';
 import type { ObjectRef } from '../../store/driver.js';
 import { leavesReserve } from '../../support/disk.js';
 import type { Log } from '../../support/log.js';

@@ -1,5 +1,5 @@
 import assert from 'node:assert';
-import { crc32 } from 'node:zlib';
+import { crc32 } from '../../support/crc.js';
 import { piecesOf, RangeSet, type Span } from '../../support/ranges.js';
 import { MiB } from '../../support/units.js';
 import type { StagingFile } from './staging-file.js';
