@@ -38,8 +38,11 @@ export function applyEdits(
   metadata: Readonly<Record<string, string>> | undefined,
   edits: Edits,
 ): Record<string, string> {
-  const entries = Object.entries({ ...metadata, ...edits });
-  return Object.fromEntries(entries.filter((entry): entry is [string, string] => typeof entry[1] === 'string'));
+  const all = { ...metadata, ...edits };
+  if (Object.values(all).every((value) => typeof value === 'string')) return all as Record<string, string>;
+  return Object.fromEntries(
+    Object.entries(all).filter((entry): entry is [string, string] => typeof entry[1] === 'string'),
+  );
 }
 
 /** A file or a directory's marker as this mount sees it: a stored object, plus what has been done to it since. */
@@ -97,7 +100,8 @@ export class FileState {
   }
 
   get allEdits(): Edits {
-    return this.draftEdits === NO_EDITS ? this.edits : { ...this.edits, ...this.draftEdits };
+    if (this.draftEdits === NO_EDITS) return this.edits;
+    return this.edits === NO_EDITS ? this.draftEdits : { ...this.edits, ...this.draftEdits };
   }
 
   get hasEdits(): boolean {

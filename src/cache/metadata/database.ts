@@ -8,6 +8,8 @@ import { UserError } from '../../support/user-error.js';
 /** A file of any other version is thrown away, as a damaged one is. */
 const VERSION = 1;
 const IN_MEMORY = ':memory:';
+/** How many milliseconds a lazy batch may wait for its commit. */
+const LAZY_COMMIT = 100;
 
 /** The bounds, for `>=` and `<`, of the keys that start with a directory's. */
 export function rangeBelow(directory: string): [string, string | Buffer] {
@@ -20,6 +22,7 @@ export class CacheDatabase {
   private db: Database.Database;
   private statements = new Map<string, Database.Statement>();
   private depth = 0;
+  private isCommitDue = false;
   /** How many times the contents have been lost. */
   rebuilds = 0;
 
@@ -46,22 +49,52 @@ export class CacheDatabase {
     return this.guard(() => this.prepare(sql).all(...values));
   }
 
-  run(sql: string, ...values: unknown[]): void {
-    this.guard(() => this.prepare(sql).run(...values));
+  /** As `all`, with each row as an array, which is several times cheaper to build. */
+  tuples(sql: string, ...values: unknown[]): unknown[] {
+    return this.guard(() =>
+      this.prepare(sql)
+        .raw()
+        .all(...values),
+    );
   }
 
-  /** Runs many statements at the cost of one commit. If the file fails midway, the rest go to its replacement. */
-  batch<T>(work: () => T): T {
-    if (this.depth++ === 0) this.run('BEGIN');
+  run(sql: string, ...values: unknown[]): void {
+    this.guard(() => this.prepare(sql).run(...values));
+    if (this.depth === 0) this.commit();
+  }
+
+  /**
+   * Runs many statements at the cost of one commit. If the file fails midway, the rest go to its replacement. `lazy`
+   * work shares a later commit, so it must be of a kind that a kill may lose.
+   */
+  batch<T>(work: () => T, { lazy = false } = {}): T {
+    if (this.depth++ === 0 && !this.db.inTransaction) this.run('BEGIN');
     try {
       return work();
     } finally {
-      if (--this.depth === 0) this.guard(() => this.db.inTransaction && this.prepare('COMMIT').run());
+      if (--this.depth === 0) {
+        if (lazy) this.commitSoon();
+        else this.commit();
+      }
     }
   }
 
   close(): void {
+    this.commit();
     this.db.close();
+  }
+
+  private commit(): void {
+    if (this.db.open) this.guard(() => this.db.inTransaction && this.prepare('COMMIT').run());
+  }
+
+  private commitSoon(): void {
+    if (this.isCommitDue) return;
+    this.isCommitDue = true;
+    setTimeout(() => {
+      this.isCommitDue = false;
+      this.commit();
+    }, LAZY_COMMIT).unref();
   }
 
   private prepare(sql: string): Database.Statement {

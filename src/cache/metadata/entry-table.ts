@@ -16,6 +16,8 @@ export const ENTRY_SCHEMA = `
 const FURTHEST_SEARCH = 1000;
 /** Modification times count whole seconds, so details read sooner than this after one may change unnoticed. */
 const SETTLING_TIME = 2000;
+/** One call reads the same few rows many times, so this many are kept in memory. */
+const RECENT_ROWS = 1024;
 
 export interface Entry {
   name: string;
@@ -35,18 +37,18 @@ export interface Listing {
   large: boolean;
 }
 
-interface Row {
-  name: string;
-  checked: Stamp;
-  present: number;
-  version: string | null;
-  size: number;
-  modified: number;
-  contentId: string | null;
-  storageClass: string | null;
-  details: string | null;
-  described: number;
-}
+type Row = [
+  name: string,
+  checked: Stamp,
+  present: number,
+  version: string | null,
+  size: number,
+  modified: number,
+  contentId: string | null,
+  storageClass: string | null,
+  details: string | null,
+  described: number,
+];
 
 const COLUMNS = 'name, checked, present, version, size, modified, contentId, storageClass, details, described';
 
@@ -70,6 +72,9 @@ const SAVE = `
 export class EntryTable {
   private drops = 0;
   private readonly removalLogs = new Set<string[]>();
+  /** By key. Null stands for no row. */
+  private readonly recent = new Map<string, Entry | null>();
+  private recentRebuilds = 0;
 
   constructor(private readonly db: CacheDatabase) {
     // If the clock was set back, an earlier mount's rows would outrank every new one.
@@ -81,25 +86,23 @@ export class EntryTable {
     return this.db.rebuilds + this.drops;
   }
 
-  batch<T>(work: () => T): T {
-    return this.db.batch(work);
+  batch<T>(work: () => T, options?: { lazy: boolean }): T {
+    return this.db.batch(work, options);
   }
 
   get(directory: string, name: string): Entry | undefined {
-    const row = this.db.get(GET, directory, name);
-    return row === undefined ? undefined : entryOf(directory, row as Row);
+    return this.recall(directory, [name], () => this.select(directory, GET, directory, name))[0];
   }
 
   getEach(directory: string, [a, b, c]: readonly [string, string, string]): Entry[] {
-    return (this.db.all(GET_THREE, directory, a, directory, b, directory, c) as Row[]).map((row) =>
-      entryOf(directory, row),
-    );
+    const select = () => this.select(directory, GET_THREE, directory, a, directory, b, directory, c);
+    return this.recall(directory, [a, b, c], select);
   }
 
   /** The entries that are present, in order, from after a name. The marker is not among them. */
   page(directory: string, after: string, limit: number): Entry[] {
     const sql = `SELECT ${COLUMNS} FROM entries WHERE directory = ? AND name > ? AND present ORDER BY name ${LIMIT}`;
-    return (this.db.all(sql, directory, after, limit) as Row[]).map((row) => entryOf(directory, row));
+    return this.select(directory, sql, directory, after, limit);
   }
 
   /** The next entries of one kind. */
@@ -113,13 +116,14 @@ export class EntryTable {
     const test = typeof kind === 'string' ? tests[kind] : `size BETWEEN 1 AND ${kind.filesUpTo}`;
     const near = `SELECT * FROM entries WHERE directory = ? AND name > ? ORDER BY name LIMIT ${FURTHEST_SEARCH}`;
     const sql = `SELECT ${COLUMNS} FROM (${near}) WHERE present AND ${test} ${LIMIT}`;
-    return (this.db.all(sql, directory, after, limit) as Row[]).map((row) => entryOf(directory, row));
+    return this.select(directory, sql, directory, after, limit);
   }
 
   /** `found` is an object, `true` for a subdirectory, or undefined for nothing. */
   save(directory: string, name: string, checked: Stamp, found: ObjectInfo | true | undefined): void {
     const object = found === true ? undefined : found;
     const details = object?.details;
+    this.recent.delete(rowKey(directory, name));
     this.db.run(
       SAVE,
       directory,
@@ -151,6 +155,7 @@ export class EntryTable {
 
   /** A listing that began at this time has ended: whatever it did not mention is gone. */
   completeListing(directory: string, began: Stamp, large: boolean): void {
+    this.recent.clear();
     this.db.run('DELETE FROM entries WHERE directory = ? AND checked < ?', directory, began);
     this.db.run(
       'INSERT INTO listings VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET completed = max(completed, excluded.completed), large = excluded.large',
@@ -168,6 +173,7 @@ export class EntryTable {
 
   forgetBelow(directory: string): void {
     for (const log of this.removalLogs) log.push(directory);
+    this.recent.clear();
     for (const table of ['entries', 'listings']) {
       this.db.run(`DELETE FROM ${table} WHERE directory >= ? AND directory < ?`, ...rangeBelow(directory));
     }
@@ -176,13 +182,32 @@ export class EntryTable {
   /** Forgets some entries of a directory, which then no longer counts as listed. */
   drop(directory: string, names: readonly string[]): void {
     this.drops++;
+    this.recent.clear();
     this.db.run('UPDATE listings SET completed = 0 WHERE directory = ?', directory);
     for (const name of names) this.db.run('DELETE FROM entries WHERE directory = ? AND name = ?', directory, name);
   }
+
+  private select(directory: string, sql: string, ...values: unknown[]): Entry[] {
+    return (this.db.tuples(sql, ...values) as Row[]).map((row) => entryOf(directory, row));
+  }
+
+  private recall(directory: string, names: readonly string[], select: () => Entry[]): Entry[] {
+    const { recent, db } = this;
+    if (recent.size > RECENT_ROWS || this.recentRebuilds !== db.rebuilds) recent.clear();
+    this.recentRebuilds = db.rebuilds;
+    const known = names.map((name) => recent.get(rowKey(directory, name)));
+    if (!known.includes(undefined)) return known.filter((entry): entry is Entry => entry !== null);
+    const entries = select();
+    for (const name of names) recent.set(rowKey(directory, name), null);
+    for (const entry of entries) recent.set(rowKey(directory, entry.name), entry);
+    return entries;
+  }
 }
 
+const rowKey = (directory: string, name: string) => `${directory}\0${name}`;
+
 function entryOf(directory: string, row: Row): Entry {
-  const { name, checked, version, size, modified } = row;
+  const [name, checked, present, version, size, modified, contentId, storageClass, details, described] = row;
   const object =
     version === null
       ? undefined
@@ -191,9 +216,9 @@ function entryOf(directory: string, row: Row): Entry {
           version,
           size,
           modified,
-          contentId: row.contentId ?? undefined,
-          storageClass: row.storageClass ?? undefined,
-          details: row.details === null ? undefined : (JSON.parse(row.details) as ObjectDetails),
+          contentId: contentId ?? undefined,
+          storageClass: storageClass ?? undefined,
+          details: details === null ? undefined : (JSON.parse(details) as ObjectDetails),
         };
-  return { name, checked, present: row.present === 1, object, described: row.described === 1 };
+  return { name, checked, present: present === 1, object, described: described === 1 };
 }

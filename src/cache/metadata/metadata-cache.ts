@@ -4,7 +4,7 @@ import { setMaxListeners } from 'node:events';
 import type { DescribedObject, Driver, ListPage, ObjectInfo } from '../../store/driver.js';
 import { ifFound, isStoreError } from '../../store/errors.js';
 import { compareKeys, directoryOf, nameOf, parentOf } from '../../store/keys.js';
-import { firstEntry, hasEntries } from '../../store/listing.js';
+import { firstEntry, hasEntries, pagesBelow } from '../../store/listing.js';
 import { ignore, SharedCalls } from '../../support/promises.js';
 import { stamp, type Stamp } from './clock.js';
 import type { Entry, EntryTable } from './entry-table.js';
@@ -170,14 +170,8 @@ export class MetadataCache {
 
   /** Every object below a directory, straight from the store. See `Call` for `authoritative`. */
   async objectsBelow(directory: string, authoritative = false): Promise<ObjectInfo[]> {
-    const call = { ...this.call, authoritative };
     const pages: ObjectInfo[][] = [];
-    let cursor: string | undefined;
-    do {
-      const page = await this.store.list({ prefix: directory, recursive: true, cursor }, call);
-      pages.push(page.objects);
-      cursor = page.cursor;
-    } while (cursor);
+    for await (const page of pagesBelow(this.store, directory, { ...this.call, authoritative })) pages.push(page);
     return pages.flat();
   }
 
@@ -186,7 +180,8 @@ export class MetadataCache {
     await this.fetches.run(`describe ${key}`, async () => {
       const checked = stamp();
       try {
-        this.table.save(...placeOf(key), checked, await this.head(key));
+        const found = await this.head(key);
+        this.table.batch(() => this.table.save(...placeOf(key), checked, found), { lazy: true });
       } catch (error) {
         // An object that we may list but not ask about must not break its directory's listing.
         if (!isStoreError(error, 'denied', 'invalid', 'archived')) throw error;

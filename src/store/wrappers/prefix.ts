@@ -1,5 +1,5 @@
 // Presents one prefix of a bucket as a whole store. No request leaves the prefix, so credentials scoped to it work.
-import { liveCapabilities, type Driver } from '../driver.js';
+import type { Capabilities, Driver } from '../driver.js';
 import { StoreError } from '../errors.js';
 import { guardBelow } from '../guard.js';
 import { forwardTo } from './forward.js';
@@ -13,7 +13,9 @@ export function withPrefix(inner: Driver, prefix: string): Driver {
 
   return {
     ...forwarded,
-    capabilities: liveCapabilities(() => ({ ...inner.capabilities, rootMarker: true })),
+    capabilities: new Proxy(inner.capabilities, {
+      get: (own, name: keyof Capabilities) => name === 'rootMarker' || own[name],
+    }),
     validate: (key, details) => inner.validate(prefix + key, details),
     head: (key, call) => inner.head(prefix + key, call).then(outward),
 

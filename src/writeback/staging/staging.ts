@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { leavesReserve } from '../../support/disk.js';
-import { ignore } from '../../support/promises.js';
+
 import { MiB } from '../../support/units.js';
 import type { Journal } from '../journal/journal.js';
 import { DirtySegment, type SegmentRecord } from './dirty-segment.js';
@@ -55,9 +55,10 @@ export class Staging {
 
   /** The journal accounts for the file until it is gone, so that a crash leaves none of unknown origin. */
   remove(id: string): void {
+    const forget = () => this.journal.forgetSegment(id);
     const removal = fs.promises
-      .rm(this.pathOf(id), { force: true })
-      .then(() => this.journal.forgetSegment(id), ignore)
+      .unlink(this.pathOf(id))
+      .then(forget, (error: unknown) => ((error as NodeJS.ErrnoException).code === 'ENOENT' ? forget() : undefined))
       .finally(() => this.removals.delete(removal));
     this.removals.add(removal);
   }
