@@ -1,6 +1,7 @@
 // Prefetches the files, listings and attributes that a scan will need next. A single `cat` or `ls` starts none.
 import { LRUCache } from 'lru-cache';
 import type { ObjectRef } from '../../store/driver.js';
+import { isMark } from '../../store/formats/directory-mark.js';
 import { nameOf, parentOf } from '../../store/keys.js';
 import { ignore } from '../../support/promises.js';
 import { blockCount, type BlockCache } from '../blocks/block-cache.js';
@@ -14,6 +15,8 @@ import { Walks } from './walks.js';
 const FILES_AHEAD = 64;
 const DIRECTORIES_AHEAD = 32;
 const DETAILS_AHEAD = 64;
+const MARKED_AHEAD = 1;
+const STEPS_TO_DESCRIBE_AHEAD = 2;
 const SHARE_OF_READ_AHEAD = 1 / 4;
 
 export class Prefetcher {
@@ -66,14 +69,32 @@ export class Prefetcher {
     this.directories.anticipate(key);
   }
 
+  /** A listing needs a HEAD for each entry. In a walk, those of the next marked directories are sent ahead. */
+  directoryDescribed(key: string): void {
+    if (key === '' || (this.walks.through(key)?.steps ?? 0) < STEPS_TO_DESCRIBE_AHEAD) return;
+    const parent = parentOf(key);
+    for (const { name } of this.metadataCache.table.following(parent, `${nameOf(key)}/`, MARKED_AHEAD, 'directories')) {
+      this.describeIfMarked(parent + name).catch(ignore);
+    }
+  }
+
   /** Once a program stats a marked directory's files one by one, as `git status` does, the next ones are asked about. */
   detailsNeeded(key: string): void {
     const directory = parentOf(key);
     const misses = (this.singleHeads.get(directory) ?? 0) + 1;
     this.singleHeads.set(directory, misses);
     if (misses < 2) return;
-    const count = Math.min(DETAILS_AHEAD, 4 ** misses);
-    for (const { name } of this.metadataCache.table.following(directory, nameOf(key), count, 'undescribed')) {
+    this.describeAfter(directory, nameOf(key), Math.min(DETAILS_AHEAD, 4 ** misses));
+  }
+
+  private async describeIfMarked(directory: string): Promise<void> {
+    await this.metadataCache.listAhead(directory, undefined);
+    const marker = this.metadataCache.entryAt(directory)?.object;
+    if (isMark(marker?.details?.metadata)) this.describeAfter(directory, '', 2 * DETAILS_AHEAD);
+  }
+
+  private describeAfter(directory: string, after: string, count: number): void {
+    for (const { name } of this.metadataCache.table.following(directory, after, count, 'undescribed')) {
       this.metadataCache.describe(directory + name).catch(ignore);
     }
   }

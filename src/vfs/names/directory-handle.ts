@@ -13,7 +13,7 @@ import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
 import { isNameable, type Namespace } from './namespace.js';
 
-const PARALLEL_HEADS = 64;
+const PARALLEL_HEADS = 128;
 /** A batch is built synchronously, so its size bounds how long other calls wait. */
 const LARGEST_BATCH = 256;
 const DOTS = ['.', '..'];
@@ -151,6 +151,7 @@ export class DirectoryHandle {
     const { node, since } = this;
     const entries = page.filter(({ name }) => !DOTS.includes(name));
     if (entries.length === 0 || !(await hints.showsDetails(node, since))) return;
+    this.parts.deps.prefetcher.directoryDescribed(this.key);
     // While one member of a store is down, its files give an error, but their directory can still be listed.
     await mapConcurrently(entries, PARALLEL_HEADS, async (candidate) => {
       candidate.isInDoubt = this.metOutage;
