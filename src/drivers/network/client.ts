@@ -50,11 +50,17 @@ function formatHead({ method, target, headers, body = [] }: HttpRequest, route: 
 }
 
 function explain(error: ConnectionError, route: Route): StoreError {
-  const untrusted = /CERT|UNABLE_TO_VERIFY/.test(error.code ?? '');
-  const message = untrusted
-    ? `the certificate of ${String(route)} is not trusted (${error.message}); name its authority with --ca-bundle`
-    : `no answer from ${String(route)}: ${error.message}`;
-  return new StoreError('unavailable', message, { retryable: !untrusted, cause: error.cause });
+  const final = (message: string) => new StoreError('unavailable', message, { retryable: false, cause: error.cause });
+  if (/CERT|UNABLE_TO_VERIFY/.test(error.code ?? '')) {
+    const reason = `the certificate of ${String(route)} is not trusted (${error.message})`;
+    return final(`${reason}; name its authority with --ca-bundle`);
+  }
+  // OpenSSL finds no TLS record in a plain HTTP reply.
+  if (/wrong.version.number|packet.length.too.long/i.test(`${error.code ?? ''} ${error.message}`)) {
+    return final(`${String(route)} does not speak TLS. If it serves plain HTTP, write its address with http://`);
+  }
+  const message = `no answer from ${String(route)}: ${error.message}`;
+  return new StoreError('unavailable', message, { retryable: true, cause: error.cause });
 }
 
 /** Retry-After is a number of seconds, or a date by the server's clock. */
