@@ -14,7 +14,7 @@ export function uploadCalls(parts: WriterParts, checked: (key: string) => string
   const { context, encryption, inspector, preconditions, properties, checksums } = parts;
   const { session, capabilities } = context;
   const target = ({ key, id }: MultipartUpload) => ({ Key: checked(key), UploadId: id });
-  /** By upload id. Only the process that began an upload completes it. */
+  /** By upload id. An upload through links has none, as another process may complete it. */
   const cargoes = new Map<string, CarriedHeaders>();
   const listsChecksums = Object.keys(checksums.declaration).length > 0;
 
@@ -31,14 +31,16 @@ export function uploadCalls(parts: WriterParts, checked: (key: string) => string
     async beginUpload(key, options, call) {
       const input = { Key: checked(key) };
       const carried = await properties.forUpload(options, call);
+      // Parts that are sent through links carry no CRC32, so Amazon must not be promised one.
+      const declaration = options.linkedParts ? {} : checksums.declaration;
       const { output } = await carried.send((carried) => {
-        const headers = { ...carried, ...detailsToHeaders(options.details), ...checksums.declaration };
+        const headers = { ...carried, ...detailsToHeaders(options.details), ...declaration };
         return session.send(`to write "${key}"`, { call, headers }, (client, common) =>
           client.send(new sdk.CreateMultipartUploadCommand({ ...common, ...input })),
         );
       });
       if (!output.UploadId) throw malformed('has no upload id');
-      cargoes.set(output.UploadId, carried);
+      if (!options.linkedParts) cargoes.set(output.UploadId, carried);
       return { key, id: output.UploadId };
     },
 
