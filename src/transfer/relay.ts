@@ -13,6 +13,7 @@ import type { TransferContext } from './multipart.js';
 import { OpenUploads } from './open-uploads.js';
 import { PART_SIZE, suitsOneCopy, uniformParts } from './part-plan.js';
 import { readInto, uncachedRead, type Payload } from './payloads.js';
+import { checksumOfStored } from './stored-checksum.js';
 
 const PARALLEL_PARTS = 4;
 const PARALLEL_COPIED_PARTS = 8;
@@ -127,17 +128,14 @@ function checksumMatches({ object, sent }: Copy): boolean {
   return object.contentId?.split(' ').some((id) => names.includes(id)) ?? false;
 }
 
-async function digestOf(store: Driver, object: ObjectRef, range: ByteRange, call?: Call): Promise<Buffer> {
-  const hash = createHash('md5');
-  if (range.length > 0) await store.read(object, range, (chunk) => hash.update(chunk), call);
-  return hash.digest();
-}
-
 /** Whether the store holds the bytes that were sent. It reads them back unless the store's checksum shows it. */
 export async function isIntact(store: Driver, copy: Copy, call?: Call): Promise<boolean> {
   if (checksumMatches(copy)) return true;
-  const matches = await mapConcurrently(copy.sent, PARALLEL_PARTS, async ({ range, md5 }) =>
-    md5.equals(await digestOf(store, copy.object, range, call)),
+  const matches = await mapConcurrently(
+    copy.sent,
+    PARALLEL_PARTS,
+    async ({ range, md5 }) =>
+      md5.toString('base64') === (await checksumOfStored('md5', store, copy.object, range, call)),
   );
   return matches.every(Boolean);
 }
@@ -146,6 +144,6 @@ export async function isIntact(store: Driver, copy: Copy, call?: Call): Promise<
 export async function haveEqualBytes(a: [Driver, ObjectRef], b: [Driver, ObjectRef], call?: Call): Promise<boolean> {
   if (a[1].size !== b[1].size) return false;
   const whole = { offset: 0, length: a[1].size };
-  const [first, second] = await Promise.all([digestOf(...a, whole, call), digestOf(...b, whole, call)]);
-  return first.equals(second);
+  const [first, second] = await Promise.all([a, b].map((side) => checksumOfStored('md5', ...side, whole, call)));
+  return first === second;
 }
