@@ -1,7 +1,8 @@
 // The library's public surface. All of it is a promise.
+export type { StoreOptions } from './config/options.js';
 export type { Action } from './config/policy-options.js';
 export type { ChangeListener, StoreChange, StoreEvents } from './library/changes.js';
-export type { MirrorCalls, MirrorCheckOptions, TierCalls } from './library/composites.js';
+export type { MirrorCalls, TierCalls } from './library/composites.js';
 export type { StoreDefaults } from './library/defaults.js';
 export { registerDriver, type DriverFactory, type DriverSource } from './library/drivers.js';
 export { PartialFailure, type Failure } from './library/errors.js';
@@ -12,16 +13,21 @@ export type { MemberHealth, MemberStats, StoreHealth } from './library/members.j
 export { mount, type MountEvents, type MountHandle, type MountOptions, type MountStatus } from './library/mount.js';
 export type { ObjectStore } from './library/object-store.js';
 export { listStores, openStore, type OpenOptions } from './library/open.js';
-export type { TrashCalls, TrashEmptyOptions, TrashItem, TrashRestoreOptions } from './library/trash.js';
+export type { Settings } from './library/settings.js';
+export type { TrashCalls, TrashItem } from './library/trash.js';
 export type * from './library/types.js';
 export type { ObjectStat } from './objects/details.js';
-export type { UploadPart, UploadPlan } from './objects/linked-uploads.js';
+export type { LinkedPlan, PutLink, UploadPart, UploadPlan } from './objects/linked-uploads.js';
 export { contentDisposition } from './objects/links.js';
 export type { MirrorDifference, MirrorReport } from './objects/mirror.js';
 export { generateKey, isSafeKey, isSafeName, normalizeName, type KeySettings } from './objects/names.js';
 export type { TierSummary } from './objects/tiers.js';
 export type { AccessRequest, Authorize } from './policy/index.js';
+export type { Checksum, ChecksumAlgorithm } from './store/checksum.js';
 export { contentTypeOf } from './store/content-type.js';
 export type { Acl, Capabilities, Driver } from './store/driver.js';
+/** The types of the `Driver` contract, some of whose names the library's own options have too. */
+export type * as driver from './store/driver.js';
 export { isStoreError, StoreError, type StoreErrorKind } from './store/errors.js';
 export { NotSignedIn } from './store/guard.js';
+export type { Log } from './support/log.js';

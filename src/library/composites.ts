@@ -1,7 +1,7 @@
 // `store.tiers` and `store.mirror`. Their work lies below the rules, so the caller's rights are checked here.
 import type { MoveOrder } from '../composite/tiers/mover.js';
 import type { MoveReport } from '../composite/tiers/sweeper.js';
-import { checkMirror, type MirrorReport, type RepairSettings } from '../objects/mirror.js';
+import { checkMirror, type MirrorReport } from '../objects/mirror.js';
 import { asDirectory } from '../objects/selection.js';
 import { keepFor, moveBetweenTiers, moveTo, type TierSummary } from '../objects/tiers.js';
 import { parentOf } from '../store/keys.js';
@@ -10,7 +10,7 @@ import { millisecondsOf } from './defaults.js';
 import { checked } from './options.js';
 import { requireNoFailures, type Failed } from './report.js';
 import type { Scope } from './scope.js';
-import type { CallOptions, Duration } from './types.js';
+import type { CallOptions, Duration, MirrorCheckOptions } from './types.js';
 
 /** A path is that of a file, or of a folder for all that is below it. */
 export interface TierCalls {
@@ -20,8 +20,6 @@ export interface TierCalls {
   /** Holds files on the hot store for this long. 0 lets go of them. */
   keep(path: string, time: Duration, options?: CallOptions): Promise<TierSummary>;
 }
-
-export interface MirrorCheckOptions extends CallOptions, RepairSettings {}
 
 export interface MirrorCalls {
   check(path?: string, options?: MirrorCheckOptions): Promise<MirrorReport>;

@@ -37,8 +37,11 @@ export class ObjectStore implements AsyncDisposable {
   /** A view shares the connections of the store that it was made of. */
   readonly #isView: boolean;
 
+  /** @internal */
   constructor(store: Store, transfers: Transfers, settings?: { log?: Log; defaults?: StoreDefaults });
+  /** @internal */
   constructor(scope: Scope);
+  /** @internal */
   constructor(
     of: Store | Scope,
     transfers?: Transfers,

@@ -1,8 +1,6 @@
 // The names of each call's options, so that a mistyped one is warned of. The compiler keeps them equal to the types.
 import { HEADERS } from '../objects/details.js';
-import type { MirrorCheckOptions } from './composites.js';
 import { DEFAULT_KEYS, type StoreDefaults } from './defaults.js';
-import type { TrashEmptyOptions, TrashRestoreOptions } from './trash.js';
 import type * as api from './types.js';
 import { warnOfUnknown } from './warnings.js';
 
@@ -56,9 +54,9 @@ const NAMES = {
   'folders.copy': namesOf<api.FolderCopyOptions>()([...TREE_COPY, 'noClobber']),
   sync: namesOf<api.SyncOptions>()([...TREE_COPY, 'delete', 'checksum']),
   'folders.remove': namesOf<api.FolderRemoveOptions>()([...BULK, 'permanent']),
-  'trash.restore': namesOf<TrashRestoreOptions>()(['signal', 'id', 'since', 'force']),
-  'trash.empty': namesOf<TrashEmptyOptions>()(['signal', 'id', 'expired']),
-  'mirror.check': namesOf<MirrorCheckOptions>()(['signal', 'repair', 'force']),
+  'trash.restore': namesOf<api.TrashRestoreOptions>()(['signal', 'id', 'since', 'force']),
+  'trash.empty': namesOf<api.TrashEmptyOptions>()(['signal', 'id', 'expired']),
+  'mirror.check': namesOf<api.MirrorCheckOptions>()(['signal', 'repair', 'force']),
 };
 
 /** Gives the options back. `call` is the name to warn under, for a call that shares another's options. */

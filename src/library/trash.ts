@@ -8,7 +8,7 @@ import { callOf } from './calls.js';
 import { checked } from './options.js';
 import { requireNoFailures } from './report.js';
 import type { Scope } from './scope.js';
-import type { CallOptions } from './types.js';
+import type { CallOptions, TrashEmptyOptions, TrashRestoreOptions } from './types.js';
 
 export interface TrashItem {
   /** Where the file was. */
@@ -19,22 +19,6 @@ export interface TrashItem {
   deleted: Date;
   /** Undefined if it is kept for ever. */
   expires: Date | undefined;
-}
-
-export interface TrashRestoreOptions extends CallOptions {
-  /** This copy, and not the newest. */
-  id?: string;
-  /** Only what was deleted then or later, as to undo the removal of a folder. */
-  since?: Date;
-  /** Replaces a file that exists, which goes to the trash in its turn. */
-  force?: boolean;
-}
-
-export interface TrashEmptyOptions extends CallOptions {
-  /** Only this copy. */
-  id?: string;
-  /** Only the copies whose time is up. */
-  expired?: boolean;
 }
 
 /** A path is that of a file, or of a folder for all that was below it. */

@@ -18,7 +18,7 @@ const MOST_PARTS = 1000;
 const LARGEST_PUT = 5000 * MiB;
 const PARALLEL_LINKS = 16;
 
-interface PutLink {
+export interface PutLink {
   url: string;
   /** The PUT must carry these. */
   headers: Record<string, string>;
@@ -29,7 +29,7 @@ export interface UploadPart extends PutLink {
   size: number;
 }
 
-interface LinkedPlan {
+export interface LinkedPlan {
   key: string;
   expires: Date;
   /** On a pool, the member that takes the file. */

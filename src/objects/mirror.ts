@@ -1,5 +1,4 @@
 // Compares and repairs a mirror. Keys are those of the open store, which may be a part of it.
-import type { Verdict } from '../composite/mirror/comparison.js';
 import type { Call } from '../store/driver.js';
 import { StoreError } from '../store/errors.js';
 import { isDirectoryKey } from '../store/keys.js';
@@ -8,7 +7,7 @@ import type { Endpoint } from './location.js';
 export interface MirrorDifference {
   key: string;
   /** How the backup's copy compares with the primary's. */
-  verdict: Exclude<Verdict, 'equal'>;
+  verdict: 'missing' | 'extra' | 'other-bytes' | 'other-details';
 }
 
 export interface MirrorReport {

@@ -290,7 +290,7 @@ export interface VersionPage {
 
 /** What only some stores have. A mount works without it. */
 export interface DriverExtras {
-  /** Lets a caller check the store's rules, limits and rename leases ahead of a request. */
+  /** Lets a caller check the store's rules, limits and rename leases ahead of a request. @internal */
   guard?: Guard;
 
   /** The object's plain address, which holds no secret. It makes no request. */

@@ -6,6 +6,7 @@ import { beforeAll, expect, test } from 'vitest';
 import { available, server } from '../support/servers/index.js';
 import { runOrThrow } from '../support/cli.js';
 import { scratchDirectory } from '../support/mount.js';
+import { exportedTypes } from './exported-types.js';
 
 const ROOT = join(import.meta.dirname, '../..');
 const PAGES = ['library', 'uploads', 'drivers'];
@@ -74,6 +75,10 @@ test('typed.ts', async () => {
   const flags = '--strict --skipLibCheck --module nodenext --target es2023 --lib es2023,esnext.disposable --types node';
   await node([join(ROOT, 'node_modules/typescript/bin/tsc'), ...flags.split(' '), 'typed.ts']);
   expect(linesOf(await node(['typed.js']))).toEqual(printedBy('typed.ts'));
+});
+
+test('each type that a signature names is exported', () => {
+  expect(exportedTypes()).toEqual({ exported: expect.arrayContaining(['ObjectStore', 'PutOptions']), missing: [] });
 });
 
 test('map-driver.test.js', async () => {
