@@ -39,8 +39,6 @@ export interface Limits {
   batch: number;
   /** Entries in one page. */
   page: number;
-  /** Of one uploaded file, in bytes. */
-  upload: number;
   /** The longest life of a link, in seconds. */
   expiresIn: number;
 }

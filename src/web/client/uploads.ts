@@ -102,7 +102,6 @@ export function startUploads(
     }
 
     async function run(signal: AbortSignal): Promise<void> {
-      if (signal.aborted) return;
       set({ status: 'uploading' });
       const onProgress = (loaded: number) => set({ loaded });
       try {
@@ -117,7 +116,7 @@ export function startUploads(
       const { signal } = stopper;
       // Not at once, so that the caller has the list before the first report.
       settled = Promise.resolve()
-        .then(() => inTurn(() => run(signal)))
+        .then(() => inTurn(async () => (signal.aborted ? undefined : run(signal))))
         .then(() => state);
       return settled;
     }
