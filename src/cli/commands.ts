@@ -6,6 +6,7 @@ import { mountCommand } from './mount.js';
 import { OBJECT_COMMANDS } from './objects/index.js';
 import { refreshCommand, warmCommand } from './operations/cache.js';
 import { statusCommand } from './operations/status.js';
+import { serveCommand } from './serve/index.js';
 import { completionCommand } from './shell/index.js';
 import { TRASH_COMMANDS } from './trash/index.js';
 
@@ -17,6 +18,7 @@ export const COMMANDS: Command[] = [
   refreshCommand,
   warmCommand,
   doctorCommand,
+  serveCommand,
   ...OBJECT_COMMANDS,
   ...COMPOSITE_COMMANDS,
   ...TRASH_COMMANDS,
