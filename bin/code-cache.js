@@ -4,6 +4,7 @@ const fs = require('node:fs');
 const { basename, dirname, isAbsolute, join } = require('node:path');
 const { Script } = require('node:vm');
 const { crc32 } = require('node:zlib');
+const { withUsualFlags } = require('./compiler.js');
 
 const CHECKSUM_SIZE = 4;
 /** V8 compiles a function at its first call, so saving waits for the exit, or until a daemon has started. */
@@ -49,7 +50,7 @@ function read(path, sourceChecksum) {
 function write(path, sourceChecksum, script) {
   const temporary = `${path}.${process.pid}`;
   try {
-    const code = script.createCachedData();
+    const code = withUsualFlags(() => script.createCachedData());
     const checksum = Buffer.alloc(CHECKSUM_SIZE);
     checksum.writeUInt32LE(crc32(code, sourceChecksum));
     fs.writeFileSync(temporary, Buffer.concat([checksum, code]), { flag: 'wx', mode: 0o600 });
@@ -78,7 +79,7 @@ exports.compile = function compile(source, filename) {
   const path = join(directory, `${owner}-${basename(filename)}.v8`);
   const sourceChecksum = crc32(source);
   const cachedData = read(path, sourceChecksum);
-  const script = new Script(source, { filename, cachedData });
+  const script = withUsualFlags(() => new Script(source, { filename, cachedData }));
   if (!cachedData || script.cachedDataRejected) {
     if (unsaved.length === 0) setTimeout(save, SAVE_DELAY).unref();
     unsaved.push([path, sourceChecksum, script]);

@@ -2,6 +2,7 @@
 const { readFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { compile } = require('./code-cache.js');
+const { tuneSoon } = require('./compiler.js');
 
 const BUNDLE = join(__dirname, '../dist/bundle');
 
@@ -23,5 +24,7 @@ function load(chunk) {
   }
   return module.exports;
 }
+
+tuneSoon();
 
 module.exports = { BUNDLE, load };
