@@ -1,6 +1,8 @@
 // Checksums of objects and of request bodies, in the algorithms that stores verify.
 import { createHash } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { crc32, nativeCrc32c, type Crc } from '../support/crc.js';
+import { MiB } from '../support/units.js';
 
 export type ChecksumAlgorithm = 'md5' | 'sha1' | 'sha256' | 'crc32' | 'crc32c' | 'crc64nvme';
 
@@ -19,6 +21,8 @@ export interface Digest {
 /** Both are bit-reversed, as hash-wasm takes them. */
 const CASTAGNOLI = 0x82f63b78;
 const NVME = '9a6c9329ac4bc9b5';
+/** The MD5 of a whole part would hold up every other call for 15 ms. */
+const BYTES_PER_TURN = MiB;
 
 function digestOfCrc(step: Crc): Digest {
   let crc = 0;
@@ -46,6 +50,11 @@ export async function createDigest(algorithm: ChecksumAlgorithm): Promise<Digest
 
 export async function checksumOf(algorithm: ChecksumAlgorithm, chunks: Iterable<Uint8Array>): Promise<string> {
   const digest = await createDigest(algorithm);
-  for (const chunk of chunks) digest.update(chunk);
+  let unbroken = 0;
+  for (const chunk of chunks) {
+    if (unbroken >= BYTES_PER_TURN) await nextTurn();
+    unbroken = (unbroken % BYTES_PER_TURN) + chunk.length;
+    digest.update(chunk);
+  }
   return digest.finish();
 }
