@@ -1,5 +1,6 @@
 // The clients that the benchmark compares. peers.js describes the fields.
 import { execFileSync } from 'node:child_process';
+import { join } from 'node:path';
 import { BUCKETMOUNT } from '../../test/support/cli.js';
 import { PEERS } from './peers.js';
 
@@ -11,6 +12,16 @@ export const FAST_MOUNTS = MOUNTS.filter((name) => name !== 's3fs');
 
 /** The baseline client. It mounts nothing: its jobs call bare-client.js. */
 export const bare = { name: 'bare' };
+
+/** A mount that does nothing but answer the kernel. */
+export const floor = {
+  name: 'floor',
+  flags: [],
+  tuning: {},
+  command: ({ bucket, directory }) => ({
+    argv: [process.execPath, join(import.meta.dirname, 'floor.js'), directory, JSON.stringify(bucket.trees)],
+  }),
+};
 
 /** bucketmount runs with its defaults. `--write-back` changes durability, so only jobs that name it use it. */
 function product({ mountFlags, nodeFlags }) {
@@ -33,4 +44,5 @@ export const allContenders = (options) => [
   product(options),
   ...PEERS.filter((peer) => peer.install ?? peer.version()),
   bare,
+  floor,
 ];

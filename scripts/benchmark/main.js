@@ -7,11 +7,14 @@ import { readOptions } from './options.js';
 import { installPeers } from './peers.js';
 import { publish } from './publish.js';
 import { progressLine, tablesByGroup } from './report.js';
-import { NETWORKS } from './stores.js';
+import { isTestServer } from './stores.js';
 import { Trial } from './trial.js';
 
 /** bucketmount's time limit in seconds. It only ends a hang, and must allow for the long jobs that no peer runs. */
 const PRODUCT_CAP = 300;
+
+/** A run of more seconds than this waits for round trips, and varies too little to be worth repeating. */
+const LONGEST_REPEATED = 6;
 
 const options = readOptions(process.argv.slice(2));
 let currentTrial;
@@ -32,7 +35,7 @@ async function runJob(job, contenders) {
   const runs = new Map(contenders.map((contender) => [contender, []]));
   for (let round = 0; round < options.repeat; round++) {
     for (const [contender, results] of runs) {
-      if (results[0]?.cutOff) continue;
+      if (results[0]?.cutOff || results[0]?.seconds > LONGEST_REPEATED) continue;
       results.push(await runTrial(job, contender));
       console.error(progressLine(job, contender, results.at(-1)));
     }
@@ -43,7 +46,7 @@ async function runJob(job, contenders) {
 async function installMissing(jobs, contenders) {
   installPeers(contenders.filter(({ install }) => install));
   for (const store of new Set(jobs.map((job) => job.store))) {
-    const server = store in NETWORKS ? undefined : await serverModule(store);
+    const server = isTestServer(store) && (await serverModule(store));
     if (server && !(await server.isInstalled())) await server.install();
   }
 }

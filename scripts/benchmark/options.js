@@ -1,5 +1,5 @@
 import yargs from 'yargs';
-import { bare, MOUNTS } from './contenders.js';
+import { bare, floor, MOUNTS } from './contenders.js';
 import { allJobs } from './jobs/index.js';
 
 const splitOn = (separator) => (given) => [given].flat().flatMap((text) => text.split(separator).filter(Boolean));
@@ -16,8 +16,9 @@ function check({ _: names, only, scale, repeat, cap, publish }) {
   if (unknown) throw new Error(`There is no job or group "${unknown}"`);
   if (!(scale > 0 && cap > 0)) throw new Error('--scale and --cap take a number above 0');
   if (!(Number.isInteger(repeat) && repeat > 0)) throw new Error('--repeat takes a whole number above 0');
-  if (publish && (names.length > 0 || only || scale !== 1)) {
-    throw new Error('--publish needs a whole run: every job and contender, at full scale');
+  const isGroup = (name) => allJobs(1).some(({ group }) => group === name);
+  if (publish && (!names.every(isGroup) || only || scale !== 1)) {
+    throw new Error('--publish needs whole groups, with every contender, at full scale');
   }
   return true;
 }
@@ -31,7 +32,7 @@ export function readOptions(argv) {
       only: {
         type: 'string',
         coerce: splitOn(','),
-        choices: [...MOUNTS, bare.name],
+        choices: [...MOUNTS, bare.name, floor.name],
         describe: 'Who runs, with commas',
       },
       scale: { type: 'number', default: 1, describe: 'Multiplies sizes and counts; the targets are meant for 1' },
@@ -39,7 +40,7 @@ export function readOptions(argv) {
       cap: { type: 'number', default: 60, describe: 'Seconds after which a peer is cut off' },
       'mount-flags': { ...flags, describe: 'More flags for bucketmount' },
       'node-flags': { ...flags, describe: 'Flags for the Node.js that runs bucketmount' },
-      publish: { type: 'boolean', describe: 'Rewrites docs/performance.md, its chart and the scorecard' },
+      publish: { type: 'boolean', describe: "Rewrites the groups' tables in docs/performance.md and the scorecard" },
     })
     .example('$0 read write --only bucketmount --repeat 3', '')
     .example("$0 cat --only bucketmount --node-flags=--cpu-prof --mount-flags='--fuse native'", '')

@@ -5,7 +5,7 @@ import os from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { format, resolveConfig } from 'prettier';
 import { drawChart } from './chart.js';
-import { highlights, summariesByGroup } from './report.js';
+import { summariesByGroup } from './report.js';
 import { bytes } from './units.js';
 
 const PAGE = fileURLToPath(new URL('../../docs/performance.md', import.meta.url));
@@ -15,7 +15,7 @@ const CHART = fileURLToPath(new URL('../../docs/performance.svg', import.meta.ur
 function describeSetup(contenders, { cap, repeat }) {
   const code = (flags) => (flags.length > 0 ? `\`${flags.join(' ')}\`` : 'none');
   const rows = contenders
-    .filter(({ command }) => command)
+    .filter(({ version }) => version)
     .flatMap(({ name, version, flags, tuning }) => [
       `| ${name} ${version()} | every job | ${code(flags)} |`,
       ...Object.entries(tuning).map(([load, added]) => `| | ${load} | ${code(added)} |`),
@@ -24,7 +24,7 @@ function describeSetup(contenders, { cap, repeat }) {
     `Measured on ${new Date().toISOString().slice(0, 10)}, with ${os.availableParallelism()} cores`,
     `(${os.cpus()[0].model}), ${bytes(os.totalmem())} of memory, Linux ${/^[\d.]+/.exec(os.release())} and Node`,
     `${process.versions.node}, as ${process.getuid() === 0 ? 'root' : 'an ordinary user'}.`,
-    `Each figure is ${repeat > 1 ? `the median of ${repeat} runs` : 'from one run'}. Peers were cut off after ${cap} s.`,
+    `Each figure is ${repeat > 1 ? `the median of ${repeat} runs, unless the first was long` : 'from one run'}. Peers were cut off after ${cap} s.`,
     '',
     '| Mount | Load | Flags |',
     '| - | - | - |',
@@ -32,25 +32,22 @@ function describeSetup(contenders, { cap, repeat }) {
   ].join('\n');
 }
 
-async function rewrite(path, blocks) {
-  let page = await readFile(path, 'utf8');
-  for (const [name, block] of Object.entries(blocks)) {
-    const markers = new RegExp(`(<!-- bench:${name} -->).*?(<!-- /bench -->)`, 's');
-    if (!markers.test(page)) throw new Error(`${path} has no <!-- bench:${name} --> block`);
-    page = page.replace(markers, (_, open, close) => `${open}\n\n${block}\n\n${close}`);
+const markersOf = (name) => new RegExp(`(<!-- bench:${name} -->).*?(<!-- /bench -->)`, 's');
+
+async function rewrite(name, block) {
+  for (const path of [PAGE, SCORECARD]) {
+    const before = await readFile(path, 'utf8');
+    if (!markersOf(name).test(before)) continue;
+    const page = before.replace(markersOf(name), (_, open, close) => `${open}\n\n${block}\n\n${close}`);
+    return writeFile(path, await format(page, { ...(await resolveConfig(path)), filepath: path }));
   }
-  await writeFile(path, await format(page, { ...(await resolveConfig(path)), filepath: path }));
+  throw new Error(`Neither ${PAGE} nor ${SCORECARD} has a <!-- bench:${name} --> block`);
 }
 
 export async function publish(outcomes, contenders, options) {
-  const { speed, copy, ...internal } = summariesByGroup(outcomes);
-  await rewrite(PAGE, {
-    speed,
-    copy,
-    highlights: highlights(outcomes),
-    chart: '![The times of the table below, as bars](performance.svg)',
-    setup: describeSetup(contenders, options),
-  });
-  await rewrite(SCORECARD, internal);
-  await writeFile(CHART, drawChart(outcomes.filter(({ job }) => job.group === 'speed')));
+  for (const [group, table] of Object.entries(summariesByGroup(outcomes))) await rewrite(group, table);
+  const speed = outcomes.filter(({ job }) => job.group === 'speed');
+  if (speed.length === 0) return;
+  await rewrite('setup', describeSetup(contenders, options));
+  await writeFile(CHART, drawChart(speed));
 }

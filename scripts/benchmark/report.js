@@ -78,7 +78,8 @@ function detailTable(outcomes) {
   });
 }
 
-const productResult = ({ results }) => results[PRODUCT];
+/** A measure with no product in it has one other contender. */
+const productResult = ({ results }) => results[PRODUCT] ?? Object.values(results)[0];
 
 const MEASURE_COLUMNS = {
   Measure: ({ job }) => job.title,
@@ -117,33 +118,16 @@ export function tablesByGroup(outcomes) {
 
 /** The published table for each group of jobs, by its name: the main figures, and no targets. */
 export function summariesByGroup(outcomes) {
-  const cost = costColumns(productResult);
+  const [ours, theirs] = [productResult, ({ results }) => bestOf(othersIn(results))].map(costColumns);
+  const paired = (column) => (outcome) => [ours, theirs].flatMap((cost) => cost[column](outcome) || []).join(' / ');
   const costs = {
-    Requests: cost.Requests,
-    Wasted: (outcome) => productResult(outcome)?.vainRequests > 0 && cost['In vain'](outcome),
-    'Peak memory': cost['Peak memory'],
+    Requests: paired('Requests'),
+    Wasted: (outcome) => productResult(outcome)?.vainRequests > 0 && ours['In vain'](outcome),
+    'Peak memory': paired('Peak memory'),
   };
   return byGroup(outcomes, (own) =>
     table(own, isMeasure(own) ? MEASURE_COLUMNS : { ...comparisonColumns(own), ...costs }),
   );
-}
-
-/** The few figures of the scorecard that the manual quotes, as a list. */
-export function highlights(outcomes) {
-  const named = (name) => outcomes.find(({ job }) => job.name === name);
-  const figure = (name) => MEASURE_COLUMNS.Measured(named(name));
-  const versus = (name, peer) => {
-    const { results } = named(name);
-    return `${duration(results[PRODUCT])} (${peer}: ${duration(results[peer])})`;
-  };
-  const wasted = productResult(named('few-cats')).vainRequests;
-  return [
-    `- A mount starts in ${figure('mount')} and idles at ${figure('idle')}. With \`--memory 512MiB\`, reading 500 large files at`,
-    `  once peaks at ${figure('memory-open-512')}.`,
-    `- A first \`cat\` of one small file takes ${versus('one-cat', 'rclone')}. Stopping after five wastes ${wasted} prefetch requests.`,
-    `- During a large copy, the 99th percentile of \`stat\` is ${figure('stat')}.`,
-    `- \`ls -l\` takes ${figure('tiered-ls')} as long on tiers, and ${figure('pool-ls')} on a pool.`,
-  ].join('\n');
 }
 
 /** One line for a trial that has just ended. */

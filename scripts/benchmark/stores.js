@@ -80,5 +80,16 @@ async function realBucket(server) {
   };
 }
 
-/** `store` is a key of NETWORKS, or the name of a test server. */
-export const openBucket = (store) => (store in NETWORKS ? modelBucket(NETWORKS[store]) : realBucket(store));
+/** For a mount that needs no store, and is told what to show. */
+function noBucket() {
+  const trees = [];
+  return { trees, seed: (tree) => trees.push(tree), drop() {} };
+}
+
+export const isTestServer = (store) => store !== 'nowhere' && !(store in NETWORKS);
+
+/** `store` is a key of NETWORKS, the name of a test server, or `nowhere`. */
+export function openBucket(store) {
+  if (isTestServer(store)) return realBucket(store);
+  return store in NETWORKS ? modelBucket(NETWORKS[store]) : noBucket();
+}

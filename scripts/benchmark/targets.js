@@ -39,6 +39,9 @@ export function atMost(field, limit, format) {
   return { text: limit ? `at most ${format(limit)}` : format(0), field, format, met: (ours) => ours[field] <= limit };
 }
 
+/** A figure to report, with no bound. */
+export const measured = (field, format) => ({ field, format, met: () => undefined });
+
 export const nothingInVain = {
   text: 'nothing in vain',
   met: ({ vainRequests, vainBytes }) => vainRequests === 0 && vainBytes === 0,

@@ -17,7 +17,17 @@ function listFirst(trial, directories) {
   return workloads.list(trial, TREE, [...new Set(Array.from(keys, (key) => dirname(key)))]);
 }
 
-export const costJobs = () =>
+function sampleJob(dataSet) {
+  const count = Math.ceil(dataSet.files / 100);
+  return {
+    name: 'sample',
+    title: `read ${count} of ${dataSet.files} files, at random`,
+    target: { text: 'under 3% fetched', met: (ours) => ours.bytesFetched < 0.03 * dataSet.files * dataSet.size },
+    run: (trial) => workloads.readShuffled(trial, dataSet, { count, threads: 8 }),
+  };
+}
+
+export const costJobs = ({ dataSet }) =>
   [
     { name: 'one-cat', title: '`cat` one file of 100', target: nothingInVain, run: (trial) => catFirst(trial, 1) },
     {
@@ -28,4 +38,5 @@ export const costJobs = () =>
     },
     { name: 'few-cats', title: '`cat` the first 5 files of 100', run: (trial) => catFirst(trial, 5) },
     { name: 'few-ls', title: '`ls -l` the first 5 directories of 50', run: (trial) => listFirst(trial, 5) },
+    sampleJob(dataSet),
   ].map((job) => ({ store: 'distant', contenders: MOUNTS, ...job }));

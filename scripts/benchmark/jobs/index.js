@@ -9,6 +9,7 @@
 import { compositeJobs } from './composites.js';
 import { copyJobs, copyMemoryJobs } from './copy.js';
 import { costJobs } from './cost.js';
+import { floorJobs } from './floors.js';
 import { memoryJobs, responseJobs, scaleJobs } from './limits.js';
 import { speedJobs } from './speed.js';
 import { ceilingJobs, serverJobs } from './throughput.js';
@@ -21,6 +22,7 @@ const GROUPS = {
   copy: copyJobs,
   layers: compositeJobs,
   ceiling: ceilingJobs,
+  floors: floorJobs,
   response: responseJobs,
   scale: scaleJobs,
   memory: (trees) => [...memoryJobs(trees), ...copyMemoryJobs(trees)],

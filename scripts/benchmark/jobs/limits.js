@@ -2,6 +2,7 @@
 import { stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { BUCKETMOUNT, runOrThrow } from '../../../test/support/cli.js';
 import { cleanUp, mount } from '../../../test/support/mount.js';
 import { PRODUCT } from '../contenders.js';
 import { atMost } from '../targets.js';
@@ -87,6 +88,13 @@ async function timeToMount(trial) {
   }
 }
 
+async function listOnce(trial) {
+  const { url, args } = trial.bucket;
+  // The first run fills the code cache.
+  await runOrThrow(BUCKETMOUNT, ['ls', url, ...args]);
+  await trial.time(() => runOrThrow(BUCKETMOUNT, ['ls', url, ...args]));
+}
+
 async function idle(trial) {
   await trial.mount();
   await trial.time(() => sleep(IDLE_MS));
@@ -122,6 +130,13 @@ async function readAfterRemount(trial, tree) {
 export function responseJobs({ largeFile }) {
   const large = largeFile(GiB);
   return productOnly([
+    {
+      name: 'start',
+      title: '`bucketmount ls` of an empty bucket, with no delay',
+      store: 'unlimited',
+      target: atMost('seconds', 0.2, seconds),
+      run: listOnce,
+    },
     {
       name: 'mount',
       title: 'from the command until the mount answers',

@@ -67,10 +67,8 @@ function largeFileJobs({ scaled, largeFile }) {
   ];
 }
 
-function treeReadingJobs({ scaled, smallFiles }) {
+function treeReadingJobs({ smallFiles, dataSet, source }) {
   const [project, wide, flat] = [smallFiles(900, 100), smallFiles(20_000, 100), smallFiles(20_000)];
-  const dataSet = { ...smallFiles(2000, 100), size: 64 * KiB };
-  const source = { root: 'source', files: scaled(432), perDirectory: 2, branches: [6, 6, 6], size: 16 * KiB };
   const buried = { root: 'buried', files: 1, perDirectory: 1, branches: Array(7).fill(1), size: 16 * KiB };
   return [
     {

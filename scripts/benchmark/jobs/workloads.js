@@ -169,10 +169,15 @@ export async function remove(trial, tree) {
   await timeChange(trial, () => trial.sh(`rm -r ${tree.root}`), { ...tree, files: 0 });
 }
 
-export async function untar(trial, tree) {
+/** Leaves the tree in `$SCRATCH/tree.tar`. */
+export async function packAndMount(trial, tree) {
   await trial.programs.write(trial.scratch, tree);
   await runOrThrow('tar', ['--sort=name', '-cf', 'tree.tar', tree.root], { cwd: trial.scratch });
   await trial.mount();
+}
+
+export async function untar(trial, tree) {
+  await packAndMount(trial, tree);
   // mountpoint-s3 refuses to set modes, owners and times, and tar would stop at that.
   const flags = trial.contender.takesAttributes === false ? '--touch --no-same-owner --no-same-permissions' : '';
   await timeChange(trial, () => trial.sh(`tar ${flags} -xf "$SCRATCH/tree.tar"`), tree);
