@@ -7,12 +7,14 @@ const testFiles = readdirSync(join(import.meta.dirname, 'test'), { recursive: tr
   .filter((file) => file.endsWith('.test.ts'))
   .map((file) => `test/${file}`);
 
-/** A test is not quick if it lies with the mount tests or the simulator, or imports the helpers for servers and FUSE. */
+/** By their paths: the tests with mounts or a browser, and those that take more than a few seconds. */
+const LONG =
+  /^test\/(mount\/|fuse\/|browser\/|simulation\/|package\/(package|shell)|vfs\/model|writeback\/backlog|composite\/)/;
+
+/** A test is not quick if it is long, or imports the helpers for servers and FUSE. */
 function needsSystem(file) {
   const source = readFileSync(join(import.meta.dirname, file), 'utf8');
-  return (
-    /^test\/(mount|fuse|simulation)\//.test(file) || /from '[./]+\/support\/(servers\/|buckets|mount)/.test(source)
-  );
+  return LONG.test(file) || /from '[./]+\/support\/(servers\/|buckets|mount)/.test(source);
 }
 
 const project = (name, include) => ({

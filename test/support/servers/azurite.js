@@ -10,9 +10,8 @@ export const ACCOUNT_KEY = Buffer.from('the key of the account for testing').toS
 
 export const isInstalled = () => existsSync(PROGRAM);
 
-export function install() {
-  throw new Error('it is a development dependency: run `npm ci`');
-}
+/** It is a development dependency, which `npm ci` may be installing at this moment. */
+export function install() {}
 
 export async function start({ dir, launch }) {
   const port = await freePort();
