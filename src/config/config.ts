@@ -1,6 +1,7 @@
 // config/ owns the option tables and the config file, and resolves them into plain-data specs of stores and mounts. It
 // imports only support/. From weakest to strongest, an option comes from [defaults], the store's table, the mount's
 // table, a BUCKETMOUNT_* variable or a flag.
+import type { StoreReference } from './description.js';
 import { findConfigFile, readConfigFile, type ConfigFile } from './file.js';
 import { COMMON_OPTIONS, MOUNT_OPTIONS, STORE_OPTIONS, type CommonOptions, type MountOptions } from './options.js';
 import { importPlugins } from './plugins.js';
@@ -17,7 +18,7 @@ const STORE_SETTINGS = { ...STORE_OPTIONS, ...POLICY_OPTIONS };
 const STORE_FLAGS = { ...STORE_SETTINGS, publicUrl: ANY_STORE_KEYS.publicUrl };
 
 /** A [mounts] table by name, or the two operands of a command line with its working directory. */
-export type MountTarget = { name: string } | { source: string; path: string; base: string };
+export type MountTarget = { name: string } | { source: StoreReference; path: string; base: string };
 export type MountOverrides = Given<typeof MOUNT_OPTIONS>;
 
 export interface ResolvedMount {
@@ -36,19 +37,26 @@ export function mountOverrides(flags: Assignment[]): MountOverrides {
   return overlay(givenByVariables(MOUNT_OPTIONS), readGiven(MOUNT_OPTIONS, flags));
 }
 
+/** Undefined if there is no config file. */
+export function configPath(flags: CommonOptions): string | undefined {
+  return flags.config ?? givenByVariables(COMMON_OPTIONS).config ?? findConfigFile();
+}
+
 export class Config {
   readonly plugins: string[];
   private readonly file: ConfigFile | undefined;
 
-  constructor(flags: CommonOptions = {}) {
-    const { config = findConfigFile(), plugin = [] } = { ...givenByVariables(COMMON_OPTIONS), ...flags };
-    this.file = config === undefined ? undefined : readConfigFile(config);
+  /** With `file`, it reads none. */
+  constructor(flags: CommonOptions = {}, file?: ConfigFile) {
+    const { plugin = [] } = { ...givenByVariables(COMMON_OPTIONS), ...flags };
+    const path = file ? undefined : configPath(flags);
+    this.file = path === undefined ? file : readConfigFile(path);
     this.plugins = [...(this.defaults.plugin ?? []), ...plugin];
   }
 
-  /** Undefined if there is no config file. */
+  /** Undefined if there is no config file on disk. */
   get path(): string | undefined {
-    return this.file?.path;
+    return this.file?.isRemote ? undefined : this.file?.path;
   }
 
   get storeNames(): string[] {
@@ -73,14 +81,14 @@ export class Config {
     return withDefaults(table, { ...inherited, ...readGiven(table, flags) });
   }
 
-  /** Takes a URL, `NAME` or `NAME:path`. Flags other than store and policy options are ignored. */
-  resolveStore(typed: string, flags: Assignment[] = []): StoreSpec {
+  /** Flags other than store and policy options are ignored. Relative paths in `typed` start from `base`. */
+  resolveStore(typed: StoreReference, flags: Assignment[] = [], base = '.'): StoreSpec {
     const given = readGiven(
       STORE_FLAGS,
       flags.filter((flag) => isFor(STORE_FLAGS, flag)),
     );
     const overrides = overlay(givenByVariables(STORE_SETTINGS), given);
-    const spec = resolveSpec(this.file, typed, { defaults: this.defaults, overrides }, '.');
+    const spec = resolveSpec(this.file, typed, { defaults: this.defaults, overrides }, base);
     return { ...spec, publicUrl: given.publicUrl ?? spec.publicUrl };
   }
 

@@ -1,5 +1,6 @@
 // Finds the config file, and checks the whole of it.
 import { accessSync, constants, existsSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { parse, TomlError } from 'smol-toml';
 import { UserError } from '../support/user-error.js';
 import { userConfigFile } from './directories.js';
@@ -23,8 +24,15 @@ const MOUNT_KEYS = {
   ...MOUNT_OPTIONS,
 } satisfies OptionTable;
 
-export interface ConfigFile {
+export interface Origin {
+  /** Or a URL without its secrets. */
   path: string;
+  /** Where relative paths start. */
+  directory: string;
+  isRemote?: boolean;
+}
+
+export interface ConfigFile extends Origin {
   defaults: Section<typeof DEFAULT_KEYS>;
   stores: Map<string, Section<typeof STORE_KEYS>>;
   mounts: Map<string, Section<typeof MOUNT_KEYS>>;
@@ -49,8 +57,7 @@ function hintFor(problem: string, line: string): string {
   return /value|num/.test(problem) ? '. Text, sizes and times need straight quotes, as in "1GiB"' : '';
 }
 
-function parseToml(file: string): Record<string, unknown> {
-  const toml = readTextFile(file);
+function parseToml(toml: string, file: string): Record<string, unknown> {
   try {
     return parse(toml, { integersAsBigInt: 'asNeeded' });
   } catch (error) {
@@ -77,7 +84,12 @@ function checkStore(section: Section<typeof STORE_KEYS>): void {
 }
 
 export function readConfigFile(file: string): ConfigFile {
-  const document = parseToml(file);
+  return parseConfig(readTextFile(file), { path: file, directory: dirname(file) });
+}
+
+export function parseConfig(toml: string, origin: Origin): ConfigFile {
+  const { path: file, directory } = origin;
+  const document = parseToml(toml, file);
 
   function tableAt(heading: string, value: unknown = {}, form = heading): Record<string, unknown> {
     if (isTable(value)) return value;
@@ -89,7 +101,7 @@ export function readConfigFile(file: string): ConfigFile {
     for (const [name, entries] of Object.entries(tableAt(group, document[group], `${group}.NAME`))) {
       const heading = `${group}.${name}`;
       if (!NAME.test(name)) throw new UserError(`${file}, [${heading}]: a name is made of letters, digits and _ . -`);
-      const section = new Section(table, tableAt(heading, entries, `${group}.NAME`), { file, heading });
+      const section = new Section(table, tableAt(heading, entries, `${group}.NAME`), { file, directory, heading });
       within(section.place, () => check(section));
       sections.set(name, section);
     }
@@ -104,9 +116,17 @@ export function readConfigFile(file: string): ConfigFile {
       throw unknownName('key', name, HEADINGS, 'it stands above every heading. Put it under [defaults]');
     }
   });
+  const defaults = new Section(DEFAULT_KEYS, tableAt('defaults', document.defaults), {
+    file,
+    directory,
+    heading: 'defaults',
+  });
+  if (origin.isRemote && defaults.names.includes('plugin')) {
+    throw new UserError(`${defaults.place}: a config file from a URL cannot load code. Give the plugin option instead`);
+  }
   return {
-    path: file,
-    defaults: new Section(DEFAULT_KEYS, tableAt('defaults', document.defaults), { file, heading: 'defaults' }),
+    ...origin,
+    defaults,
     stores: named('stores', STORE_KEYS, checkStore),
     mounts: named('mounts', MOUNT_KEYS, (section) => section.require(['source', 'path'])),
   };

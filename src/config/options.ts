@@ -55,6 +55,7 @@ export const STORE_OPTIONS = {
   requesterPays: { kind: toggle, summary: 'Accept the charges of a requester-pays bucket' },
   caBundle: { kind: path('FILE'), summary: 'Certificate authorities to trust, in PEM form' },
   header: { kind: repeatable(headerLine), summary: 'An extra header for an HTTP source; may be repeated' },
+  createDir: { kind: toggle, summary: 'Make the directory of a local store if it is missing' },
 } satisfies OptionTable;
 
 export type StoreOptions = Given<typeof STORE_OPTIONS>;

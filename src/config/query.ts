@@ -9,6 +9,9 @@ export const isUrl = (text: string) => /^[a-z][a-z\d+.-]*:\/\//i.test(text);
 /** Strips the query and user info for an error message: an invalid source may be a URL with a secret but no scheme. */
 export const withoutSecrets = (text: string) => text.replace(/\?.*/s, '').replace(/^.*@/s, '');
 
+/** Strips the user info and the query of a URL. */
+export const withoutUrlSecrets = (url: string) => url.replace(/(?<=\/\/)[^/]*@|\?.*/gs, '');
+
 /** The query and user info of an HTTP URL belong to the server: they are not options, and may be secret. */
 export const isWebUrl = (url: string) => /^https?:\/\//i.test(url);
 

@@ -1,5 +1,4 @@
 // One table of the config file, such as [defaults] or [mounts.photos].
-import { dirname } from 'node:path';
 import { UserError } from '../support/user-error.js';
 import { nearest } from './spelling.js';
 import { nameOf, readGiven, within, type Assignment, type Given, type OptionTable } from './table.js';
@@ -40,7 +39,7 @@ export class Section<Table extends OptionTable> {
   constructor(
     private readonly table: Table,
     entries: Record<string, unknown>,
-    { file, heading }: { file: string; heading: string },
+    { file, directory, heading }: { file: string; directory: string; heading: string },
   ) {
     this.place = `${file}, [${heading}]`;
     this.names = Object.keys(entries);
@@ -49,7 +48,7 @@ export class Section<Table extends OptionTable> {
       Object.entries(entries).flatMap(([name, value]) => {
         const kind = kinds.get(name);
         if (!kind) throw unknownName('key', name, [...kinds.keys()], 'see man bucketmount');
-        return textsOf(name, value, kind).map((text) => ({ name, text, prefix: '', base: dirname(file) }));
+        return textsOf(name, value, kind).map((text) => ({ name, text, prefix: '', base: directory }));
       }),
     );
     const plain = this.assignments.filter(({ text = '' }) => !hasReferences(text));

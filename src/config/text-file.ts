@@ -5,7 +5,7 @@ import { UserError } from '../support/user-error.js';
 
 const MAX_SIZE = MiB;
 
-/** The size is found by reading, since a pipe or a device has none to ask for. */
+/** Stops one byte past the limit. The size is found by reading, since a pipe or a device has none to ask for. */
 function readBounded(path: string): Buffer {
   const bytes = Buffer.allocUnsafe(MAX_SIZE + 1);
   const fd = openSync(path, 'r');
@@ -18,7 +18,7 @@ function readBounded(path: string): Buffer {
   } finally {
     closeSync(fd);
   }
-  throw new UserError(`${path} is over 1 MiB, which no config file is. Name the right file`);
+  return bytes;
 }
 
 /** Without a byte-order mark, UTF-16 shows by the zero in its first character, which in TOML is ASCII. */
@@ -28,16 +28,20 @@ function encodingOf([first, second]: Buffer): string {
 }
 
 /** What cannot be decoded becomes U+FFFD, which does no harm in a comment. Lines end in `\n`. */
+export function decodeText(bytes: Buffer, name: string): string {
+  if (bytes.length > MAX_SIZE)
+    throw new UserError(`${name} is over 1 MiB, which no config file is. Name the right file`);
+  const text = new TextDecoder(encodingOf(bytes)).decode(bytes);
+  if (text.includes('\0')) throw new UserError(`${name} is not text in UTF-8 or UTF-16. Save it as UTF-8`);
+  return text.replace(/^\uFEFF+/, '').replace(/\r+\n?/g, '\n');
+}
+
 export function readTextFile(path: string): string {
-  let bytes: Buffer;
   try {
-    bytes = readBounded(path);
+    return decodeText(readBounded(path), path);
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     if (code === undefined) throw error;
     throw new UserError(`Cannot read the config file ${path} (${code})`);
   }
-  const text = new TextDecoder(encodingOf(bytes)).decode(bytes);
-  if (text.includes('\0')) throw new UserError(`${path} is not text in UTF-8 or UTF-16. Save it as UTF-8`);
-  return text.replace(/^\uFEFF+/, '').replace(/\r+\n?/g, '\n');
 }

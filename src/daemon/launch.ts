@@ -1,11 +1,12 @@
 // Starts a background daemon, in the parent process. The child runs main.ts, from the bundle.
-import { fork, type IOType, type StdioOptions } from 'node:child_process';
+import { fork, type ChildProcess, type IOType, type StdioOptions } from 'node:child_process';
 import { closeSync, readdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { isAutomountPoint } from '../fuse/mount-table.js';
 import { platform } from '../fuse/platform/index.js';
 import { UserError } from '../support/user-error.js';
 import { errorOf, type Failure } from './failure.js';
+import type { Loan } from './lent-credentials.js';
 import { openLogFile } from './log-file.js';
 import { descriptorOf } from './paths.js';
 import type { MountPlan } from './plan.js';
@@ -43,7 +44,11 @@ async function isAutomounted({ directory }: MountPlan): Promise<boolean> {
 /**
  * Resolves once the mount answers. The daemon inherits no open files and, except under autofs, gets its own session.
  */
-export async function launchDaemon(plan: MountPlan, logFile: string): Promise<Ready> {
+export async function launchDaemon(
+  plan: MountPlan,
+  logFile: string,
+  onFork?: (daemon: ChildProcess) => void,
+): Promise<Ready> {
   const detached = !(await isAutomounted(plan));
   const log = openLogFile(logFile);
   const daemon = fork(new URL('../../bin/daemon.js', import.meta.url), {
@@ -56,6 +61,7 @@ export async function launchDaemon(plan: MountPlan, logFile: string): Promise<Re
     serialization: 'advanced',
   });
   closeSync(log);
+  onFork?.(daemon);
 
   return new Promise((resolve, reject) => {
     daemon.on('error', reject).on('close', (code, signal) => {
@@ -63,7 +69,8 @@ export async function launchDaemon(plan: MountPlan, logFile: string): Promise<Re
         new UserError(`The daemon ended (${signal ?? `code ${String(code)}`}) before it had mounted. See ${logFile}`),
       );
     });
-    daemon.once('message', (message: StartMessage) => {
+    daemon.on('message', (message: StartMessage | Loan) => {
+      if ('loan' in message) return;
       if ('ready' in message) resolve(message.ready);
       else reject(errorOf(message.failure));
       daemon.unref();

@@ -1,6 +1,7 @@
 // The entry point of a detached daemon: see launch.ts.
 import { failureOf } from './failure.js';
 import type { StartMessage } from './launch.js';
+import { borrowCredentials } from './lent-credentials.js';
 import type { MountPlan } from './plan.js';
 import { serve } from './serve.js';
 
@@ -17,7 +18,7 @@ async function main(plan: MountPlan): Promise<number> {
   if (!process.connected) giveUp();
   process.once('disconnect', giveUp);
   try {
-    return await serve(plan, (label) => {
+    return await serve(borrowCredentials(plan), (label) => {
       process.off('disconnect', giveUp);
       void tellParent({ ready: { pid: process.pid, label } });
     });

@@ -4,13 +4,15 @@
 import { UserError } from '../support/user-error.js';
 import type { Provider } from '../store/provider.js';
 
-const DRIVERS: [schemes: string[], load: () => Promise<{ connect: Provider }>][] = [
-  [['s3', 'r2', 'b2', 'minio'], () => import('./s3/index.js')],
-  [['gs', 'gcs'], () => import('./gcs/index.js')],
-  [['az', 'azure'], () => import('./azure/index.js')],
-  [['https', 'http'], () => import('./http/index.js')],
-  [['local', 'file'], () => import('./local/index.js')],
-  [['mem'], () => import('./memory.js')],
+export type BuiltInProvider = 's3' | 'gcs' | 'azure' | 'http' | 'local' | 'memory';
+
+const DRIVERS: [schemes: string[], name: BuiltInProvider, load: () => Promise<{ connect: Provider }>][] = [
+  [['s3', 'r2', 'b2', 'minio'], 's3', () => import('./s3/index.js')],
+  [['gs', 'gcs'], 'gcs', () => import('./gcs/index.js')],
+  [['az', 'azure'], 'azure', () => import('./azure/index.js')],
+  [['https', 'http'], 'http', () => import('./http/index.js')],
+  [['local', 'file'], 'local', () => import('./local/index.js')],
+  [['mem'], 'memory', () => import('./memory.js')],
 ];
 
 export const SCHEMES: readonly string[] = DRIVERS.flatMap(([schemes]) => schemes);
@@ -21,17 +23,25 @@ const added = () => ((globalThis as { [ADDED]?: Map<string, Provider> })[ADDED] 
 
 export const isAdded = (scheme: string) => added().has(scheme);
 
-export function addProvider(scheme: string, provider: Provider): void {
+export const hasProvider = (scheme: string) => SCHEMES.includes(scheme) || isAdded(scheme);
+
+const builtInFor = (scheme: string) => (isAdded(scheme) ? undefined : DRIVERS.find(([all]) => all.includes(scheme)));
+
+/** An added driver is known by its scheme. */
+export const providerFor = (scheme: string): string => builtInFor(scheme)?.[1] ?? scheme;
+
+export function addProvider(scheme: string, provider: Provider, replace = false): void {
   if (!/^[a-z][a-z\d+.-]*$/.test(scheme))
     throw new UserError(`"${scheme}" cannot be a scheme. Use a word in lower case`);
-  if (SCHEMES.includes(scheme) || isAdded(scheme)) throw new UserError(`${scheme}:// has a driver already`);
+  if (hasProvider(scheme) && !replace) {
+    throw new UserError(`${scheme}:// has a driver already. To replace it, give { replace: true }`);
+  }
   added().set(scheme, provider);
 }
 
 export async function loadProvider(scheme: string): Promise<Provider> {
-  const [, load] = DRIVERS.find(([schemes]) => schemes.includes(scheme)) ?? [];
-  const provider = load ? (await load()).connect : added().get(scheme);
+  const provider = (await builtInFor(scheme)?.[2]())?.connect ?? added().get(scheme);
   if (provider) return provider;
-  const known = [...SCHEMES, ...added().keys()].map((name) => `${name}://`);
+  const known = [...new Set([...SCHEMES, ...added().keys()])].map((name) => `${name}://`);
   throw new UserError(`Unknown scheme ${scheme}://. Use one of: ${known.join(' ')}`);
 }

@@ -18,26 +18,26 @@ export interface Expiring<T> {
 type Fetch<T> = () => Promise<Expiring<T>>;
 
 export class Renewable<T> {
-  #held: Expiring<T> | undefined;
-  #fetching: Promise<T> | undefined;
-  #fetchedAt = 0;
+  private held: Expiring<T> | undefined;
+  private fetching: Promise<T> | undefined;
+  private fetchedAt = 0;
 
   async current(fetch: Fetch<T>): Promise<T> {
-    const [held, now] = [this.#held, Date.now()];
+    const [held, now] = [this.held, Date.now()];
     if (!held || now > held.expires - USE_UNTIL_MS) return this.renew(fetch);
     const due = Math.min(held.renewAt ?? Infinity, held.expires - RENEW_BEFORE_MS);
-    if (now > Math.max(due, this.#fetchedAt + RENEWAL_PAUSE_MS)) this.renew(fetch).catch(ignore);
+    if (now > Math.max(due, this.fetchedAt + RENEWAL_PAUSE_MS)) this.renew(fetch).catch(ignore);
     return held.value;
   }
 
   /** Callers at the same time share one fetch. If it fails, the old credential stays. */
   renew(fetch: Fetch<T>): Promise<T> {
-    this.#fetching ??= fetch()
-      .then((held) => (this.#held = held).value)
+    this.fetching ??= fetch()
+      .then((held) => (this.held = held).value)
       .finally(() => {
-        this.#fetching = undefined;
-        this.#fetchedAt = Date.now();
+        this.fetching = undefined;
+        this.fetchedAt = Date.now();
       });
-    return this.#fetching;
+    return this.fetching;
   }
 }

@@ -19,6 +19,8 @@ export const COMMON_OPTIONS = [
   'sseKeyFile',
   'checksums',
   'caBundle',
+  // It does nothing here, and a composite gives it to all its members.
+  'createDir',
 ] as const;
 
 export function refuseOtherOptions({ scheme, options }: Source, accepted: (keyof StoreOptions)[]): void {

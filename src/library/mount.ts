@@ -2,19 +2,28 @@
 import { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { mountOverrides } from '../config/config.js';
-import { MOUNT_OPTIONS, type COMMON_OPTIONS } from '../config/options.js';
+import { MOUNT_OPTIONS } from '../config/options.js';
+import { membersOf, type StoreSpec } from '../config/store-spec.js';
 import { ask, subscribe } from '../daemon/control/client.js';
 import { launchDaemon } from '../daemon/launch.js';
+import { lendCredentials } from '../daemon/lent-credentials.js';
 import type { MountStatus } from '../daemon/monitoring/status.js';
 import { planMount } from '../daemon/plan.js';
 import { isAdded } from '../drivers/index.js';
 import { StoreError } from '../store/errors.js';
+import { parseSource } from '../store/source.js';
 import type { SyncReport, VolumeEvent } from '../vfs/volume-api.js';
+import { CONFIG_KEYS, configure, type ConfigOptions } from './config-source.js';
 import { PartialFailure, typed } from './errors.js';
-import { configure, type Settings } from './settings.js';
+import { refuseUnknown, type Settings } from './settings.js';
+import { splitSource, type SdkOptions, type StoreSource } from './store-sources.js';
 
 export type { MountStatus };
-export type MountOptions = Omit<Settings<typeof MOUNT_OPTIONS & typeof COMMON_OPTIONS>, 'foreground'>;
+export type MountOptions = Omit<Settings<typeof MOUNT_OPTIONS>, 'foreground'> &
+  ConfigOptions &
+  Pick<SdkOptions, 'credentials'>;
+
+const KNOWN = [...Object.keys(MOUNT_OPTIONS), ...CONFIG_KEYS, 'credentials', 'client', 'clientOptions'];
 
 /** Paths are relative to the mount's root. Each event fires after the change is stored in the bucket. */
 export interface MountEvents {
@@ -36,8 +45,10 @@ async function daemonOf(directory: string): Promise<Socket> {
   );
 }
 
+const failureOf = ({ path, reason }: { path: string; reason: string }) => ({ key: path, reason });
+
 function requireAllSent({ unsent, failed }: SyncReport): void {
-  const failures = [...failed, ...unsent].map(({ path, reason }) => ({ key: path, reason }));
+  const failures = [...failed, ...unsent].map(failureOf);
   if (failures.length > 0) throw new PartialFailure(failed.length > 0 ? 'precondition' : 'unavailable', failures);
 }
 
@@ -74,6 +85,20 @@ export class MountHandle extends EventEmitter<MountEvents> implements AsyncDispo
     return typed(async () => ask(await daemonOf(this.directory), 'status'));
   }
 
+  /** Fetches a file or a tree into the disk cache. Fails with a `PartialFailure` that lists what it could not fetch. */
+  warm(path = ''): Promise<{ files: number; bytes: number }> {
+    return typed(async () => {
+      const { failed, files, bytes } = await ask(await daemonOf(this.directory), { command: 'warm', path });
+      if (failed.length > 0) throw new PartialFailure('unavailable', failed.map(failureOf));
+      return { files, bytes };
+    });
+  }
+
+  /** Drops what is cached of a file or a tree, so that other writers' changes show at once. */
+  refresh(path = ''): Promise<void> {
+    return typed(async () => void (await ask(await daemonOf(this.directory), { command: 'refresh', path })));
+  }
+
   /** Unmounts, then waits as `sync` does. It fails, and the mount stays, while a file in it is open. */
   unmount(): Promise<void> {
     return typed(async () => {
@@ -94,19 +119,39 @@ export class MountHandle extends EventEmitter<MountEvents> implements AsyncDispo
   }
 }
 
+/** The daemon is another process, which has none of this one's objects and registered drivers. */
+function requireSendable(spec: StoreSpec, plugins: string[]): void {
+  for (const member of membersOf(spec)) requireSendable(member, plugins);
+  if (spec.type !== 'plain') return;
+  if (spec.options.client ?? spec.options.clientOptions) {
+    const remedy = 'give credentials, endpoint and region instead';
+    throw new StoreError('invalid', `the mount's own process cannot use client or clientOptions: ${remedy}`);
+  }
+  const { scheme } = parseSource(spec.url);
+  if (isAdded(scheme) && plugins.length === 0) {
+    const remedy = 'name the module that registers it in the plugin option';
+    throw new StoreError('invalid', `the mount's own process has no driver for ${scheme}://: ${remedy}`);
+  }
+}
+
 /** Resolves once the mount answers. If this process ends first, the daemon unmounts and drains by itself. */
-export function mount(source: string, directory: string, options: MountOptions = {}): Promise<MountHandle> {
+export function mount(source: StoreSource, directory: string, options: MountOptions = {}): Promise<MountHandle> {
   return typed(async () => {
-    const { config, flags } = await configure(MOUNT_OPTIONS, options);
-    const scheme = /^([^:]+):\/\//.exec(source)?.[1] ?? '';
-    if (isAdded(scheme) && config.plugins.length === 0) {
-      const remedy = 'name the module that registers it in the plugin option';
-      throw new StoreError('invalid', `the mount's own process has no driver for ${scheme}://: ${remedy}`);
+    if (typeof directory !== 'string' || directory === '') {
+      throw new StoreError(
+        'invalid',
+        "mount needs a source and a directory, as in mount('s3://bucket', 'files', options)",
+      );
     }
-    const target = { source, path: directory, base: process.cwd() };
+    refuseUnknown('mount', options, KNOWN);
+    const { reference, settings } = splitSource({ ...options, source });
+    const { config, flags } = await configure(MOUNT_OPTIONS, settings);
+    const target = { source: reference, path: directory, base: process.cwd() };
     const plan = planMount(config, target, { ...mountOverrides(flags), foreground: false });
+    requireSendable(plan.store, plan.plugins);
     if (plan.logFile === undefined) throw new StoreError('invalid', 'the mount has no log file');
-    const { pid } = await launchDaemon(plan, plan.logFile);
+    const { sendable, lendTo } = await lendCredentials(plan);
+    const { pid } = await launchDaemon(sendable, plan.logFile, lendTo);
     return MountHandle.attach(plan.directory, pid);
   });
 }

@@ -8,7 +8,7 @@ import type { Transfers } from '../objects/transfers.js';
 import type { Store } from '../open/index.js';
 import type { Authorize } from '../policy/index.js';
 import type { Driver } from '../store/driver.js';
-import { ifFound, StoreError } from '../store/errors.js';
+import { ifFound } from '../store/errors.js';
 import type { Log } from '../support/log.js';
 import { ignore } from '../support/promises.js';
 import { bucketCalls } from './buckets.js';
@@ -16,6 +16,14 @@ import { callOf } from './calls.js';
 import { Changes, type ChangeListener, type StoreEvents } from './changes.js';
 import { mirrorCalls, tierCalls, type MirrorCalls, type TierCalls } from './composites.js';
 import type { StoreDefaults } from './defaults.js';
+import {
+  providerOf,
+  sdkClientOf,
+  settingsOf,
+  type Provider,
+  type SdkClients,
+  type StoreSettings,
+} from './description.js';
 import * as files from './files.js';
 import { folderCalls, type FolderCalls } from './folders.js';
 import * as links from './links.js';
@@ -272,11 +280,18 @@ export class ObjectStore implements AsyncDisposable {
     return this;
   }
 
-  /** An `S3Client`, a Google `Bucket` or an Azure `ContainerClient`. It bypasses the prefix and the policy. */
-  sdkClient(): unknown {
-    if (!this.driver.sdkClient)
-      throw new StoreError('unsupported', 'only a plain store on S3, GCS or Azure has an SDK');
-    return this.driver.sdkClient();
+  get provider(): Provider {
+    return providerOf(this.#scope.shared.opened);
+  }
+
+  /** Those of the store as it was opened or last reloaded, also in a child. */
+  get settings(): StoreSettings {
+    return settingsOf(this.#scope.shared.opened);
+  }
+
+  /** It bypasses the prefix and the policy. Naming the provider gives its type, and fails on any other store. */
+  sdkClient<Name extends keyof SdkClients = keyof SdkClients>(provider?: Name): SdkClients[Name] {
+    return sdkClientOf(this.#scope.shared.opened, provider);
   }
 
   /** Waits for a mirror's pending replication, then closes the connections. */

@@ -1,7 +1,7 @@
 // Library options are parsed by the same option tables as command-line flags, so both are validated alike.
-import { loadConfig, type Config } from '../config/config.js';
-import { COMMON_OPTIONS } from '../config/options.js';
-import { isFor, nameOf, readGiven, type Assignment, type OptionTable } from '../config/table.js';
+import { nameOf, readGiven, type Assignment, type OptionTable } from '../config/table.js';
+import { UserError } from '../support/user-error.js';
+import { describeUnknown } from './warnings.js';
 
 /** As on the command line. A number counts bytes or milliseconds, and a mode is a number such as `0o644`. */
 export type Settings<Table> = {
@@ -34,13 +34,16 @@ export function assignmentsOf(table: OptionTable, settings: object): Assignment[
   return assignments;
 }
 
-/** Loads the config file and plugins that the settings name, and returns the other settings as flags. */
-export async function configure(
-  table: OptionTable,
-  settings: object,
-): Promise<{ config: Config; flags: Assignment[] }> {
-  const all = assignmentsOf({ ...table, ...COMMON_OPTIONS }, settings);
-  const common = all.filter((flag) => isFor(COMMON_OPTIONS, flag));
-  const config = await loadConfig(readGiven(COMMON_OPTIONS, common));
-  return { config, flags: all.filter((flag) => !common.includes(flag)) };
+const CREDENTIAL_FIELD =
+  /^(accessKeyId|secretAccessKey|sessionToken|connectionString|accountKey|sasToken|accessToken)$/;
+
+/** An error, where a call only warns: a store must not open without a rule or credentials that were mistyped. */
+export function refuseUnknown(subject: string, settings: object, known: readonly string[]): void {
+  const names = known.map(nameOf);
+  for (const [key, value] of Object.entries(settings)) {
+    if (value === undefined || value === null || names.includes(nameOf(key))) continue;
+    throw new UserError(
+      CREDENTIAL_FIELD.test(key) ? `Put ${key} in the credentials option` : describeUnknown(subject, key, known),
+    );
+  }
 }

@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import type { CompositeSettings, NamedDriver } from '../composite/index.js';
 import { digestOf, rootDirectories } from '../config/directories.js';
-import type { MirrorSpec, PoolSpec, StoreSpec, TieredSpec } from '../config/store-spec.js';
+import { membersOf, type MirrorSpec, type PoolSpec, type StoreSpec, type TieredSpec } from '../config/store-spec.js';
 import type { Driver } from '../store/driver.js';
 import { guardOfMembers } from '../store/guard.js';
 import type { Meter } from '../store/wrappers/metrics.js';
@@ -24,12 +24,6 @@ interface Composite extends Pick<Backend, 'identity' | 'sweeper' | 'mirror'> {
   attach?: () => void;
   update?: (spec: CompositeSpec, members: Store[]) => void;
   close: () => Promise<void> | void;
-}
-
-function membersOf(spec: StoreSpec): StoreSpec[] {
-  if (spec.type === 'tiered') return [spec.hot, spec.cold];
-  if (spec.type === 'mirror') return [spec.primary, spec.backup];
-  return spec.type === 'pool' ? spec.members : [];
 }
 
 function heightOf(spec: StoreSpec): number {

@@ -39,6 +39,7 @@ async function open(spec: StoreSpec, context: StoreContext, member: boolean): Pr
   });
   const prefix = prefixOf(spec);
   const label = prefix === '' ? backend.label : `${spec.name ?? backend.label}:${spec.path ?? ''}`;
+  let inForce = spec;
 
   async function prepare(next: StoreSpec): Promise<() => void> {
     if (prefixOf(next) !== prefix) throw cannotBecome(label);
@@ -46,6 +47,7 @@ async function open(spec: StoreSpec, context: StoreContext, member: boolean): Pr
     return () => {
       commit();
       policy.update(next.policy);
+      inForce = { ...next, publicUrl: spec.publicUrl };
     };
   }
 
@@ -60,6 +62,7 @@ async function open(spec: StoreSpec, context: StoreContext, member: boolean): Pr
     get roots() {
       return backend.roots.map((root) => root + prefix);
     },
+    spec: () => inForce,
     prepare,
     reload: async (next) => (await prepare(next))(),
     attach() {

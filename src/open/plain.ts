@@ -60,7 +60,7 @@ export function unlessDown(error: unknown): void {
 }
 
 export function cannotBecome(label: string): UserError {
-  return new UserError(`A reload cannot turn ${label} into another store. Unmount it, and mount it again`);
+  return new UserError(`A reload cannot turn ${label} into another store. Close or unmount it, and open it again`);
 }
 
 export async function openPlain(spec: PlainSpec, context: StoreContext): Promise<Backend> {

@@ -53,6 +53,8 @@ export interface Store {
   /** Set for a tiered store and a mirror respectively. The keys that they use include `prefix`. */
   sweeper?: Sweeper;
   mirror?: Mirror;
+  /** What it was opened or last reloaded with. It holds secrets. */
+  spec(): StoreSpec;
   /** Lists one key inside the prefix, and fails within seconds with a `UserError` if the store cannot be used. */
   check(): Promise<void>;
   /** The plain stores that it is made of. A plain store is its own only member. */
@@ -71,4 +73,4 @@ export interface Store {
 }
 
 /** A plain store or a composite, before the policy and prefix wrappers are added. */
-export type Backend = Omit<Store, 'name' | 'prefix' | 'reload' | 'policy'>;
+export type Backend = Omit<Store, 'name' | 'prefix' | 'spec' | 'reload' | 'policy'>;

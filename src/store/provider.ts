@@ -1,5 +1,5 @@
 // The interface between a driver's module and the registry of schemes.
-import type { StoreOptions } from '../config/options.js';
+import type { DriverOptions as StoreOptions } from '../config/store-spec.js';
 import type { Log } from '../support/log.js';
 import type { Driver } from './driver.js';
 
@@ -17,6 +17,8 @@ export interface ProviderContext {
   log: Log;
   /** Where small facts, such as a bucket's region, may be kept between runs. */
   cacheDir?: string;
+  /** A local directory that is missing opens all the same, as a bucket that has yet to be created does. */
+  mayBeMissing?: boolean;
   /** Called for each name that a listing skips, such as a symbolic link in a local directory. */
   onPassedOver?: (key: string, reason: string) => void;
 }

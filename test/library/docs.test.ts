@@ -108,6 +108,7 @@ test('importing the package loads no SDK or addon, and leaves nothing behind', a
     'contentDisposition',
     'contentTypeOf',
     'generateKey',
+    'hasDriver',
     'isSafeKey',
     'isSafeName',
     'isStoreError',

@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import { UserError } from '../../support/user-error.js';
 import type { SyncReport } from '../../vfs/volume-api.js';
+import { withoutLoans } from '../lent-credentials.js';
 import type { Mount } from '../mount.js';
 import type { MountPlan } from '../plan.js';
 import type { Command, Progress, Request, Results } from './protocol.js';
@@ -38,7 +39,7 @@ const ANSWERS: { [C in Command]: (mount: Mount, exchange: Exchange<Progress[C]>)
   sync: (mount, exchange) => draining(mount, mount.sync(exchange.signal), exchange),
   unmount: (mount, exchange) => draining(mount, mount.unmount(exchange.signal), exchange),
   status: (mount) => Promise.resolve(mount.status()),
-  source: (_, { plan }) => Promise.resolve(plan),
+  source: (_, { plan }) => Promise.resolve(withoutLoans(plan)),
 
   async events(mount, { request, report, signal }) {
     const unsubscribe = mount.onEvent(report);

@@ -5,16 +5,20 @@ import {
   BlobServiceClient,
   type BlockBlobClient,
   ContainerClient,
+  newPipeline,
+  type Pipeline,
   RestError,
   StorageSharedKeyCredential,
 } from '@azure/storage-blob';
 import type { Call } from '../../store/driver.js';
-import { cancelled, isStoreError, StoreError } from '../../store/errors.js';
+import { cancelled, isStoreError, StoreError, unlessAborted } from '../../store/errors.js';
 import type { HttpClient } from '../exchange.js';
+import type { Caller } from './caller.js';
 import type { Stamp } from './conversions.js';
-import { type Access, TOKEN_SCOPE } from './credentials.js';
+import type { Access } from './credentials.js';
 import { ServiceError, serviceError } from './errors.js';
 import { requireAddressable } from './names.js';
+import { TOKEN_SCOPE } from './scope.js';
 import { createTransport } from './transport.js';
 
 const SOURCE_SIGNATURE_LIFE_MS = 60 * 60 * 1000;
@@ -40,6 +44,7 @@ export class Container {
     private access: Access,
     readonly name: string,
     private readonly http: HttpClient,
+    private readonly caller: Caller,
   ) {
     this.client = this.createClient();
   }
@@ -54,12 +59,12 @@ export class Container {
   }
 
   service(): BlobServiceClient {
-    return new BlobServiceClient(this.access.endpoint + this.access.sas, this.credential, this.clientOptions());
+    return new BlobServiceClient(this.access.endpoint + this.access.sas, this.createPipeline());
   }
 
   /** With the SDK's own transport and retries. */
   plainClient(): ContainerClient {
-    return new ContainerClient(this.url + this.access.sas, this.credential);
+    return this.caller.client ?? new ContainerClient(this.url + this.access.sas, this.credential, this.caller.options);
   }
 
   blob(name: string): BlockBlobClient {
@@ -67,22 +72,24 @@ export class Container {
     return this.client.getBlockBlobClient(name);
   }
 
+  /** Takes up the new credentials of a function, if the old ones are about to expire. */
+  async refresh(): Promise<void> {
+    this.use(await this.access.current?.());
+  }
+
   /** Runs one request of the SDK's. `subject` names what it is about, for messages. */
   async send<T>(subject: string, call: Call | undefined, request: () => Promise<T>): Promise<T> {
     const accessUsed = this.access;
     try {
+      if (accessUsed.current) await unlessAborted(() => this.refresh(), call?.signal);
       const response = await request();
       call?.onProgress?.();
       return response;
     } catch (error) {
       const failure = this.translate(error, subject, call);
       if (!(failure instanceof ServiceError && isStoreError(failure, 'unauthenticated', 'denied'))) throw failure;
-      // An expired SAS token may be reported as either kind of error, so read the key file again.
-      const renewed = this.access.renewed?.();
-      if (renewed) {
-        this.access = renewed;
-        this.client = this.createClient();
-      }
+      // An expired SAS token may be reported as either kind of error, so ask the key file or the function again.
+      if (this.access === accessUsed) this.use(await unlessAborted(async () => this.access.renewed?.(), call?.signal));
       const message = `${failure.message}, with credentials from ${accessUsed.origin}`;
       throw new ServiceError(failure.kind, message, failure.status, failure.code, this.access !== accessUsed);
     }
@@ -125,11 +132,21 @@ export class Container {
   }
 
   private createClient(): Client {
-    return new Client(this.url + this.access.sas, this.credential, this.clientOptions());
+    return new Client(this.url + this.access.sas, this.createPipeline());
   }
 
-  private clientOptions() {
-    return { retryOptions: { maxTries: 1 }, httpClient: createTransport(this.http) };
+  private use(access: Access | undefined): void {
+    if (!access || access === this.access) return;
+    this.access = access;
+    this.client = this.createClient();
+  }
+
+  private createPipeline(): Pipeline {
+    const { options, factories } = this.caller;
+    const ours = { retryOptions: { maxTries: 1 }, httpClient: createTransport(this.http) };
+    const pipeline = newPipeline(this.credential, { ...options, ...ours });
+    pipeline.factories.push(...factories);
+    return pipeline;
   }
 
   private translate(error: unknown, subject: string, call?: Call): StoreError {

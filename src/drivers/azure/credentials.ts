@@ -2,12 +2,14 @@
 import { readFileSync } from 'node:fs';
 import type { TokenCredential } from '@azure/identity';
 import { AnonymousCredential, BlobServiceClient, StorageSharedKeyCredential } from '@azure/storage-blob';
+import type { CredentialsFunction } from '../../config/store-spec.js';
+import { ignore } from '../../support/promises.js';
 import { UserError } from '../../support/user-error.js';
 import type { StoreOptions } from '../../store/provider.js';
 import { parseEndpoint } from '../settings.js';
+import { expiryOf, Supplied, SUPPLIED, textIn, type Fields } from '../supplied.js';
 import { entraCredential } from './entra.js';
-
-export const TOKEN_SCOPE = 'https://storage.azure.com/.default';
+import { TOKEN_SCOPE } from './scope.js';
 
 const VARIABLES = [
   'AZURE_STORAGE_CONNECTION_STRING',
@@ -28,11 +30,14 @@ export interface Access {
   credential: StorageSharedKeyCredential | AnonymousCredential | TokenCredential;
   /** Where the credentials came from, for messages. */
   origin: string;
-  /** For a key file: the access that it grants now, if its text has changed. */
-  renewed?: () => Access | undefined;
+  /** After a refusal: the access that a key file or a function grants now, if it can be had. */
+  renewed?: () => Promise<Access | undefined> | Access | undefined;
+  /** For a function: the access to use now, which is another once this one nears its expiry. */
+  current?: () => Promise<Access>;
 }
 
 export async function findAccess(options: StoreOptions): Promise<Access> {
+  if (options.credentials) return fromFunction(options.credentials, options);
   if (options.anonymous) {
     return { endpoint: endpointFor(options), sas: '', credential: new AnonymousCredential(), origin: '--anonymous' };
   }
@@ -42,6 +47,34 @@ export async function findAccess(options: StoreOptions): Promise<Access> {
     if (secret) return fromSecret(secret.trim(), name, options);
   }
   return fromEntra(endpointFor(options), options);
+}
+
+async function fromFunction(supply: CredentialsFunction, options: StoreOptions): Promise<Access> {
+  let endpoint: string | undefined;
+  const supplied: Supplied<Access> = await Supplied.from(supply, (fields) => {
+    const access = fromFields(fields, options);
+    endpoint ??= access.endpoint;
+    if (access.endpoint !== endpoint) throw new UserError(`${SUPPLIED} is now for another account than ${endpoint}`);
+    return { ...access, current: () => supplied.current(), renewed: () => supplied.renew().catch(ignore) };
+  });
+  return supplied.current();
+}
+
+function fromFields(fields: Fields, storeOptions: StoreOptions): Access {
+  const options = { ...storeOptions, account: textIn(fields, 'accountName') ?? storeOptions.account };
+  const secret = textIn(fields, 'connectionString') ?? textIn(fields, 'accountKey') ?? textIn(fields, 'sasToken');
+  if (secret !== undefined) return fromSecret(secret, SUPPLIED, options);
+  const token = textIn(fields, 'accessToken');
+  if (token === undefined) {
+    throw new UserError(`For Azure, ${SUPPLIED} needs connectionString, accountKey, sasToken or accessToken`);
+  }
+  const credential = { getToken: () => Promise.resolve({ token, expiresOnTimestamp: expiryOf(fields) }) };
+  return withToken(endpointFor(options), credential, SUPPLIED);
+}
+
+function withToken(endpoint: string, credential: TokenCredential, origin: string): Access {
+  if (!endpoint.startsWith('https:')) throw new UserError('an Entra ID token is sent only to an https:// endpoint');
+  return { endpoint, sas: '', credential, origin };
 }
 
 function fromKeyFile(path: string, options: StoreOptions): Access {
@@ -102,8 +135,7 @@ async function fromEntra(endpoint: string, options: StoreOptions): Promise<Acces
   await credential.getToken(TOKEN_SCOPE).catch((error: unknown) => {
     throw new UserError(`${(error as Error).message} For a public container, give --anonymous.`);
   });
-  if (!endpoint.startsWith('https:')) throw new UserError('an Entra ID token is sent only to an https:// endpoint');
-  return { endpoint, sas: '', credential, origin: ENTRA };
+  return withToken(endpoint, credential, ENTRA);
 }
 
 function accountFor({ account = process.env.AZURE_STORAGE_ACCOUNT }: StoreOptions): string {

@@ -5,47 +5,38 @@ import { createHttpHeaders, type PipelinePolicy } from '@azure/core-rest-pipelin
 import type { AccessToken, GetTokenOptions, TokenCredential } from '@azure/identity';
 import { isStoreError, StoreError, unlessAborted } from '../../store/errors.js';
 import type { StoreOptions } from '../../store/provider.js';
-import { ignore } from '../../support/promises.js';
 import { createClient, exchange, type HttpClient } from '../exchange.js';
+import { Renewable } from '../renewable.js';
+import { callForCredentials } from '../supplied.js';
 
-/** Before a token expires: when its renewal begins, and when requests begin to wait for the new one. */
-const RENEW_BEFORE_MS = 5 * 60_000;
-const USE_UNTIL_MS = 10_000;
-/** A renewal may fail, or give the same token again. */
-const RENEWAL_PAUSE_MS = 30_000;
 const FETCH_TIMEOUT_MS = 60_000;
 
 type Fetch = (scopes: string | string[], options: GetTokenOptions) => Promise<AccessToken>;
 
-interface Slot {
-  token?: AccessToken;
-  fetching?: Promise<AccessToken>;
-  fetchedAt: number;
-}
-
 class SharedTokens implements TokenCredential {
-  private readonly slots = new Map<string, Slot>();
+  private readonly slots = new Map<string, Renewable<AccessToken>>();
 
   constructor(private readonly fetch: Fetch) {}
 
-  async getToken(scopes: string | string[], { tenantId, claims, enableCae }: GetTokenOptions = {}) {
+  getToken(scopes: string | string[], { tenantId, claims, enableCae }: GetTokenOptions = {}) {
     const key = JSON.stringify([[scopes].flat(), tenantId]);
-    const slot = this.slots.get(key) ?? { fetchedAt: 0 };
+    const slot = this.slots.get(key) ?? new Renewable<AccessToken>();
     this.slots.set(key, slot);
-    const renew = () => {
-      slot.fetching ??= this.fetch(scopes, { tenantId, claims, enableCae })
-        .then((token) => (slot.token = token))
-        .finally(() => Object.assign(slot, { fetching: undefined, fetchedAt: Date.now() }));
-      return slot.fetching;
+    const fetch = async () => {
+      const value = await this.fetch(scopes, { tenantId, claims, enableCae });
+      return { value, expires: value.expiresOnTimestamp, renewAt: value.refreshAfterTimestamp };
     };
-
-    const [{ token }, now] = [slot, Date.now()];
     // Claims come with the service's refusal of the token that we have.
-    if (!token || claims || now > token.expiresOnTimestamp - USE_UNTIL_MS) return renew();
-    const due = Math.min(token.refreshAfterTimestamp ?? Infinity, token.expiresOnTimestamp - RENEW_BEFORE_MS);
-    if (now > Math.max(due, slot.fetchedAt + RENEWAL_PAUSE_MS)) renew().catch(ignore);
-    return token;
+    return claims ? slot.renew(fetch) : slot.current(fetch);
   }
+}
+
+/** For the credential of a caller's own client. */
+export function sharingTokens(credential: TokenCredential): TokenCredential {
+  return new SharedTokens(async (scopes, request) => {
+    const token = await callForCredentials(() => credential.getToken(scopes, request));
+    return token as object as AccessToken;
+  });
 }
 
 /**

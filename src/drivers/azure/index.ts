@@ -6,6 +6,8 @@ import type { Provider } from '../../store/provider.js';
 import { splitLocation } from '../../store/source.js';
 import { createClient } from '../exchange.js';
 import { COMMON_OPTIONS, encryptionOf, refuseOtherOptions, storageClassOf } from '../settings.js';
+import { helpForCode } from '../supplied.js';
+import { callerOf } from './caller.js';
 import { Container } from './container.js';
 import { CREDENTIALS_HELP, findAccess } from './credentials.js';
 import { AzureDriver } from './driver.js';
@@ -22,7 +24,8 @@ export const connect: Provider = async (source, { log }) => {
       `"${bucket}" is not a container's name. Write ${source.scheme}://container/prefix, and give the account with --account`,
     );
   }
-  const access = await findAccess(options);
+  const caller = callerOf(options, bucket);
+  const access = caller.access ?? (await findAccess(options));
   const { kmsKey, customerKey } = encryptionOf(options, access.endpoint);
   const settings = {
     tier: storageClassOf(source, [...ONLINE_TIERS, 'Archive']),
@@ -31,9 +34,10 @@ export const connect: Provider = async (source, { log }) => {
     checksums: options.checksums !== 'off',
   };
 
-  const container = new Container(access, bucket, createClient(access.endpoint, options));
+  const container = new Container(access, bucket, createClient(access.endpoint, options), caller);
   const driver = new AzureDriver(container, settings, await isHierarchical(container), log);
-  return { driver, prefix, identity: `az:${access.endpoint}/${bucket}`, credentialsHelp: CREDENTIALS_HELP };
+  const credentialsHelp = helpForCode(options) ?? CREDENTIALS_HELP;
+  return { driver, prefix, identity: `az:${access.endpoint}/${bucket}`, credentialsHelp };
 };
 
 /** Undefined if the request is denied or fails. The driver then uses only calls that work on both kinds of account. */

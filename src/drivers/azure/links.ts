@@ -56,6 +56,7 @@ export async function sign(
     ...(isUpload ? { encryptionScope } : { contentType, contentDisposition }),
   };
 
+  await container.refresh();
   const blob = versionId ? container.blob(key).withVersion(versionId) : container.blob(key);
   const { credential } = container;
   let url: string;

@@ -5,6 +5,7 @@ import type { Body, Call } from '../../store/driver.js';
 import { notFound, StoreError } from '../../store/errors.js';
 import { exchange, type HttpClient, type Receiver, type Reply } from '../exchange.js';
 import { GatewayReply, holdsXmlRefusal, needsProvenance } from '../gateway.js';
+import type { Caller } from './caller.js';
 import type { Credentials } from './credentials.js';
 import { documentIn, kindOf, refusalIn } from './errors.js';
 
@@ -27,6 +28,7 @@ export class GcsClient {
     private readonly http: HttpClient,
     readonly credentials?: Credentials,
     readonly userProject?: string,
+    private readonly caller?: Caller,
   ) {}
 
   get endpoint(): string {
@@ -50,16 +52,17 @@ export class GcsClient {
 
   /** The SDK's bucket on the SDK's own transport. */
   plainBucket(): Bucket {
+    if (this.caller?.isOwn) return this.caller.bucket;
     const authClient = this.credentials?.auth as StorageOptions['authClient'];
     const access = authClient && { authClient, useAuthWithCustomEndpoint: true };
-    return new Storage({ apiEndpoint: this.endpoint, ...access }).bucket(this.bucketName, {
+    return new Storage({ ...this.caller?.options, apiEndpoint: this.endpoint, ...access }).bucket(this.bucketName, {
       userProject: this.userProject,
     });
   }
 
   /** The project whose buckets are listed, and in which one is made. */
   async project(): Promise<string> {
-    const project = process.env.GOOGLE_CLOUD_PROJECT ?? (await this.credentials?.project());
+    const project = this.caller?.project ?? process.env.GOOGLE_CLOUD_PROJECT ?? (await this.credentials?.project());
     if (!project) throw new StoreError('invalid', 'buckets belong to a project: set GOOGLE_CLOUD_PROJECT');
     return project;
   }
@@ -72,7 +75,8 @@ export class GcsClient {
     return document;
   }
 
-  async send({ method = 'GET', uri, qs, headers, json, body, receive }: ApiRequest, call?: Call): Promise<Reply> {
+  async send(asked: ApiRequest, call?: Call): Promise<Reply> {
+    const { method = 'GET', uri, qs, headers, json, body, receive } = this.caller?.intercept(asked) ?? asked;
     const url = new URL(uri);
     const query: Query = { ...qs, userProject: this.userProject };
     url.search = Object.entries(query)

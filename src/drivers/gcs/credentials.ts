@@ -1,10 +1,13 @@
 // Google credentials, which the SDK finds and refreshes. Unlike the SDK, we never fall back to anonymous access.
-import { Storage } from '@google-cloud/storage';
+import { Storage, type StorageOptions } from '@google-cloud/storage';
 import type { Call } from '../../store/driver.js';
 import { StoreError, unlessAborted } from '../../store/errors.js';
 import type { StoreOptions } from '../../store/provider.js';
+import { ignore } from '../../support/promises.js';
 import { UserError } from '../../support/user-error.js';
 import type { HttpClient } from '../exchange.js';
+import { Supplied, SUPPLIED } from '../supplied.js';
+import { searchIn, type Auth } from './caller.js';
 import { routeTokenRequests } from './token-requests.js';
 
 const DEFAULT_PLACES =
@@ -14,12 +17,28 @@ export const CREDENTIALS_HELP = `Google Cloud Storage takes credentials from --k
 /** The SDK sets no deadline, and every call waits for the one request. */
 const TOKEN_TIMEOUT_MS = 30_000;
 
-type Auth = Storage['authClient'];
-
 export interface Token {
   headers: Record<string, string>;
   /** Drops the token, and reads the key file again, before the next request. */
   noteRejected(): void;
+}
+
+function createAuth(options: StorageOptions, http: HttpClient): Auth {
+  // Without a project, the SDK would run gcloud and ask the metadata server for one that we do not need.
+  const auth = new Storage({ ...options, projectId: 'unused' }).authClient;
+  const getClient = auth.getClient.bind(auth);
+  auth.getClient = async () => {
+    const client = await getClient();
+    routeTokenRequests(client, http);
+    return client;
+  };
+  return auth;
+}
+
+function originOf(keyFile: string | undefined): string {
+  if (keyFile !== undefined) return `--key-file ${keyFile}`;
+  const named = process.env.GOOGLE_APPLICATION_CREDENTIALS;
+  return named ? `GOOGLE_APPLICATION_CREDENTIALS (${named})` : DEFAULT_PLACES;
 }
 
 export class Credentials {
@@ -27,42 +46,33 @@ export class Credentials {
   private accepted = false;
   /** Only some of the SDK's clients share a refresh among the calls that wait for it. */
   private fetching: Promise<Token> | undefined;
+  private renewal: Promise<unknown> | undefined;
 
-  static async find({ keyFile }: StoreOptions, http: HttpClient): Promise<Credentials> {
-    const search = () => {
-      // Without a project, the SDK would run gcloud and ask the metadata server for one that we do not need.
-      const auth = new Storage({ keyFilename: keyFile, projectId: 'unused' }).authClient;
-      const getClient = auth.getClient.bind(auth);
-      auth.getClient = async () => {
-        const client = await getClient();
-        routeTokenRequests(client, http);
-        return client;
-      };
-      return auth;
-    };
-    const credentials = new Credentials(search, keyFile);
-    await credentials.load();
-    return credentials;
+  /** `own` is that of the caller's client, which renews its tokens by itself. */
+  static async find({ keyFile, credentials }: StoreOptions, http: HttpClient, own?: Auth): Promise<Credentials> {
+    const create = (options: StorageOptions) => createAuth(options, http);
+    if (credentials) {
+      const supplied = await Supplied.from(credentials, (fields) => searchIn(fields, create));
+      return new Credentials(SUPPLIED, await supplied.current(), supplied).load();
+    }
+    if (own) return new Credentials('the SDK client or its options', () => own).load();
+    return new Credentials(originOf(keyFile), () => create({ keyFilename: keyFile })).load();
   }
 
   private constructor(
-    private readonly search: () => Auth,
-    private readonly keyFile?: string,
+    readonly origin: string,
+    private search: () => Auth,
+    private readonly supplied?: Supplied<() => Auth>,
   ) {
     this.auth = search();
   }
 
-  get origin(): string {
-    if (this.keyFile !== undefined) return `--key-file ${this.keyFile}`;
-    const named = process.env.GOOGLE_APPLICATION_CREDENTIALS;
-    return named ? `GOOGLE_APPLICATION_CREDENTIALS (${named})` : DEFAULT_PLACES;
-  }
-
-  private async load(): Promise<void> {
+  private async load(): Promise<this> {
     try {
       const client = await this.auth.getClient();
       // The SDK takes a file that it cannot parse for a bare private key, and then signs nothing with it.
       if ('keyFile' in client && client.keyFile) throw new Error('it is not a JSON key file');
+      return this;
     } catch (error) {
       throw new UserError(
         `Google Cloud Storage: found no usable credentials in ${this.origin}${reasonFor(error)}. ` +
@@ -90,6 +100,11 @@ export class Credentials {
   }
 
   private async fetchToken(): Promise<Token> {
+    if (this.supplied) {
+      await this.renewal;
+      const search = await this.supplied.current();
+      if (search !== this.search) [this.search, this.auth] = [search, search()];
+    }
     const { auth } = this;
     const stalled = new AbortController();
     const timer = setTimeout(() => stalled.abort(), TOKEN_TIMEOUT_MS).unref();
@@ -98,7 +113,7 @@ export class Credentials {
       if (!headers.Authorization) throw new Error('it is not a JSON key file');
       return { headers, noteRejected: () => this.noteRejected(auth) };
     } catch (error) {
-      this.auth = this.search(); // The key file may have been replaced.
+      this.lookAgain(); // The key file may have been replaced.
       const failure = `Google Cloud Storage: got no access token from ${this.origin}`;
       if (stalled.signal.aborted) throw new StoreError('unavailable', `${failure} (no answer)`);
       const { status, config } = error as { status?: number; config?: unknown };
@@ -116,8 +131,13 @@ export class Credentials {
   /** Of the requests that are rejected together, only the first replaces the token. */
   private noteRejected(issuer: Auth): void {
     if (issuer !== this.auth) return;
-    this.auth = this.search();
+    this.lookAgain();
     this.accepted = false;
+  }
+
+  private lookAgain(): void {
+    this.auth = this.search();
+    this.renewal = this.supplied?.renew().catch(ignore);
   }
 
   /** Whether these credentials have worked before. If so, a rejection is worth a retry with fresh ones. */

@@ -1,10 +1,20 @@
 // local://DIRECTORY, which is a path as it would be typed, and file://, which is a URL with its escapes.
 import fs from 'node:fs/promises';
 import { homedir } from 'node:os';
+import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { UserError } from '../../support/user-error.js';
-import type { Provider, Source } from '../../store/provider.js';
+import type { Provider, ProviderContext, Source, StoreOptions } from '../../store/provider.js';
+import { bucketCalls } from './buckets.js';
 import { createLocalDriver } from './driver.js';
+import { errnoOf, ifMissing } from './tree.js';
+
+const NO_DIRECTORY = 'is not a directory. Name one that is';
+const PROBLEMS: Partial<Record<string, string>> = {
+  ENOENT: 'does not exist. Create it first, or give --create-dir',
+  ENOTDIR: NO_DIRECTORY,
+  EEXIST: NO_DIRECTORY,
+};
 
 export function pathOf({ scheme, location }: Source): string {
   if (location === '') throw new UserError(`The source names no directory. Write ${scheme}:///path/to/directory`);
@@ -18,17 +28,26 @@ export function pathOf({ scheme, location }: Source): string {
   }
 }
 
-export const connect: Provider = async (source, { onPassedOver }) => {
-  const path = pathOf(source);
-  const root = await fs.realpath(`${path}/.`).catch((cause: unknown) => {
-    const { code = '' } = cause as NodeJS.ErrnoException;
-    const problem = { ENOENT: 'does not exist. Create it first', ENOTDIR: 'is not a directory. Name one that is' }[
-      code
-    ];
-    throw new UserError(`The source ${path} ${problem ?? `cannot be opened (${code}). Check its permissions`}`, {
-      cause,
-    });
-  });
-  const credentialsHelp = `Check the permissions of ${root}`;
-  return { driver: createLocalDriver(root, onPassedOver), prefix: '', identity: `local://${root}`, credentialsHelp };
+/** The real path that a directory has, or will have once it is made. */
+async function futurePath(path: string): Promise<string> {
+  const real = await fs.realpath(path).catch(ifMissing);
+  return real ?? join(await futurePath(dirname(path)), basename(path));
+}
+
+async function rootOf(path: string, { createDir }: StoreOptions, { mayBeMissing }: ProviderContext): Promise<string> {
+  try {
+    if (createDir) await fs.mkdir(path, { recursive: true });
+    return await fs.realpath(`${path}/.`);
+  } catch (cause) {
+    const code = errnoOf(cause);
+    if (code === 'ENOENT' && mayBeMissing && !createDir) return futurePath(resolve(path));
+    const problem = PROBLEMS[code] ?? `cannot be opened (${code}). Check its permissions`;
+    throw new UserError(`The source ${path} ${problem}`, { cause });
+  }
+}
+
+export const connect: Provider = async (source, context) => {
+  const root = await rootOf(pathOf(source), source.options, context);
+  const driver = { ...createLocalDriver(root, context.onPassedOver), ...bucketCalls(root) };
+  return { driver, prefix: '', identity: `local://${root}`, credentialsHelp: `Check the permissions of ${root}` };
 };

@@ -85,7 +85,7 @@ export class Tree {
 
   /** Throws if the root is gone, as when its disk is unmounted, so that this is not mistaken for a missing key. */
   async requireRoot(): Promise<void> {
-    if (!(await this.hasDirectory(''))) throw new StoreError('no-bucket', `the directory ${this.root} is gone`);
+    if (!(await this.hasDirectory(''))) throw new StoreError('no-bucket', `the directory ${this.root} does not exist`);
   }
 
   async makeDirectory(marker: string): Promise<void> {

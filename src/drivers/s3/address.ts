@@ -58,7 +58,7 @@ export async function resolveAddress(source: Source): Promise<Address> {
     throw new UserError(`"${options.region}" is not the name of a region. Give --region one such as eu-west-1`);
   }
   const settings = await awsSettings(options.profile);
-  const text = options.endpoint ?? endpointOfScheme(source) ?? settings.endpoint;
+  const text = options.endpoint ?? endpointOfScheme(source) ?? (options.client ? undefined : settings.endpoint);
   const zoneRegion = regionOfZone(splitLocation(source).bucket);
   const regionOr = async (implied: string | undefined) =>
     options.region ?? implied ?? settings.region ?? (await settings.sdkRegion()) ?? 'us-east-1';

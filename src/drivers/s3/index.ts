@@ -7,9 +7,11 @@ import type { Provider, ProviderContext, StoreOptions } from '../../store/provid
 import { splitLocation } from '../../store/source.js';
 import { UserError } from '../../support/user-error.js';
 import { HttpClient } from '../network/client.js';
+import { helpForCode } from '../supplied.js';
 import { resolveAddress } from './address.js';
 import { chooseAddressing } from './addressing.js';
 import { authoritiesOf, isRegionName } from './aws-settings.js';
+import type { Caller } from './caller.js';
 import { createS3Driver } from './driver.js';
 import { encryptionFor } from './encryption.js';
 import { MINIO } from './presets.js';
@@ -55,30 +57,37 @@ function describeCredentials(provider: string, { anonymous, profile = process.en
   return `Credentials for ${provider} are looked for in ${places.join(', ')}. For a public bucket, use --anonymous`;
 }
 
+async function callerIn(options: StoreOptions): Promise<Caller | undefined> {
+  if (!(options.credentials ?? options.client ?? options.clientOptions)) return undefined;
+  return (await import('./caller.js')).callerOf(options);
+}
+
 export const connect: Provider = async (source, context) => {
-  const { options } = source;
   const { log } = context;
   const { bucket, prefix } = splitLocation(source);
   if (!/^[a-z\d][\w.-]*$/i.test(bucket)) throw new UserError(`"${bucket}" cannot be the name of a bucket`);
 
-  const { preset, endpoint, region, realm } = await resolveAddress(source);
+  const caller = await callerIn(source.options);
+  const { options } = caller ?? source;
+  const { preset, endpoint, region, realm } = await resolveAddress({ ...source, options });
   const encryption = encryptionFor(options, endpoint);
   const identity = `s3://${realm}/${bucket}`;
   const memory = regionMemory(identity, context);
   const session = new Session({
     bucket,
     endpoint,
-    addressing: chooseAddressing(options.addressing ?? 'auto', bucket, endpoint),
-    region: memory.recall() ?? region,
+    addressing: caller?.addressing ?? chooseAddressing(options.addressing ?? 'auto', bucket, endpoint),
+    region: options.client ? region : (memory.recall() ?? region),
     profile: options.profile,
-    anonymous: options.anonymous ?? false,
+    anonymous: !caller?.config.credentials && (options.anonymous ?? false),
     requesterPays: options.requesterPays ?? false,
-    http: new HttpClient(await authoritiesOf(options)),
+    http: caller?.http ?? new HttpClient(await authoritiesOf(options)),
+    caller,
     log,
     onRegionFound: (found) => memory.remember(found),
   });
 
-  const credentialsHelp = describeCredentials(preset.name, options);
+  const credentialsHelp = helpForCode(options) ?? describeCredentials(preset.name, options);
   try {
     await unlessAborted(() => session.requireCredentials(), AbortSignal.timeout(CREDENTIALS_TIMEOUT));
   } catch (error) {

@@ -1,13 +1,15 @@
 // Sends commands through the SDK, and handles changes of credentials, region and addressing during a mount.
 import type { S3Client, S3ClientConfig } from '@aws-sdk/client-s3';
 import type { LinkRequest, SignedLink } from '../../store/driver.js';
-import { StoreError, unlessAborted } from '../../store/errors.js';
+import { isStoreError, StoreError, unlessAborted } from '../../store/errors.js';
 import { cannotSign } from '../../store/links.js';
 import type { Log } from '../../support/log.js';
+import { ignore } from '../../support/promises.js';
 import { GatewayReply } from '../gateway.js';
 import type { HttpClient, Reply } from '../network/client.js';
 import { cannotGoVirtual, demandsVirtual, obstacleToVirtual, type Addressing } from './addressing.js';
 import { isRegionName } from './aws-settings.js';
+import type { Caller } from './caller.js';
 import { sendDirectly, type DirectRequest } from './direct.js';
 import { ExpressSessions } from './express.js';
 import { Refusal, sendAgain } from './failures.js';
@@ -27,6 +29,7 @@ export interface SessionOptions {
   anonymous: boolean;
   requesterPays: boolean;
   http: HttpClient;
+  caller?: Caller;
   log: Log;
   onRegionFound(region: string): void;
 }
@@ -60,6 +63,7 @@ async function credentialsOf(client: S3Client): Promise<string> {
     const { accessKeyId, secretAccessKey, sessionToken = '' } = await client.config.credentials();
     return `${accessKeyId} ${secretAccessKey} ${sessionToken}`;
   } catch (error) {
+    if (isStoreError(error)) throw error;
     // A failed credential_process is reported with its command line and its output, which may be secret.
     const reason = (error as Error).message.replace(/^Command failed.*/s, 'the credential_process failed');
     throw new StoreError('unauthenticated', `no credentials were found (${reason})`);
@@ -100,6 +104,9 @@ export class Session {
   }
 
   async request(subject: string, request: DirectRequest, transfer: Transfer): Promise<Reply> {
+    const pipeline = this.options.caller?.pipeline;
+    if (pipeline)
+      return (await this.send(subject, transfer, (client, common) => pipeline.send(client, request, common))).reply;
     const dispatch: Dispatch<void> = (client, common) => sendDirectly(client, this.options, request, common[EXCHANGE]);
     return (await this.send(subject, { ...transfer, raw: true }, dispatch)).reply;
   }
@@ -152,7 +159,8 @@ export class Session {
 
   /** With the SDK's own transport and retries: ours would hold a whole download in memory. */
   plainClient(): S3Client {
-    return new sdk.S3Client({ ...this.settings(), disableS3ExpressSessionAuth: this.options.anonymous });
+    const settings = { ...this.settings(), disableS3ExpressSessionAuth: this.options.anonymous };
+    return this.options.caller?.plainClient?.(settings) ?? new sdk.S3Client(settings);
   }
 
   close(): void {
@@ -162,11 +170,12 @@ export class Session {
   private createClient(): S3Client {
     const requestHandler = createRequestHandler(this.options.http);
     const client = adaptClient(new sdk.S3Client({ ...this.settings(), requestHandler, cacheMiddleware: true }));
+    this.options.caller?.pipeline?.adapt(client);
     return this.express?.adapt(client) ?? client;
   }
 
   private settings(): S3ClientConfig & { ignoreCache: boolean; clientConfig: object } {
-    const { endpoint, profile, anonymous, http } = this.options;
+    const { endpoint, profile, anonymous, http, caller } = this.options;
     return {
       region: this.region,
       profile,
@@ -186,6 +195,7 @@ export class Session {
       // So does this: SSO, SSO-OIDC and STS then use our proxy and authorities. The metadata services take no handler.
       clientConfig: { requestHandler: createRequestHandler(http) },
       ...(anonymous && ANONYMOUS),
+      ...caller?.config,
     };
   }
 
@@ -253,6 +263,10 @@ export class Session {
   /** A new client runs the whole credential chain afresh. */
   private async renew(rejected: string | undefined): Promise<string | undefined> {
     const { region, pathStyle } = this;
+    const ask = this.options.caller?.renewCredentials;
+    // A late refusal may be of credentials that have been replaced already.
+    if (ask && rejected !== undefined && rejected === (await credentialsOf(this.client).catch(ignore)))
+      await ask().catch(ignore);
     const candidate = this.createClient();
     const found = await credentialsOf(candidate).catch(() => undefined);
     if (found !== undefined && found !== rejected && region === this.region && pathStyle === this.pathStyle) {
