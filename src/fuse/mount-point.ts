@@ -57,7 +57,9 @@ async function requireDirectory(directory: string): Promise<void> {
 export async function warningOfHiddenFiles(directory: string): Promise<string | undefined> {
   if ((await findMount(directory)) || (await isAutomountPoint(directory))) return undefined;
   const entries = await opendir(directory).catch(ignore);
-  if (!(await entries?.read().finally(() => entries.close()))) return undefined;
+  const first = await entries?.read().catch(ignore);
+  await entries?.close();
+  if (!first) return undefined;
   return `${directory} is not empty. Its files are hidden until it is unmounted, and are not uploaded: move them out first if you need them`;
 }
 

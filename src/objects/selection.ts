@@ -15,6 +15,8 @@ export interface Selection {
   request: ListRequest & Pick<Walk, 'prunes'>;
   covers(key: string): boolean;
   object?: DescribedObject;
+  /** It is a directory that has not been looked for, so an empty listing means that there is none. */
+  mayBeMissing?: boolean;
 }
 
 /** A common prefix from a delimited listing has only a key. */
@@ -115,4 +117,5 @@ export async function* objectsOf(driver: Driver, selection: Selection, recursive
   }
   if (mayLackKeys) throw new StoreError('unavailable', 'a member is down, so some of its files may have been left out');
   if (!found && selection.kind === 'glob') throw matchesNothing();
+  if (!found && selection.mayBeMissing) throw notFound();
 }

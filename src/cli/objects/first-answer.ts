@@ -1,5 +1,5 @@
 // A wrong address should fail within seconds, as it does for a mount. A check before every command would cost a request,
-// and needs the right to list, so it is made only when the first call goes unanswered, or fails in a way that has a remedy.
+// and needs the right to list, so it is made only when the first call goes unanswered or fails.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Call } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
@@ -33,22 +33,20 @@ export function failingEarly(store: Store): Store {
   function watch<T>(call: Call | undefined, send: (call?: Call) => Promise<T>): Promise<T> {
     if (answered) return send(call);
     const onProgress = () => void (answered = true);
-    return Promise.race([
-      send({ ...call, onProgress })
-        .finally(onProgress)
-        .catch(explain),
-      (verdict ??= judge()),
-    ]);
+    return Promise.race([send({ ...call, onProgress }).finally(onProgress), (verdict ??= judge())]);
   }
+
+  /** Not for the calls on buckets, whose failures a listing cannot explain. */
+  const explained: typeof watch = (call, send) => (answered ? send(call) : watch(call, send).catch(explain));
 
   return {
     ...store,
     driver: {
       ...inner,
-      head: (key, call) => watch(call, (watched) => inner.head(key, watched)),
-      list: (request, call) => watch(call, (watched) => inner.list(request, watched)),
-      put: (key, body, options, call) => watch(call, (watched) => inner.put(key, body, options, watched)),
-      beginUpload: (key, options, call) => watch(call, (watched) => inner.beginUpload(key, options, watched)),
+      head: (key, call) => explained(call, (watched) => inner.head(key, watched)),
+      list: (request, call) => explained(call, (watched) => inner.list(request, watched)),
+      put: (key, body, options, call) => explained(call, (watched) => inner.put(key, body, options, watched)),
+      beginUpload: (key, options, call) => explained(call, (watched) => inner.beginUpload(key, options, watched)),
       listBuckets: listBuckets && ((call) => watch(call, listBuckets)),
       createBucket: createBucket && ((call) => watch(call, createBucket)),
       deleteBucket: deleteBucket && ((call) => watch(call, deleteBucket)),

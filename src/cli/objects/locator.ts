@@ -7,7 +7,7 @@ import { isUrl } from '../../config/query.js';
 import type { StoreSpec } from '../../config/store-spec.js';
 import type { Assignment } from '../../config/table.js';
 import { ask } from '../../daemon/control/client.js';
-import { findDaemonAbove, findSourceAbove } from '../../daemon/control/find.js';
+import { findDaemonAbove, findSourceAbove, type Place } from '../../daemon/control/find.js';
 import { keyBelow, nameOfPath, openDirectory, splitPath, type Symlinks } from '../../objects/local-path.js';
 import type { Location } from '../../objects/location.js';
 import { openSpec, type Store, type StoreContext } from '../../open/index.js';
@@ -33,7 +33,7 @@ export class Locator {
   private readonly opened = new Map<string, Promise<Opened>>();
   private readonly written = new Set<Store>();
   private readonly syncedMounts = new Set<string>();
-  private readonly changedInMounts = new Set<string>();
+  private readonly changedInMounts = new Map<string, Place>();
 
   constructor(
     private readonly config: Config,
@@ -59,8 +59,8 @@ export class Locator {
 
   /** Waits until mirrors have replicated what was written, and makes the affected mounts show it. */
   async settle(signal: AbortSignal): Promise<void> {
-    for (const typed of this.changedInMounts) {
-      const { socket, path } = await findDaemonAbove(typed);
+    for (const { directory, path } of this.changedInMounts.values()) {
+      const { socket } = await findDaemonAbove(directory);
       await ask(socket, { command: 'refresh', path });
     }
     for (const store of this.written) await store.settle(signal);
@@ -110,7 +110,8 @@ export class Locator {
     await importPlugins(plan.plugins);
     await this.syncMount(directory);
     // A glob may match anything below the directory of its first wildcard.
-    if (intent !== 'read') this.changedInMounts.add(join(directory, path.replace(/[^/]*[*?[{].*/s, '')));
+    const changed = path.replace(/\/?[^/]*[*?[{].*/s, '');
+    if (intent !== 'read') this.changedInMounts.set(join(directory, changed), { directory, path: changed });
     return { spec: plan.store, ...keyBelow(directory, join(directory, path), typed) };
   }
 

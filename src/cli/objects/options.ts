@@ -103,7 +103,7 @@ export const WRITE_OPTIONS = {
   cacheControl: { kind: text('TEXT'), summary: 'The Cache-Control header of the copies' },
   contentDisposition: { kind: text('TEXT'), summary: 'The Content-Disposition header of the copies' },
   metadata: { kind: repeatable(pair), summary: "Add this to the source's metadata; may be repeated" },
-  parallel: { kind: count, default: '128', summary: 'How many files are under way at once' },
+  parallel: { kind: count, default: '256', summary: 'How many files are under way at once' },
   verbose,
 } satisfies OptionTable;
 

@@ -52,7 +52,7 @@ class Tally {
 /** `work` may resolve to the number of files that needed nothing. */
 export async function withReport(
   session: Session,
-  { verbose = false, dryRun = false }: { verb?: string; verbose?: boolean; dryRun?: boolean },
+  { verbose = false, dryRun = false }: { verbose?: boolean; dryRun?: boolean },
   work: (report: Report) => Promise<{ unchanged: number } | undefined> | Promise<void>,
 ): Promise<void> {
   const tally = new Tally();

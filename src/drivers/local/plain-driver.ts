@@ -11,7 +11,7 @@ import { S_IFLNK } from '../../store/formats/mode.js';
 import { MiB } from '../../support/units.js';
 import { createLocalDriver } from './driver.js';
 import { READ_FLAGS, summaryOf, versionOf } from './objects.js';
-import { checked, SMALL_IO, type PlainTree, type Walk } from './plain-tree.js';
+import { checked, type PlainTree, type Walk } from './plain-tree.js';
 import { faultIn, isMarker, PRIVATE_DIRECTORY, toStoreError } from './tree.js';
 
 export interface FileInfo extends ObjectInfo {
@@ -74,8 +74,14 @@ export function createPlainDriver(tree: PlainTree): Driver {
       const buffer = Buffer.allocUnsafe(Math.min(length, READ_SIZE));
       for (let done = 0; done < length;) {
         if (call?.signal?.aborted) throw cancelled();
-        const piece = [buffer, 0, Math.min(buffer.length, length - done), offset + done] as const;
-        const size = length <= SMALL_IO ? fs.readSync(file, ...piece) : (await readAt(file, ...piece)).bytesRead;
+        // The one call that may have to wait for the disk.
+        const { bytesRead: size } = await readAt(
+          file,
+          buffer,
+          0,
+          Math.min(buffer.length, length - done),
+          offset + done,
+        );
         requireExpected(key, version, versionOf(fs.fstatSync(file, { bigint: true })));
         if (size === 0) throw new StoreError('invalid', `"${key}" has no ${length} bytes at ${offset}`);
         done += size;

@@ -5,11 +5,12 @@ import fs from 'node:fs/promises';
 import { promisify } from 'node:util';
 import { sliceChunks } from '../../support/chunks.js';
 import { SharedCalls } from '../../support/promises.js';
+import { KiB } from '../../support/units.js';
 import { sizeOf, type Body, type Expectation, type ObjectInfo } from '../../store/driver.js';
 import { readAttributes, setAttributes, type FileAttributes } from './file-attributes.js';
 import { directoryOf } from '../../store/keys.js';
 import { moveIntoPlace, summaryOf } from './objects.js';
-import { checked, PlainTree, SMALL_IO } from './plain-tree.js';
+import { checked, PlainTree } from './plain-tree.js';
 import { Tree } from './tree.js';
 
 export interface FileSettings {
@@ -31,6 +32,8 @@ export interface WritableFile {
 }
 
 const OWNER_ONLY = 0o700;
+/** A write of up to this size is in the page cache sooner than it could reach the thread pool. */
+const SMALL_WRITE = 256 * KiB;
 
 /** Whether the key is a temporary file of `PlainFiles`, such as one that a killed copy left. */
 export const isDraft = (key: string) => /(^|\/)\.bucketmount-[\da-f]{12}\.part$/.test(key);
@@ -45,7 +48,7 @@ export async function writeAt(file: WritableFile, chunks: Body, offset: number):
 function writable(fd: number): WritableFile {
   return {
     writev: async (chunks, position) =>
-      sizeOf(chunks) > SMALL_IO
+      sizeOf(chunks) > SMALL_WRITE
         ? promisify(writev)(fd, chunks, position)
         : { bytesWritten: writevSync(fd, chunks, position) },
   };

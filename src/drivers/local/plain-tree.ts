@@ -2,7 +2,6 @@
 // synchronous calls: a trip to the thread pool costs ten times what a cached lstat does.
 import { existsSync, lstatSync, readdirSync, realpathSync, statSync, type BigIntStats, type Dirent } from 'node:fs';
 import { ancestorsOf, compareKeys, directoryOf } from '../../store/keys.js';
-import { KiB } from '../../support/units.js';
 import { faultIn, ifMissing, isMarker, PRIVATE_DIRECTORY, toStoreError } from './tree.js';
 
 /** A symbolic link is passed over, shown as a file whose bytes are its target, or shown as what it leads to. */
@@ -16,8 +15,8 @@ export interface Walk {
   prunes?: (marker: string) => boolean;
 }
 
-/** Up to this size, a synchronous read or write is over sooner than a trip to the thread pool. */
-export const SMALL_IO = 256 * KiB;
+/** A key of this many characters fits every limit, even at three bytes each. */
+const SHORT_KEY = 85;
 
 export const IS_A_LINK = 'it is a symbolic link';
 
@@ -51,7 +50,8 @@ export class PlainTree {
 
   /** With no final slash, which would make the system follow a link. */
   pathOf(key: string): string {
-    return `${this.root === '/' ? '' : this.root}/${key}`.replace(/(?<=.)\/$/, '');
+    if (key === '') return this.root;
+    return `${this.root === '/' ? '' : this.root}/${isMarker(key) ? key.slice(0, -1) : key}`;
   }
 
   /** Whether this is a directory, and no step on the way to it is a link. */
@@ -102,17 +102,18 @@ export class PlainTree {
 
   private keysIn(directory: string): string[] {
     const entries = orMissing(() => readdirSync(this.pathOf(directory), { withFileTypes: true })) ?? [];
-    return entries.flatMap((entry) => {
+    const keys: string[] = [];
+    for (const entry of entries) {
       const name = directory + entry.name;
       const isFollowed = this.symlinks === 'follow' && entry.isSymbolicLink();
       const found = isFollowed ? orMissing(() => statSync(this.pathOf(name))) : entry;
       const key = found?.isDirectory() ? `${name}/` : name;
       const loops = isFollowed && isMarker(key) && this.leadsBack(key);
       const reason = loops ? 'it is a symbolic link to a directory above it' : this.objectionTo(key, found);
-      if (reason === undefined) return key;
-      if (key !== PRIVATE_DIRECTORY) this.onPassedOver?.(key, reason);
-      return [];
-    });
+      if (reason === undefined) keys.push(key);
+      else if (key !== PRIVATE_DIRECTORY) this.onPassedOver?.(key, reason);
+    }
+    return keys;
   }
 
   private objectionTo(key: string, found?: Pick<Dirent, 'isFile' | 'isDirectory' | 'isSymbolicLink'>) {
@@ -123,7 +124,7 @@ export class PlainTree {
       return 'it is not a plain file';
     }
     if (key.includes('\uFFFD') && !existsSync(this.pathOf(key))) return 'its name is not UTF-8';
-    return faultIn(key)?.message;
+    return key.length > SHORT_KEY || key.startsWith('.') ? faultIn(key)?.message : undefined;
   }
 
   /** Whether a link leads to a directory that holds any step of the way to it, so that a walk would never end. */

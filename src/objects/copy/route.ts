@@ -4,8 +4,9 @@ import { isStoreError, StoreError } from '../../store/errors.js';
 import { isDirectoryKey } from '../../store/keys.js';
 import { hasEntries } from '../../store/listing.js';
 import type { FilterSettings } from '../filter.js';
+import { isGlob } from '../glob.js';
 import { aliasesIn, type Location, type RootAlias } from '../location.js';
-import { asDirectory, select, type Selection } from '../selection.js';
+import { asDirectory, select, selectDirectory, type Selection } from '../selection.js';
 import { sameObject } from './archive.js';
 import { requireInside, type CopySettings } from './copier.js';
 import { findRootAliases } from './overlap.js';
@@ -47,7 +48,11 @@ async function destinationOf(
 
 export async function routeOf(from: Location, to: Location, settings: TreeSettings, isOneOfMany: boolean, call: Call) {
   const { recursive, literal, exact, move, dryRun } = settings;
-  const selection = await select(from.store.driver, from.key, recursive, call, literal);
+  // `dir/` can only be a directory, and its listing will show whether it exists. That spares a copy one round trip.
+  const isDirectory = recursive && !move && isDirectoryKey(from.key) && !isGlob(from.key);
+  const selection: Selection = isDirectory
+    ? { ...selectDirectory(from.key, true), mayBeMissing: from.key !== '' }
+    : await select(from.store.driver, from.key, recursive, call, literal);
   const destination = await destinationOf(from, selection, to, isOneOfMany || (exact ? false : undefined), call);
   const source = { ...from, key: selection.object?.key ?? selection.base };
   const rootAliases = move && !dryRun ? await findRootAliases(source, { ...to, key: destination }, call) : [];

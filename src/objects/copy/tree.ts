@@ -54,7 +54,10 @@ export class TreeCopy {
     const { report, settings } = this;
     if (locations.length > 1) this.claimed = new Set();
     const planned = await mapConcurrently(locations, settings.parallel, (from) =>
-      this.plan(from, locations.length > 1).catch((error: unknown) => void report.failed(from.show(from.key), error)),
+      this.plan(from, locations.length > 1).catch((error: unknown) => {
+        report.failed(from.show(from.key), error);
+        return undefined;
+      }),
     );
     const sources = planned.flatMap((source) => source ?? []);
 
@@ -159,7 +162,8 @@ export class TreeCopy {
       // The precondition may have failed on the source. It is a skip only if the destination exists.
       if (!(await ifFound(to.store.driver.head(ends.to.key, this.call)))) throw error;
       addAncestors(source.occupied, key);
-      return report.done({ action: 'skipped', ...paths });
+      report.done({ action: 'skipped', ...paths });
+      return;
     }
 
     const outcome: Outcome = { action: move ? 'moved' : 'copied', ...paths };

@@ -15,8 +15,8 @@ export interface Stored {
 }
 
 /** The checksum of the whole object that its store gave. An ETag may look like an MD5 and be none. */
-function checksumOf({ checksum, contentId = '' }: ObjectInfo): Checksum | undefined {
-  const etag = contentId.split(' ').find((id) => /^[\da-f]{32}$/.test(id));
+function checksumOf({ checksum, contentId }: ObjectInfo): Checksum | undefined {
+  const etag = contentId?.split(' ').find((id) => /^[\da-f]{32}$/.test(id));
   return etag ? { algorithm: 'md5', value: Buffer.from(etag, 'hex').toString('base64') } : checksum;
 }
 
@@ -38,7 +38,8 @@ async function hasMultipartEtag(file: Stored, { driver, object }: Stored, call: 
 /** What the two listings show. Undefined if they have no checksums of one kind. */
 export function checksumsAgree(a: ObjectInfo, b: ObjectInfo): boolean | undefined {
   if (a.size === 0 || shareContentId(a.contentId, b.contentId)) return true;
-  const [one, other] = [checksumOf(a), checksumOf(b)];
+  const one = checksumOf(a);
+  const other = one && checksumOf(b);
   return one && one.algorithm === other?.algorithm ? one.value === other.value : undefined;
 }
 

@@ -4,6 +4,7 @@ import type { FileInfo } from '../../drivers/local/plain-driver.js';
 import type { Call, ObjectInfo } from '../../store/driver.js';
 import { ifFound } from '../../store/errors.js';
 import { S_IFLNK } from '../../store/formats/mode.js';
+import { ignore } from '../../support/promises.js';
 import { Semaphore } from '../../support/semaphore.js';
 import { attributesOf } from '../copy/attributes.js';
 import { described } from '../copy/object.js';
@@ -66,7 +67,8 @@ export class Comparison {
     }
     if (!(await this.reads.run(() => this.haveSameBytes(source, destination)))) return false;
     // So that the next run need not read it again.
-    if (!settings.archive && !settings.dryRun) await to.files?.setModified(destination.key, source.modified);
+    if (!settings.archive && !settings.dryRun)
+      await to.files?.setModified(destination.key, source.modified).catch(ignore);
     return true;
   }
 

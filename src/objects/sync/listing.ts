@@ -10,7 +10,7 @@ type Request = ListRequest & Pick<Walk, 'prunes'>;
 type Pages = AsyncGenerator<ObjectInfo[]>;
 
 /** How many pages are asked for ahead of their turn. */
-const PAGES_AHEAD = 8;
+export const PAGES_AHEAD = 8;
 /** S3's page. */
 const KEYS_PER_RANGE = 1000;
 
@@ -62,8 +62,7 @@ export class OrderedListing {
     } else if (reachOf('', capabilities) === undefined) {
       yield* this.byDirectory(this.request.prefix, this.entriesOf(this.request.prefix));
     } else if (guide && capabilities.startAfter && last !== undefined) {
-      yield first.objects;
-      yield* this.byRange(last, guide(last));
+      yield* this.byRange(first.objects, last, guide(last));
     } else {
       yield* this.flat(first);
     }
@@ -103,11 +102,25 @@ export class OrderedListing {
     yield held;
   }
 
-  private async *byRange(after: string, guide: Iterable<string>): Pages {
-    const start = ({ startAfter }: KeyRange) => this.list({ recursive: true, startAfter });
-    for (const [{ startAfter, upTo }, first] of startedAhead(rangesOf(after, guide), start)) {
-      for await (const { objects } of this.continued(await first, { recursive: true, startAfter }, upTo)) {
-        yield upTo === undefined ? objects : objects.filter(({ key }) => compareKeys(key, upTo) <= 0);
+  /** A page may reach beyond its range, or end the listing, and then spares the requests for the ranges that it covers. */
+  private async *byRange(first: ObjectInfo[], after: string, guide: Iterable<string>): Pages {
+    const isCovered = ({ upTo }: KeyRange) => upTo !== undefined && compareKeys(upTo, after) <= 0;
+    const start = async (range: KeyRange) =>
+      isCovered(range) ? undefined : this.list({ recursive: true, startAfter: range.startAfter });
+    const ranges = startedAhead(rangesOf(after, guide), start);
+    let next = ranges.next();
+    yield first;
+    for (; !next.done; next = ranges.next()) {
+      const [range, started] = next.value;
+      if (isCovered(range)) continue;
+      const request = { recursive: true, startAfter: range.startAfter };
+      for await (const { objects, cursor } of this.continued(await started, request, range.upTo)) {
+        const fresh = objects.findIndex(({ key }) => compareKeys(key, after) > 0);
+        if (fresh >= 0) {
+          after = objects.at(-1)?.key ?? after;
+          yield objects.slice(fresh);
+        }
+        if (cursor === undefined) return;
       }
     }
   }

@@ -4,8 +4,9 @@ import type { Call, ObjectInfo } from '../../store/driver.js';
 import { compareKeys, isDirectoryKey } from '../../store/keys.js';
 import type { Filter } from '../filter.js';
 import { diskOf, type Location } from '../location.js';
+import { readAhead } from '../parallel.js';
 import { pruned, selectDirectory } from '../selection.js';
-import { OrderedListing } from './listing.js';
+import { OrderedListing, PAGES_AHEAD } from './listing.js';
 
 export interface Pair {
   /** Relative to the two directories, which themselves have the empty name. */
@@ -56,7 +57,9 @@ class Side {
     call: Call,
   ) {
     const listing = new OrderedListing(at.store.driver, requestFor(at, filter), { ...call, authoritative: true });
-    this.pages = listing.pages(guideFrom(other, at, filter));
+    const pages = listing.pages(guideFrom(other, at, filter));
+    // A disk is read while the bucket's replies are awaited.
+    this.pages = diskOf(at) ? readAhead(pages, PAGES_AHEAD) : pages;
   }
 
   /** The name of the next object. Undefined at the end, unless `isSpent`. */

@@ -104,7 +104,8 @@ export class Pass {
       }
     } catch (error) {
       if (!(error instanceof ListingFailed)) throw error;
-      return report.failed(error.path, error.cause);
+      report.failed(error.path, error.cause);
+      return;
     }
     report.listed?.();
     // A bucket's root exists even when it is empty. A prefix of it does not.
@@ -124,7 +125,10 @@ export class Pass {
       const isImplied = isFilled && this.from.files && !this.settings.archive;
       return destination || isImplied || this.to.key + name === '' ? undefined : { ...pair, source };
     }
-    if (destination && this.comparison.isUnchanged(source, destination)) return void this.unchanged++;
+    if (destination && this.comparison.isUnchanged(source, destination)) {
+      this.unchanged++;
+      return undefined;
+    }
     this.report.expect(source.size);
     return { ...pair, source };
   }
@@ -142,10 +146,12 @@ export class Pass {
       requireInside(name);
       if (destination && (await this.comparison.matches(source, destination))) {
         this.unchanged++;
-        return report.withdraw?.(source.size);
+        report.withdraw?.(source.size);
+        return;
       }
     } catch (error) {
-      return failed(error);
+      failed(error);
+      return;
     }
     await this.checkOverlap();
     try {
