@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { parseCommandLine } from '../../src/cli/parse.js';
 import { MOUNT_OPTIONS } from '../../src/config/options.js';
 import { nameOf, readGiven } from '../../src/config/table.js';
@@ -25,6 +25,8 @@ describe('the command line', () => {
     ['s3://b 007 --file-mode 0640 --account 1e3', { dir: '007', fileMode: 0o640, account: '1e3' }],
     ['s3://b d --header A:1 --header B:2', { header: ['A:1', 'B:2'] }],
     ['mount -- s3://b -d', { source: 's3://b', dir: './-d' }],
+    ['sync a b', { command: 'sync', source: 'a', destination: 'b' }],
+    ['s3://b d --no-sign-request', { anonymous: true }],
     ['unmount sync', { command: 'unmount', dir: 'sync' }],
     [['sync', `"a, b" $c`], { command: 'sync', dir: `"a, b" $c` }],
   ])('reads %s', (line, expected) => expect(parse(line)).toMatchObject(expected));
@@ -46,11 +48,29 @@ describe('the command line', () => {
     ['sync a b c', 'Too many arguments'],
     ['sync a b sync', 'Too many arguments'],
     [['s3://b', ''], 'DIR is empty'],
-    [[], 'Too few arguments'],
+    [[], /Too few arguments.* a command: mount, unmount, sync, .* du, /],
+    ['sync a --delete', 'Unknown option --delete for sync DIR. It is for sync SOURCE DESTINATION'],
+    ['presign s3://b/k', 'did you mean url?'],
+    ['mb s3://b', 'did you mean bucket create?'],
+    ['frobnicate --help', /Unknown command frobnicate: use mount, unmount/],
+    ['docs d', /local:\/\/\/.*docs to mount that directory/],
   ])('refuses %s', (line, message) => {
     expect(() => parse(line)).toThrow(message);
     expect(() => parse(line)).toThrow(UserError);
   });
+});
+
+test.each([
+  ['bucket --help', /^bucketmount bucket <command>.*bucket create <bucket>/s, /mount <source>/],
+  ['help trash', /trash restore/, /bucket create/],
+  ['sync --help', /sync <dir>.*sync <source> <destination>.*--delete/s, /mount <source>/],
+  ['ls -h', /-h, --human-readable/, /-h, --help/],
+])('%s has a page of its own', (line, shown, hidden) => {
+  const log = vi.spyOn(console, 'log').mockImplementation(() => undefined);
+  onTestFinished(() => log.mockRestore());
+  expect(parseCommandLine(line.split(' '))).toBeUndefined();
+  expect(log.mock.calls.join()).toMatch(shown);
+  expect(log.mock.calls.join()).not.toMatch(hidden);
 });
 
 describe('bin/bucketmount', () => {

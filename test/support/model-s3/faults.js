@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
+import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { seededRandom } from './random.js';
@@ -50,6 +51,14 @@ const FAULTS = {
   async flip(exchange) {
     exchange.incoming.once('data', (chunk) => (chunk[0] ^= 1));
     await deliver(exchange, await exchange.answer());
+  },
+
+  // One bit of the reply's body changes on the way.
+  async corrupt(exchange) {
+    const reply = await exchange.answer();
+    const body = Buffer.concat(await Readable.from(reply.body).toArray());
+    body[body.length >> 1] ^= 1;
+    await deliver(exchange, { ...reply, body: [body] });
   },
 
   // These take effect in the store. A reply that has no body to halve is withheld whole.
