@@ -14,7 +14,7 @@ const MEMORY = 512 * MiB;
 const POLL_MS = 10;
 
 /** The mount flags that `rclone copy` also accepts, with concurrency to match bucketmount's. */
-const RCLONE_FLAGS = [
+export const RCLONE_FLAGS = [
   ...rclone.flags.filter((flag) => !/^--(attr-timeout|max-read-ahead|no-checksum|transfers)/.test(flag)),
   ...['--transfers=128', '--no-check-dest', '--fast-list', '--multi-thread-streams=16', '--multi-thread-chunk-size=8M'],
 ];
@@ -42,7 +42,7 @@ function usageOf(pid) {
   }
 }
 
-async function timeCommand(trial, { argv: [program, ...args], env }) {
+export async function timeCommand(trial, { argv: [program, ...args], env }) {
   await trial.bucket.takeRequests();
   let child;
   const watch = setInterval(() => Object.assign(trial.result, usageOf(child.pid)), POLL_MS);

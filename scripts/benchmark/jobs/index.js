@@ -11,7 +11,9 @@ import { copyJobs, copyMemoryJobs } from './copy.js';
 import { costJobs } from './cost.js';
 import { floorJobs } from './floors.js';
 import { memoryJobs, responseJobs, scaleJobs } from './limits.js';
+import { serveMemoryJobs } from './serve.js';
 import { speedJobs } from './speed.js';
+import { syncJobs, syncScaleJobs } from './sync.js';
 import { ceilingJobs, serverJobs } from './throughput.js';
 import { treesAt } from './trees.js';
 
@@ -19,13 +21,14 @@ import { treesAt } from './trees.js';
 const GROUPS = {
   speed: speedJobs,
   cost: costJobs,
-  copy: copyJobs,
+  copy: (trees) => [...copyJobs(trees), ...syncJobs(trees)],
   layers: compositeJobs,
   ceiling: ceilingJobs,
   floors: floorJobs,
   response: responseJobs,
-  scale: scaleJobs,
+  scale: (trees) => [...scaleJobs(trees), ...syncScaleJobs(trees)],
   memory: (trees) => [...memoryJobs(trees), ...copyMemoryJobs(trees)],
+  web: serveMemoryJobs,
   servers: serverJobs,
 };
 
