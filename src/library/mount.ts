@@ -96,7 +96,9 @@ export class MountHandle extends EventEmitter<MountEvents> implements AsyncDispo
 
   /** Drops what is cached of a file or a tree, so that other writers' changes show at once. */
   refresh(path = ''): Promise<void> {
-    return typed(async () => void (await ask(await daemonOf(this.directory), { command: 'refresh', path })));
+    return typed(async () => {
+      await ask(await daemonOf(this.directory), { command: 'refresh', path });
+    });
   }
 
   /** Unmounts, then waits as `sync` does. It fails, and the mount stays, while a file in it is open. */

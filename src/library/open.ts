@@ -102,8 +102,9 @@ async function open(options: OpenOptions & { source?: StoreSource }): Promise<Ob
 }
 
 /** The bucket need not exist yet. */
-export function openStore(source: StoreSource, options?: OpenOptions): Promise<ObjectStore>;
 export function openStore(options: SourceObject & OpenOptions): Promise<ObjectStore>;
+/** The bucket need not exist yet. */
+export function openStore(source: StoreSource, options?: OpenOptions): Promise<ObjectStore>;
 export function openStore(first: StoreSource, second?: OpenOptions) {
   const isWhole = typeof first === 'object' && second === undefined;
   return typed(() => open(isWhole ? { ...first } : { ...second, source: first }));

@@ -1,5 +1,4 @@
 // What a program gives in code for Azure Blob Storage: its own client, or options for ours.
-import { getDefaultProxySettings } from '@azure/core-rest-pipeline';
 import {
   AnonymousCredential,
   StorageSharedKeyCredential,
@@ -42,10 +41,17 @@ function credentialOf({ credential }: ContainerClient): Access['credential'] {
   return new StorageSharedKeyCredential(accountName, accountKey.toString('base64'));
 }
 
+/** For a connection string, the SDK itself fills in the proxy of the environment. */
+function isInEnvironment(proxy: string): boolean {
+  const host = proxy.replace(/^.*\/\//, '');
+  return Object.entries(process.env).some(
+    ([name, value]) => /^(https?|all)_proxy$/i.test(name) && value?.includes(host),
+  );
+}
+
 /** A blob's bytes go over our own connections, and must not silently bypass a proxy. */
 function checked(options: StoragePipelineOptions): StoragePipelineOptions {
-  // For a connection string, the SDK itself fills in the proxy of the environment.
-  const hasOwnProxy = options.proxyOptions && options.proxyOptions.host !== getDefaultProxySettings()?.host;
+  const hasOwnProxy = options.proxyOptions && !isInEnvironment(options.proxyOptions.host);
   if (!options.httpClient && !hasOwnProxy) return options;
   throw new UserError(
     "An Azure client's httpClient and proxyOptions cannot be used: set HTTPS_PROXY, or give caBundle",

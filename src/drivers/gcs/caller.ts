@@ -3,7 +3,6 @@ import { Storage, type Bucket, type StorageOptions } from '@google-cloud/storage
 import type { StoreOptions } from '../../store/provider.js';
 import { UserError } from '../../support/user-error.js';
 import { SUPPLIED, textIn, type Fields } from '../supplied.js';
-import type { ApiRequest } from './client.js';
 
 export type Auth = Storage['authClient'];
 
@@ -17,7 +16,7 @@ export interface Caller {
   /** Set if the caller has decided how to sign in. Null means not at all. */
   auth: Auth | null | undefined;
   /** Applies the client's user agent, and the interceptors that it has now. */
-  intercept(request: ApiRequest): ApiRequest;
+  intercept<Request extends { qs?: object; headers?: object }>(request: Request): Request;
 }
 
 /** What the SDK has in place of a project that it has yet to find. */
@@ -49,7 +48,7 @@ function following(bucket: Bucket): Pick<Caller, 'bucket' | 'project' | 'interce
     intercept(request) {
       const interceptors = bucket.getRequestInterceptors() as Caller['intercept'][];
       const first = { method: 'GET', ...request, qs: { ...request.qs }, headers: { ...request.headers, ...agent } };
-      return interceptors.reduce<ApiRequest>((sofar, intercept) => intercept(sofar), first);
+      return interceptors.reduce((sofar, intercept) => intercept(sofar), first);
     },
   };
 }
