@@ -1,10 +1,11 @@
 // Converts the options of a library call to the arguments that objects/ takes.
 import { setMaxListeners } from 'node:events';
 import type { WriteSettings } from '../objects/copy/object.js';
+import type { FilterSettings } from '../objects/filter.js';
 import type { Call } from '../store/driver.js';
 import { StoreError } from '../store/errors.js';
 import { SCOPES, type Scope } from './scope.js';
-import type { CallOptions, WriteOptions } from './types.js';
+import type { CallOptions, FilterOptions, WriteOptions } from './types.js';
 
 const PARALLEL_FILES = 16;
 
@@ -22,6 +23,11 @@ export function writeSettingsOf(options: WriteOptions): WriteSettings {
   const { contentType, contentEncoding, contentLanguage, contentDisposition, cacheControl, expires } = options;
   const headers = { contentType, contentEncoding, contentLanguage, contentDisposition, cacheControl, expires };
   return { expect: noClobber ? null : ifMatch, headers, metadata };
+}
+
+export function filterOf({ include, exclude }: FilterOptions): FilterSettings {
+  const listOf = (globs?: string | string[]) => (typeof globs === 'string' ? [globs] : globs);
+  return { include: listOf(include), exclude: listOf(exclude) };
 }
 
 export function requireCount(name: string, count: number): void {

@@ -1,5 +1,8 @@
 // Tells listeners what was changed through a store and its views.
+import { StoreError } from '../store/errors.js';
 import { isReserved } from '../store/formats/reserved.js';
+
+const EVENTS = ['stored', 'deleted', 'renamed'];
 
 export interface StoreChange {
   key: string;
@@ -36,6 +39,8 @@ export class Changes {
   private subscriptions: Subscription[] = [];
 
   add(subscription: Subscription): void {
+    if (!EVENTS.includes(subscription.event))
+      throw new StoreError('invalid', `a store's events are ${EVENTS.join(', ')}`);
     this.subscriptions.push(subscription);
   }
 

@@ -5,7 +5,7 @@ import { removeTree } from '../objects/remove-tree.js';
 import { asDirectory } from '../objects/selection.js';
 import { ifFound, StoreError } from '../store/errors.js';
 import { hasEntries } from '../store/listing.js';
-import { callOf } from './calls.js';
+import { callOf, filterOf } from './calls.js';
 import { typed } from './errors.js';
 import { checked } from './options.js';
 import { announcer, withReport } from './report.js';
@@ -64,8 +64,8 @@ export function folderCalls(scope: Scope): FolderCalls {
     async remove(folder, options = {}) {
       if (folder === '') throw new StoreError('invalid', 'the root is not a folder to remove: bucket.clear empties it');
       if (!(await exists(folder, options))) throw new StoreError('not-found', `the folder "${folder}" does not exist`);
-      const { permanent, include, exclude, dryRun } = checked('folders.remove', options);
-      const settings = { permanent, include, exclude, dryRun, recursive: true, literal: true };
+      const { permanent, dryRun } = checked('folders.remove', options);
+      const settings = { ...filterOf(options), permanent, dryRun, recursive: true, literal: true };
       return withReport(
         options,
         (report) => removeTree(scope.at(asDirectory(folder)), settings, report, callOf(options)),

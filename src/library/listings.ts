@@ -7,7 +7,7 @@ import { treeOf, type Branch } from '../objects/tree.js';
 import { usageOf } from '../objects/usage.js';
 import { versionsOf } from '../objects/versions.js';
 import { isDirectoryKey, nameOf } from '../store/keys.js';
-import { callOf, requireCount, requireOneOf } from './calls.js';
+import { callOf, filterOf, requireCount, requireOneOf } from './calls.js';
 import { millisecondsOf } from './defaults.js';
 import type { Scope } from './scope.js';
 import type * as api from './types.js';
@@ -67,10 +67,9 @@ export async function tree({ driver }: Scope, folder: string, options: api.TreeO
 }
 
 export async function usage(scope: Scope, folder: string, options: api.FilterOptions): Promise<api.Usage> {
-  const { include, exclude } = options;
-  const total = (await usageOf(scope.at(asDirectory(folder)), { include, exclude, literal: true }, callOf(options))).at(
-    -1,
-  );
+  const total = (
+    await usageOf(scope.at(asDirectory(folder)), { ...filterOf(options), literal: true }, callOf(options))
+  ).at(-1);
   return { files: total?.files ?? 0, bytes: total?.bytes ?? 0 };
 }
 

@@ -1,6 +1,6 @@
 // The calls that upload bytes.
 import { statOf, type ObjectStat } from '../objects/details.js';
-import { extensionFor, generateKey, isSafeName } from '../objects/names.js';
+import { extensionFor, generateKey, isSafeKey, isSafeName } from '../objects/names.js';
 import { inParallel } from '../objects/parallel.js';
 import { asDirectory } from '../objects/selection.js';
 import { moveBetweenTiers } from '../objects/tiers.js';
@@ -98,6 +98,8 @@ export function put(scope: Scope, key: string, source: Source, given: PutOptions
 export async function upload(scope: Scope, source: Source, given: UploadOptions): Promise<ObjectStat> {
   const options = withDefaults(scope.shared.defaults, given);
   const folder = asDirectory(options.prefix ?? '');
+  if (folder !== '' && !isSafeKey(folder))
+    throw new StoreError('invalid', `${JSON.stringify(folder)} is not a safe prefix`);
   const needsPublicFolder = options.visibility === 'public' && !scope.driver.guard?.isPublic(folder);
   const prefix = (needsPublicFolder ? (publicFolderOf(scope) ?? '') : '') + folder;
   if (options.name === undefined) {

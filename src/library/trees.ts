@@ -2,13 +2,14 @@
 import { TreeCopy } from '../objects/copy/tree.js';
 import { openLocalPath, symlinksFor, type Symlinks } from '../objects/local-path.js';
 import type { Location } from '../objects/location.js';
+import { fileInTheWay } from '../objects/make-directory.js';
 import type { Outcome } from '../objects/report.js';
 import { asDirectory } from '../objects/selection.js';
 import { syncTree } from '../objects/sync/index.js';
 import { StoreError } from '../store/errors.js';
 import { nameOf } from '../store/keys.js';
 import { hasEntries } from '../store/listing.js';
-import { callOf, parallelOf, targetOf, writeSettingsOf } from './calls.js';
+import { callOf, filterOf, parallelOf, targetOf, writeSettingsOf } from './calls.js';
 import { typed } from './errors.js';
 import { announcer, withReport } from './report.js';
 import type { Scope } from './scope.js';
@@ -24,9 +25,15 @@ interface Route {
 }
 
 function settingsOf(options: FolderCopyOptions) {
-  const { include, exclude, dryRun, archive, followSymlinks } = options;
-  const { expect, ...details } = writeSettingsOf(options);
-  return { ...details, expect, include, exclude, dryRun, archive, followSymlinks, parallel: parallelOf(options) };
+  const { dryRun, archive, followSymlinks } = options;
+  return {
+    ...writeSettingsOf(options),
+    ...filterOf(options),
+    dryRun,
+    archive,
+    followSymlinks,
+    parallel: parallelOf(options),
+  };
 }
 
 /** Opens the ends that are on disk for as long as `work` takes. */
@@ -74,13 +81,17 @@ export async function copyFolder(
 ): Promise<Summary> {
   const settings = { ...settingsOf(options), move, recursive: true, exact: true, literal: true };
   if (move && typeof ends[0] === 'string') await scope.admit('delete', asDirectory(ends[0]));
-  return along(scope, ends, { ...options, move }, ({ from, to, onDone }) =>
-    withReport(
+  return along(scope, ends, { ...options, move }, async ({ from, to, onDone }) => {
+    const call = callOf(options);
+    // A bucket would take both, and a mount would then hide the file.
+    const file = to.key === '' ? undefined : await fileInTheWay(to, to.key, call);
+    if (file !== undefined) throw new StoreError('invalid', `"${to.show(file)}" is a file`);
+    return withReport(
       options,
-      (report) => new TreeCopy(scope.shared.transfers, to, settings, report, callOf(options)).run([from]),
+      (report) => new TreeCopy(scope.shared.transfers, to, settings, report, call).run([from]),
       onDone,
-    ),
-  );
+    );
+  });
 }
 
 export async function sync(scope: Scope, ends: [Place, Place], options: SyncOptions): Promise<SyncSummary> {

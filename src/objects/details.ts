@@ -65,6 +65,13 @@ export type DetailEdits = { [Name in keyof ObjectHeaders]?: string | null } & {
   metadata?: Record<string, string | null>;
 };
 
+/** Names are in lower case. JavaScript callers give numbers too, which some stores would keep as they are. */
+function entriesOf(metadata: Record<string, string | number | null | undefined> = {}) {
+  return Object.entries(metadata).map(
+    ([name, value]) => [name.toLowerCase(), typeof value === 'number' ? String(value) : value] as const,
+  );
+}
+
 function edited(entries: object, edits: (readonly [string, string | null | undefined])[]): Record<string, string> {
   const given = edits.filter(([, value]) => value !== undefined);
   const all = new Map<string, unknown>([...Object.entries(entries), ...given]);
@@ -73,12 +80,11 @@ function edited(entries: object, edits: (readonly [string, string | null | undef
 
 export function editDetails(key: string, details: ObjectDetails, edits: DetailEdits): ObjectDetails {
   for (const name of HEADERS) requireHeaderText(nameOf(name), edits[name] ?? undefined);
-  const ofMetadata = Object.entries(edits.metadata ?? {}).map(([name, value]) => [name.toLowerCase(), value] as const);
   const headers = edited(
     details.headers,
     HEADERS.map((name) => [name, edits[name]]),
   );
-  return detailsFor(key, {}, { headers, metadata: edited(details.metadata, ofMetadata) });
+  return detailsFor(key, {}, { headers, metadata: edited(details.metadata, entriesOf(edits.metadata)) });
 }
 
 /** In order of precedence: the caller's settings, the source's details, and what the key's extension implies. */
@@ -89,6 +95,5 @@ export function detailsFor(key: string, given: Partial<ObjectDetails>, source?: 
     if (text !== undefined) headers[name] = text;
   }
   headers.contentType ??= contentTypeOf(key);
-  const added = Object.entries(given.metadata ?? {}).map(([name, value]) => [name.toLowerCase(), value] as const);
-  return { headers, metadata: { ...source?.metadata, ...Object.fromEntries(added) } };
+  return { headers, metadata: edited(source?.metadata ?? {}, entriesOf(given.metadata)) };
 }

@@ -92,6 +92,15 @@ test('remove takes a folder only once it is empty, and a folder is never a glob'
   expect(keysOf(await all(store.list()))).toEqual(['dd/']);
 });
 
+test('a folder does not go where a file is, and loose input is taken or named', async () => {
+  const store = await fill(await openStore('mem://'), ['d/a.txt', 'd/b', 'file']);
+  await expect(store.folders.move('d', 'file/e')).rejects.toThrow('"file" is a file');
+  await expect(store.upload('', { prefix: '../x' })).rejects.toThrow('not a safe prefix');
+  expect(() => store.on('put', () => undefined)).toThrow('stored, deleted, renamed');
+  expect(await store.usage('d', { include: '*.txt' })).toEqual({ files: 1, bytes: 7 });
+  expect((await store.update('file', { metadata: { n: 1 } })).metadata).toEqual({ n: '1' });
+});
+
 test('cursors lead through pages of any size with no gap and no repeat', async () => {
   const driver = createMemoryDriver();
   registerDriver('short', () => ({

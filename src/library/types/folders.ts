@@ -55,8 +55,8 @@ export interface TreeNode extends ObjectStat {
 
 /** Globs, relative to the folder. `exclude` wins. */
 export interface FilterOptions extends CallOptions {
-  include?: string[];
-  exclude?: string[];
+  include?: string | string[];
+  exclude?: string | string[];
 }
 
 export interface Usage {
