@@ -5,7 +5,7 @@ import { createClient, exchange } from '../drivers/exchange.js';
 import type { SignedLink } from '../store/driver.js';
 
 /** In milliseconds. */
-const TIMEOUT = 5000;
+const TIMEOUT = 20_000;
 const answers = new LRUCache<string, Promise<string | undefined>>({ max: 1000, ttl: 60_000 });
 
 const isLoopback = ({ hostname }: URL) => /^(127\.[\d.]+|\[::1\]|(.+\.)?localhost)$/.test(hostname);

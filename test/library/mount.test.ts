@@ -102,3 +102,16 @@ test('a mount that cannot be made says why', async () => {
   await expect(mount('mine://b', scratchDirectory())).rejects.toThrow(/plugin option/);
   await expect(mount('mem://', scratchDirectory(), { writeback: true })).rejects.toMatchObject({ kind: 'invalid' });
 });
+
+test("warm fetches a tree, and refresh shows another writer's file", async () => {
+  const { bucket, handle, path } = await mountNew({ metadataTtl: '1h', diskCache: '64MiB' });
+  await bucket.client.put('d/a', '123');
+  await handle.refresh();
+  expect(await handle.warm('d')).toEqual({ files: 1, bytes: 3 });
+  fs.readdirSync(path('d'));
+  await bucket.client.put('d/b', '');
+  expect(fs.readdirSync(path('d'))).toEqual(['a']);
+  await handle.refresh('d');
+  expect(fs.readdirSync(path('d'))).toEqual(['a', 'b']);
+  await handle.unmount();
+});

@@ -4,6 +4,7 @@ import { synopsisOf } from '../../src/cli/command.js';
 import { COMMANDS } from '../../src/cli/commands.js';
 import * as library from '../../src/index.js';
 import { MountHandle } from '../../src/library/mount.js';
+import * as server from '../../src/server/handler.js';
 
 /** By the command's name, or by its synopsis where two share one. */
 const PARTNERS = {
@@ -14,6 +15,7 @@ const PARTNERS = {
   refresh: ['handle.refresh'],
   warm: ['handle.warm'],
   doctor: ['store.health'],
+  serve: ['server.createHandler'],
   ls: ['store.list', 'store.listPage', 'store.glob', 'store.tree', 'store.versions'],
   find: ['store.find'],
   du: ['store.usage'],
@@ -46,7 +48,7 @@ test('each command has a partner in the library', async () => {
   const commands = COMMANDS.map((command) => (isShared(command) ? synopsisOf(command) : command.name));
   expect([...Object.keys(PARTNERS), ...SHELL_ONLY].sort()).toEqual(commands.sort());
 
-  const roots = { library, handle: MountHandle.prototype, store: await library.openStore('mem://') };
+  const roots = { library, server, handle: MountHandle.prototype, store: await library.openStore('mem://') };
   const isCall = (path) => typeof path.split('.').reduce((owner, name) => owner?.[name], roots) === 'function';
   expect(
     Object.values(PARTNERS)

@@ -44,8 +44,9 @@ test('a stream is closed when its upload is refused', async () => {
   const store = await openStore('mem://', { rule: 'deny write no/**' });
   for (const key of ['no/a', 'no/a.txt']) {
     const stream = Readable.from([noise(5000), noise(5000)]);
+    const closed = new Promise((resolve) => stream.once('close', resolve));
     expect(await kindOf(store.put(key, stream))).toBe('denied');
-    await expect.poll(() => stream.destroyed).toBe(true);
+    await closed;
   }
 });
 

@@ -148,7 +148,7 @@ export function createMirror(
       () => Promise.resolve(),
       () => 'unknown',
     );
-  const awaited = new AwaitedUploads(directory, health.failFast, repair, log);
+  const awaited = new AwaitedUploads(directory, primary, repair, log);
 
   const driver: Driver = {
     // Version and bucket calls are not offered: they act on one member and would bypass the replication log.
