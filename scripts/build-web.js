@@ -26,7 +26,7 @@ const LIBRARY = {
       checks,
       external: /^react(-dom)?(\/|$)/,
       output: {
-        chunkFileNames: 'client/shared.js',
+        chunkFileNames: '[name].js',
         banner: ({ name }) => (name === 'react/index' ? "'use client';" : ''),
       },
     },
