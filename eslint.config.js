@@ -5,7 +5,7 @@ import ts from 'typescript-eslint';
 import { importsRule } from './scripts/lint-imports.js';
 
 export default defineConfig(
-  { ignores: ['dist', '.tools'] },
+  { ignores: ['**/dist', '.tools'] },
   js.configs.recommended,
   {
     files: ['src/**/*.{ts,tsx}'],
@@ -35,7 +35,7 @@ export default defineConfig(
   {
     files: ['test/**', 'examples/**', 'src/library/contract/*.js', 'scripts/**/*.{js,mjs}', '*.{js,ts}'].map((glob) => [
       glob,
-      '**/*.{js,mjs,ts}',
+      '**/*.{js,jsx,mjs,ts}',
     ]),
     extends: [ts.configs.recommended],
     rules: { 'no-undef': 'off' },
