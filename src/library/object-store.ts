@@ -76,6 +76,11 @@ export class ObjectStore implements AsyncDisposable {
     return this.#scope.driver;
   }
 
+  /** Equal in every process for the same directory of the same store, and different otherwise. It holds no secret. */
+  get identity(): string {
+    return this.#scope.shared.opened.identity + this.#scope.prefix;
+  }
+
   async put(key: string, data: api.Data, options: api.PutOptions = {}): Promise<ObjectStat> {
     return puts.put(this.#scope, key, await sourceOf(data), checked('put', options));
   }

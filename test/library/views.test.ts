@@ -47,6 +47,7 @@ test("a view's own authorize adds to the store's, and sees keys from where it wa
     await view.can('read', 'secret'),
     await view.as('bob').can('delete', 'a'),
   ]).toEqual([true, false, false]);
+  expect(view.identity).toBe(`${store.identity}d/`);
   expect(await kindOf(view.move('a', 'b'))).toBe('denied');
   await view.close();
   expect(keysOf(await all(store.list('d')))).toEqual(['d/a', 'd/secret']);
