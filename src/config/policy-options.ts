@@ -87,7 +87,7 @@ export const POLICY_OPTIONS = {
   lockRenames: { kind: toggle, summary: 'Hold a lease in the bucket while a directory is renamed' },
   leaseTime: {
     kind: duration({ least: '1s', most: '1h' }),
-    summary: 'How long the lease of --lock-renames outlives a holder that dies: 30s unless set',
+    summary: 'How long a lease in the bucket outlives a holder that dies: 30s unless set',
   },
 } satisfies OptionTable;
 
