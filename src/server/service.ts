@@ -8,6 +8,7 @@ import { Records } from './records/records.js';
 import { Tickets } from './tickets.js';
 
 const DAY = 24 * 3600;
+const SWEEP_EVERY_MS = 10 * 60 * 1000;
 
 /** What a link through the server allows. The caller was authorised when it was made, as for a presigned URL. */
 interface Grant {
@@ -47,6 +48,7 @@ export class Service {
   readonly reads: Tickets<ReadGrant>;
   readonly writes: Tickets<WriteGrant>;
   readonly uploads: Tickets<UploadTicket>;
+  private lastSweep = 0;
 
   constructor(readonly options: HandlerOptions) {
     checkOptions(options);
@@ -61,6 +63,13 @@ export class Service {
 
   logFault(error: unknown, request?: Request): void {
     (this.options.log ?? console).error(`bucketmount: ${describeFault(error, request)}`);
+  }
+
+  /** No timer does this, since the process may be idle, or serverless. */
+  sweepSometimes(): void {
+    if (Date.now() - this.lastSweep < SWEEP_EVERY_MS) return;
+    this.lastSweep = Date.now();
+    this.records?.sweep(this.pendingFor).catch((error: unknown) => this.logFault(error));
   }
 
   async signIn(request: Request, origin: string): Promise<Caller> {
@@ -91,11 +100,11 @@ export class Caller {
     readonly context: unknown,
     readonly prefix: string,
   ) {
-    const { store, authorize, owner } = service.options;
+    const { store, authorize, owner, records } = service.options;
     const ask: Authorize | undefined = authorize && ((request) => authorize({ ...request, context }));
     this.store = store.as(context, { authorize: ask }).child(prefix);
     this.owner = owner?.(context);
-    this.records = service.records;
+    this.records = records && new Records(records, store.as(context));
     this.call = { signal: request.signal };
   }
 

@@ -68,7 +68,7 @@ export async function prepare(caller: Caller, wanted: Wanted, single = false): P
       ? toBucket(plan, size)
       : toServer(caller, { ...caller.grant(path), size, options: { ...options, noClobber } }, expires);
 
-  records?.sweepSometimes(service.pendingFor, (fault) => service.logFault(fault));
+  service.sweepSometimes();
   const file = {
     key: caller.keyOf(path),
     name: name ?? nameOf(path),
@@ -94,7 +94,7 @@ export async function prepare(caller: Caller, wanted: Wanted, single = false): P
 }
 
 function wrongSize(size: number, expected: number): HttpError {
-  return new HttpError(size > expected ? 'too-large' : 'invalid', `The upload was prepared for ${expected} bytes`);
+  return new HttpError(size > expected ? 'too-large' : 'invalid', `The upload must have ${expected} bytes`);
 }
 
 /** Fails before its end if the length is wrong, so that nothing is stored. */
@@ -110,9 +110,10 @@ async function* exactly(expected: number | undefined, chunks: AsyncIterable<Uint
 
 export async function receive(service: Service, grant: WriteGrant, request: Request): Promise<Entry> {
   const { path, size, options } = grant;
-  const declared = Number(request.headers.get('content-length') ?? size);
-  if (size !== undefined && declared !== size) throw wrongSize(declared, size);
-  const put = service.storeFor(grant).put(path, exactly(size, bodyOf(request)), options);
+  const length = request.headers.get('content-length');
+  const declared = length === null ? size : Number(length);
+  if (size !== undefined && declared !== size) throw wrongSize(declared ?? 0, size);
+  const put = service.storeFor(grant).put(path, exactly(declared, bodyOf(request)), options);
   return entryOf(await unlessExists(path, options.noClobber ?? false, put));
 }
 

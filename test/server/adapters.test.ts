@@ -2,7 +2,7 @@ import express from 'express';
 import { afterEach, expect, test, vi } from 'vitest';
 import { createHandler, createNextRoute, toExpress } from '../../dist/server/index.js';
 import { createClient } from '../../src/web/client/index.ts';
-import { listen, open, pathsOf, upload } from './harness.js';
+import { listen, open, pathsOf, put, upload } from './harness.js';
 
 afterEach(() => void vi.unstubAllEnvs());
 
@@ -17,6 +17,12 @@ test('in Express, handlers sit at several paths, before and after a body parser'
     expect(pathsOf(await client.list())).toEqual([`${name}.json`]);
     expect(String(await store.get(`${name}/${name}.json`))).toBe('{ "a": 1 }');
   }
+  const { url, path } = await createClient({ baseUrl: `${origin}/two` }).uploadUrl();
+  const parsed = await put({ url, headers: { 'content-type': 'application/json' } }, '{ "a": 1 }');
+  expect([(await parsed.json()).error.message, await store.exists(`two/${path}`)]).toEqual([
+    expect.stringContaining('body parser'),
+    false,
+  ]);
   expect(await (await fetch(`${origin}/one-more`)).text()).toBe('mine');
 });
 

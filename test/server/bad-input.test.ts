@@ -1,12 +1,13 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { beforeAll, expect, test } from 'vitest';
-import { codesOf, open, pathsOf, put, serve, upload } from './harness.js';
+import { toNodeHandler } from '../../dist/server/index.js';
+import { codesOf, listen, open, pathsOf, put, serve, upload } from './harness.js';
 
-let store, client, send, origin;
+let store, client, send, origin, handler;
 beforeAll(async () => {
   store = await open('mem://', { trash: '1d' });
-  ({ client, send, origin } = await serve(store, { prefix: () => 'root/', origins: ['https://app.example'] }));
+  ({ client, send, origin, handler } = await serve(store, { prefix: () => 'root/', origins: ['https://app.example'] }));
   await store.put('secret', 'outside');
   await store.put('root/digits.txt', '0123456789');
 });
@@ -181,6 +182,22 @@ test('a body that is too large gets 413 before it ends, and nothing is stored', 
     400,
   );
   expect(await store.exists('root/sized.txt')).toBe(false);
+});
+
+test('an upload whose connection drops replaces nothing', async () => {
+  const { url } = await client.uploadUrl({ path: 'digits.txt', overwrite: true });
+  const answer = await new Promise((resolve) => {
+    const dropping = (incoming) => {
+      sending.destroy();
+      return handler(incoming).then((response) => (resolve(response), response));
+    };
+    let sending;
+    void listen(toNodeHandler(dropping)).then((other) => {
+      sending = request(url.replace(origin, other), { method: 'PUT' }).on('error', () => {});
+      sending.write('half');
+    });
+  });
+  expect([answer.status, String(await store.get('root/digits.txt'))]).toEqual([400, '0123456789']);
 });
 
 test('nothing is moved into itself, or given the name of a file and a folder at once', async () => {

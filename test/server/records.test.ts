@@ -74,6 +74,12 @@ test('ids last through a replacement, a rename and the move of a folder, and a c
   expect(await client.record(id)).toMatchObject({ status: 'active', folderId });
 });
 
+test('records follow a move on a store whose own authorize needs the caller', async () => {
+  const { client } = await withRecords({}, { authorize: ({ context }) => context?.user === 'ann' });
+  const { record } = await upload(client, 'a', '');
+  expect(await client.rename('a', 'b')).toMatchObject({ record: { id: record.id } });
+});
+
 test('after a deletion that fails for some files, the records say which are left', async () => {
   const { client, events } = await withRecords({}, { rule: 'deny delete a/kept' });
   for (const path of ['a/gone', 'a/kept']) await upload(client, path, '');

@@ -133,6 +133,7 @@ describe.skipIf(!(await available('minio')))('with a bucket', () => {
     const holdsServer = (path) =>
       /hono|zod|dist\/(server|web)/.test(path) || /OpenAPIHono|ZodError|Sign in first/.test(readFileSync(path, 'utf8'));
     expect(loaded.filter(holdsServer)).toEqual([]);
+    expect(holdsServer(join(APP, '../../bundle/serve.cjs'))).toBe(true);
   });
 });
 

@@ -1,6 +1,8 @@
 // Serves a Fetch handler from node:http and Express.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { getRequestListener } from '@hono/node-server';
+import { ignore } from '../../support/promises.js';
+import { HttpError, responseTo } from '../errors.js';
 
 type Fetch = (request: Request) => Promise<Response>;
 
@@ -31,6 +33,12 @@ export function toNodeHandler(handler: Fetch): (request: IncomingMessage, respon
   const listener = getRequestListener(
     ({ url, method, headers, signal }, bindings) => {
       const incoming = bindings.incoming as Incoming;
+      if (method === 'PUT' && incoming.readableDidRead && !Buffer.isBuffer(incoming.body)) {
+        return responseTo(
+          new HttpError('invalid', 'A body parser has read this upload: put the handler before it'),
+          ignore,
+        );
+      }
       const whole = incoming.originalUrl?.startsWith('/') ? new URL(url).origin + incoming.originalUrl : url;
       return handler(
         new Request(whole, { method, headers: [...headers], signal, body: bodyOf(incoming), duplex: 'half' }),

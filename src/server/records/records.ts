@@ -9,7 +9,6 @@ import type { RecordAdapter, RecordFilter, StoredRecord } from './adapter.js';
 
 const PAGE = 1000;
 const CHECKS_AT_ONCE = 16;
-const SWEEP_EVERY = 10 * 60 * 1000;
 
 type Changes = Partial<Omit<StoredRecord, 'id'>>;
 
@@ -28,9 +27,7 @@ const factsOf = ({ size, version, contentType }: ObjectStat): Changes => ({
 });
 
 export class Records {
-  private lastSweep = 0;
-
-  /** `store` is not a caller's view: records follow the bucket, whatever the caller may see. */
+  /** `store` has neither a caller's prefix nor the handler's `authorize`: records follow the bucket. */
   constructor(
     readonly adapter: RecordAdapter,
     private readonly store: ObjectStore,
@@ -152,13 +149,6 @@ export class Records {
       if (generated && !(await this.find(record.key))) await this.store.remove(record.key);
     }
     return swept;
-  }
-
-  /** No timer does this, since the process may be idle, or serverless. */
-  sweepSometimes(pendingFor: number, onFault: (error: unknown) => void): void {
-    if (Date.now() - this.lastSweep < SWEEP_EVERY) return;
-    this.lastSweep = Date.now();
-    this.sweep(pendingFor).catch(onFault);
   }
 
   /** Ends the record of the file that was at this key, if there was one. */

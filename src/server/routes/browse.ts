@@ -20,8 +20,8 @@ export const BROWSE_ROUTES = [
     }),
     output: result.pageOf(result.entry),
     async handle({ folder, ...query }, caller) {
-      const { entries, cursor } = await caller.store.listPage(folder, { ...query, ...caller.call });
-      return { entries: await entriesFor(caller, entries), cursor };
+      const { entries, ...rest } = await caller.store.listPage(folder, { ...query, ...caller.call });
+      return { entries: await entriesFor(caller, entries), ...rest };
     },
   }),
   route({
@@ -31,8 +31,8 @@ export const BROWSE_ROUTES = [
     input: z.strictObject({ text: field.searchText, folder: field.folder, ...field.paging }),
     output: result.pageOf(result.entry),
     async handle({ text, ...query }, caller) {
-      const { entries, cursor } = await caller.store.search(text, { ...query, ...caller.call });
-      return { entries: await entriesFor(caller, entries), cursor };
+      const { entries, ...rest } = await caller.store.search(text, { ...query, ...caller.call });
+      return { entries: await entriesFor(caller, entries), ...rest };
     },
   }),
   route({

@@ -19,8 +19,8 @@ export const STATUS_ROUTES = [
     output: result.info,
     async handle({ folder }, { store, service, records }) {
       const readOnly = (service.options.readOnly ?? false) || !store.driver.capabilities.writable;
-      // The last name stands for any file: rules such as `photos/*` do not match the folder itself.
-      const may = (action: Action) => store.can(action, `${folder}*`);
+      // A hint for the page. `*` stands for any file, since a rule such as `photos/*` does not match the folder.
+      const may = async (action: Action) => (await store.can(action, folder)) || store.can(action, `${folder}*`);
       const can = {
         list: await store.can('list', folder),
         read: await may('read'),

@@ -21,7 +21,7 @@ export const resultsOf = (value: z.ZodType) =>
   z.object({ results: z.array(z.object({ path: text, value: value.optional(), error: failure.optional() })) });
 
 export const pageOf = <Item>(item: z.ZodType<Item>): z.ZodType<Api.Page<Item>> =>
-  z.object({ entries: z.array(item), cursor: optional });
+  z.object({ entries: z.array(item), cursor: optional, partial: flag.optional() });
 
 export const recordStatus = z.enum(['pending', 'active', 'deleted']);
 

@@ -79,6 +79,8 @@ export interface Entry extends FileHeaders {
 export interface Page<Item = Entry> {
   entries: Item[];
   cursor?: string;
+  /** A member of a composite store did not answer, so entries may be missing. */
+  partial?: boolean;
 }
 
 export interface PageQuery {
