@@ -133,7 +133,8 @@ describe.skipIf(!(await available('minio')))('with a bucket', () => {
     const holdsServer = (path) =>
       /hono|zod|dist\/(server|web)/.test(path) || /OpenAPIHono|ZodError|Sign in first/.test(readFileSync(path, 'utf8'));
     expect(loaded.filter(holdsServer)).toEqual([]);
-    expect(holdsServer(join(APP, '../../bundle/serve.cjs'))).toBe(true);
+    const chunks = readdirSync(join(APP, '../../bundle')).filter((name) => name.startsWith('serve'));
+    expect(chunks.some((name) => holdsServer(join(APP, '../../bundle', name)))).toBe(true);
   });
 });
 

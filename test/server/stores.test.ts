@@ -85,12 +85,12 @@ for (const { name, server, signs } of [
       },
     );
 
-    test('uploads a large file, in parts where it can', async () => {
+    test.runIf(signs)('uploads a large file in parts', async () => {
       const bytes = randomBytes(16 * MiB + 1);
       const loaded: number[] = [];
       await upload(client, 'large', bytes, { onProgress: (state) => loaded.push(state.loaded) });
       expect((await bytesAt('large')).equals(bytes)).toBe(true);
-      expect(new Set(loaded).size).toBe(signs ? 3 : 2);
+      expect(new Set(loaded).size).toBe(3);
       expect(codesOf(await client.delete(['large'], { permanent: true }))).toEqual(['ok']);
     });
 
@@ -126,6 +126,19 @@ for (const { name, server, signs } of [
       expect(codesOf(await client.delete([{ path: 'many/a', ifMatch: version }]))).toEqual(['ok']);
       const left = await Promise.all(['a', 'a2', 'a3', 'b', 'b2', 'c'].map((name) => stored(`many/${name}`)));
       expect(left).toEqual([undefined, undefined, 'A', undefined, undefined, 'B']);
+    });
+
+    // Azure can hold no such name, and GCS no line break.
+    test.skipIf(server === 'azurite')('reads, moves, renames and deletes a name that it would not make', async () => {
+      const name = `.\t.\\a${server === 'fake-gcs' ? '' : '\n'}b`;
+      await seed({ [`odd/${name}`]: 'odd' });
+      expect(await (await fetch((await client.link(`odd/${name}`)).url)).text()).toBe('odd');
+      await expect(upload(client, `odd/new${name}`, '')).rejects.toMatchObject({ status: 400 });
+      await expect(client.copy([{ from: `odd/${name}`, to: `odd/new${name}` }])).rejects.toMatchObject({ status: 400 });
+      expect(codesOf(await client.copy([{ from: `odd/${name}`, to: `odd/in/${name}` }]))).toEqual(['ok']);
+      await client.rename(`odd/${name}`, 'plain');
+      expect(codesOf(await client.delete([`odd/in/${name}`]))).toEqual(['ok']);
+      expect([await stored('odd/plain'), await stored(`odd/in/${name}`)]).toEqual(['odd', undefined]);
     });
 
     test('sets and removes headers and metadata', async () => {

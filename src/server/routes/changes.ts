@@ -17,7 +17,7 @@ const transferRoute = (verb: 'copy' | 'move', summary: string) =>
     path: `/files/${verb}`,
     summary,
     input: z.strictObject({
-      items: field.items(z.strictObject({ from: field.path, to: field.path, ifMatch, overwrite })),
+      items: field.items(field.transfer(z.strictObject({ from: field.path, to: field.path, ifMatch, overwrite }))),
     }),
     output: result.resultsOf(result.entry),
     handle: ({ items }, caller) => batch(caller, items, (item) => transfer(caller, verb, item)),
@@ -64,7 +64,7 @@ export const CHANGE_ROUTES = [
     method: 'post',
     path: '/folders',
     summary: 'Create a folder',
-    input: z.strictObject({ path: field.folderPath }),
+    input: z.strictObject({ path: field.fresh(field.folderPath) }),
     output: result.entry,
     async handle({ path }, caller) {
       const { store, records, owner } = caller;
@@ -86,7 +86,7 @@ export const CHANGE_ROUTES = [
     method: 'post',
     path: '/folders/move',
     summary: 'Move a folder. `to` is its new path',
-    input: z.strictObject({ from: field.folderPath, to: field.folderPath, overwrite }),
+    input: field.transfer(z.strictObject({ from: field.folderPath, to: field.folderPath, overwrite })),
     output: result.entry,
     handle: (item, caller) => transfer(caller, 'move', item),
   }),

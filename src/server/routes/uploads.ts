@@ -8,8 +8,11 @@ const size = z.int().min(0);
 const ticket = z.strictObject({ ticket: field.opaque });
 
 const wanted = z.strictObject({
-  path: field.filePath.optional().describe('Without it, the key is `folder`, a UUID and the extension of `name`'),
-  folder: field.folderOrRoot.optional(),
+  path: field
+    .fresh(field.filePath)
+    .optional()
+    .describe('Without it, the key is `folder`, a UUID and the extension of `name`'),
+  folder: field.fresh(field.folderOrRoot).optional(),
   name: field.displayName.optional(),
   ...field.headers(field.headerValue),
   metadata: field.metadata(field.metadataValue),

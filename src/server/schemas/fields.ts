@@ -1,25 +1,42 @@
 // The fields of requests. A path that passes here cannot leave the caller's root.
 import { z } from '@hono/zod-openapi';
 import { isSafeKey, isSafeName } from '../../index.js';
+import { nameOf, parentOf } from '../../store/keys.js';
 import { LIMITS } from '../options.js';
 
 const MAX_PATH = 1024;
 const MAX_VALUE = 2048;
 const MAX_METADATA = 64;
 
+const LEAVES = 'no name may be empty, ".", ".." or reserved';
 const UNSAFE =
-  'no name may be empty, ".", "..", reserved or over 255 bytes, or hold a backslash or a control character';
+  'a new name may not be empty, ".", "..", reserved or over 255 bytes, or hold a slash, a backslash or a control';
 const asFolder = (path: string) => path.replace(/[^/]$/, '$&/');
 const text = z.string().max(MAX_PATH);
 
+/** Other writers may have used any name, so only what could lead out of the root is refused. */
+function staysInside(path: string): boolean {
+  if (/\0|\p{Cs}|(^|[/\\])\.\.?($|[/\\])/u.test(path)) return false;
+  // What is left of each name is ordinary, unless the name is empty or reserved.
+  return isSafeKey(path.replace(/[^/]+/g, (name) => name.slice(0, 64).replace(/[^\w.-]/g, '_')));
+}
+
 /** A file, or with a final `/` a folder. */
-export const path = text.refine(isSafeKey, UNSAFE);
-export const pathOrRoot = text.refine((given) => given === '' || isSafeKey(given), UNSAFE);
+export const path = text.refine(staysInside, LEAVES);
+export const pathOrRoot = text.refine((given) => given === '' || staysInside(given), LEAVES);
 export const filePath = path.refine((given) => !given.endsWith('/'), 'this takes a file, not a folder');
 export const folderPath = path.overwrite(asFolder);
 export const folderOrRoot = pathOrRoot.overwrite(asFolder);
 export const folder = folderOrRoot.default('');
-export const name = text.refine(isSafeName, `${UNSAFE} or a slash`);
+export const name = text.refine(isSafeName, UNSAFE);
+
+/** For a path that may not exist yet. */
+export const fresh = (schema: z.ZodString) => schema.refine((given) => given === '' || isSafeKey(given), UNSAFE);
+
+/** A copy or a move makes no unsafe name, but may keep one. */
+export const transfer = <Item extends z.ZodType<{ from: string; to: string }>>(item: Item) =>
+  item.refine(({ from, to }) => isSafeKey(nameOf(from) === nameOf(to) ? `${parentOf(to)}_` : to), UNSAFE);
+
 export const displayName = text.regex(/^[^\p{Cc}\p{Cs}\u202a-\u202e\u2066-\u2069]+$/u, 'use text with no controls');
 export const searchText = text.min(1);
 
