@@ -56,9 +56,11 @@ export class Service {
     this.basePath = basePath.replace(/\/$/, '');
     this.pendingFor = pendingFor;
     this.records = records && new Records(records, store);
-    this.reads = new Tickets(secret, `read ${this.basePath}`);
-    this.writes = new Tickets(secret, `write ${this.basePath}`);
-    this.uploads = new Tickets(secret, `upload ${this.basePath}`);
+    // Handlers of different stores may share a secret and a path, as with one host for each tenant.
+    const purpose = (verb: string) => JSON.stringify([verb, this.basePath, store.identity]);
+    this.reads = new Tickets(secret, purpose('read'));
+    this.writes = new Tickets(secret, purpose('write'));
+    this.uploads = new Tickets(secret, purpose('upload'));
   }
 
   logFault(error: unknown, request?: Request): void {

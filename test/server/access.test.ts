@@ -108,11 +108,12 @@ test('a link works for its own purpose and handler, unchanged, until it expires'
     await at('/api', { secret }),
     await at('/api'),
     await at('/other', { secret }),
+    await at('/api', { secret, store: store.child('tenant') }),
     await fetch(url.replace(/(?<=ticket=.{20})./, (letter) => (letter === 'A' ? 'B' : 'A'))),
     await fetch(`${origin}/api/signed?ticket=x`),
     await put({ url }, 'B'),
   ];
-  expect(statuses.map(({ status }) => status)).toEqual([200, 403, 403, 403, 403, 403]);
+  expect(statuses.map(({ status }) => status)).toEqual([200, 403, 403, 403, 403, 403, 403]);
   vi.setSystemTime(Date.now() + 601_000);
   onTestFinished(() => void vi.useRealTimers());
   expect((await (await at('/api', { secret })).json()).error.message).toContain('expired');
