@@ -1,6 +1,7 @@
 // Reports each call that goes to the store. It lies below retry and the conditions, whose requests are billed too.
-import type { Body, Driver } from '../driver.js';
-import { isStoreError, type StoreError } from '../errors.js';
+import type { Body, Call, Driver } from '../driver.js';
+import { isStoreError, StoreError } from '../errors.js';
+import { STALLED } from '../wire.js';
 import { forwardTo } from './forward.js';
 
 /** S3, GCS and Azure bill alike: a write or a listing (A) costs about ten reads (B). */
@@ -34,16 +35,23 @@ export function withMetrics(inner: Driver, meters: readonly Meter[]): Driver {
     for (const meter of meters) meter.moved(direction, bytes);
   }
 
-  async function measure<T>(operation: Operation, call: () => Promise<T>, body: Body = []): Promise<T> {
+  async function measure<T>(
+    operation: Operation,
+    call: Call | undefined,
+    send: () => Promise<T>,
+    body: Body = [],
+  ): Promise<T> {
     const started = performance.now();
     let failure: StoreError | undefined;
     for (const meter of meters) meter.began(operation);
     try {
-      const result = await call();
+      const result = await send();
       for (const chunk of body) moved('upload', chunk.length);
       return result;
     } catch (error) {
-      if (isStoreError(error)) failure = error;
+      // A request that was cut off for its silence is a failure, where one that the caller cancelled is none.
+      if (call?.signal?.reason === STALLED) failure = new StoreError('timeout', 'the store did not answer');
+      else if (isStoreError(error)) failure = error;
       throw error;
     } finally {
       for (const meter of meters) meter.ended(operation, (performance.now() - started) / 1000, failure);
@@ -52,24 +60,25 @@ export function withMetrics(inner: Driver, meters: readonly Meter[]): Driver {
 
   return {
     ...forwardTo(inner),
-    head: (key, call) => measure('head', () => inner.head(key, call)),
-    list: (request, call) => measure('list', () => inner.list(request, call)),
+    head: (key, call) => measure('head', call, () => inner.head(key, call)),
+    list: (request, call) => measure('list', call, () => inner.list(request, call)),
     read(object, range, sink, call) {
       const counted = (chunk: Uint8Array) => {
         moved('download', chunk.length);
         sink(chunk);
       };
-      return measure('read', () => inner.read(object, range, counted, call));
+      return measure('read', call, () => inner.read(object, range, counted, call));
     },
-    put: (key, body, write, call) => measure('put', () => inner.put(key, body, write, call), body),
-    copy: (source, key, write, call) => measure('copy', () => inner.copy(source, key, write, call)),
-    delete: (deletions, call) => measure('delete', () => inner.delete(deletions, call)),
-    beginUpload: (key, write, call) => measure('beginUpload', () => inner.beginUpload(key, write, call)),
-    putPart: (upload, number, body, call) => measure('putPart', () => inner.putPart(upload, number, body, call), body),
+    put: (key, body, write, call) => measure('put', call, () => inner.put(key, body, write, call), body),
+    copy: (source, key, write, call) => measure('copy', call, () => inner.copy(source, key, write, call)),
+    delete: (deletions, call) => measure('delete', call, () => inner.delete(deletions, call)),
+    beginUpload: (key, write, call) => measure('beginUpload', call, () => inner.beginUpload(key, write, call)),
+    putPart: (upload, number, body, call) =>
+      measure('putPart', call, () => inner.putPart(upload, number, body, call), body),
     copyPart: (upload, number, source, range, call) =>
-      measure('copyPart', () => inner.copyPart(upload, number, source, range, call)),
+      measure('copyPart', call, () => inner.copyPart(upload, number, source, range, call)),
     completeUpload: (upload, parts, write, call) =>
-      measure('completeUpload', () => inner.completeUpload(upload, parts, write, call)),
-    abortUpload: (upload, call) => measure('abortUpload', () => inner.abortUpload(upload, call)),
+      measure('completeUpload', call, () => inner.completeUpload(upload, parts, write, call)),
+    abortUpload: (upload, call) => measure('abortUpload', call, () => inner.abortUpload(upload, call)),
   };
 }
