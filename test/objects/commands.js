@@ -6,6 +6,7 @@ import { stringify } from 'smol-toml';
 import { afterAll, expect, vi } from 'vitest';
 import { parseCommandLine } from '../../src/cli/parse.js';
 import { nameOf } from '../../src/config/table.js';
+import { countKinds } from '../support/model-s3/request.js';
 
 const root = realpathSync(mkdtempSync(join(tmpdir(), 'bucketmount-objects-')));
 afterAll(() => rmSync(root, { recursive: true, force: true }));
@@ -40,6 +41,13 @@ export function nameStores(stores) {
 
 export async function seed({ client }, files) {
   await Promise.all(Object.entries(files).map(([key, bytes]) => client.put(key, bytes)));
+}
+
+/** Counts the requests since the last call, but for the check of the address that a slow first answer sets off. */
+export function requestsOf({ proxy }) {
+  const isCheck = ({ key, query }) =>
+    key === '.bucketmount-probe' || (query.get('max-keys') === '1' && !query.get('prefix'));
+  return countKinds(proxy.takeRequests().filter((request) => !isCheck(request)));
 }
 
 export async function command(...args) {

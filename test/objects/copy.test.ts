@@ -3,8 +3,18 @@ import { beforeEach, describe, expect, test } from 'vitest';
 import { expectSameBytes, noise } from '../store/helpers.js';
 import { available, createBucket } from '../support/buckets.js';
 import { BUCKETMOUNT, run, start } from '../support/cli.js';
-import { countKinds, createProxiedBucket } from '../support/fault-proxy.js';
-import { command, complaint, directoryWith, filesIn, lines, nameStores, records, seed } from './commands.js';
+import { createProxiedBucket } from '../support/fault-proxy.js';
+import {
+  command,
+  complaint,
+  directoryWith,
+  filesIn,
+  lines,
+  nameStores,
+  records,
+  requestsOf,
+  seed,
+} from './commands.js';
 
 const MiB = 1024 * 1024;
 const hasServers = (await Promise.all(['ceph', 'fake-gcs', 'azurite'].map(available))).every(Boolean);
@@ -69,7 +79,7 @@ describe.skipIf(!hasServers)('cp and mv', () => {
   test('a small file costs one request, and a copy inside the bucket moves no bytes through us', async () => {
     const from = directoryWith({ a: '1', b: '2' });
     await lines('cp', '-r', `${from}/`, 's3:d/');
-    expect(countKinds(s3.proxy.takeRequests())).toEqual({ PUT: 2 });
+    expect(requestsOf(s3)).toEqual({ PUT: 2 });
     await lines('mv', '-r', 's3:d', 's3:e');
     expect(s3.proxy.takeRequests().filter(({ kind }) => kind === 'GET' || kind === 'PUT')).toEqual([]);
     expect(await s3.client.keys()).toEqual(['e/a', 'e/b']);

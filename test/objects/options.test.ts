@@ -2,8 +2,18 @@
 import fs from 'node:fs';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { available } from '../support/buckets.js';
-import { countKinds, createProxiedBucket } from '../support/fault-proxy.js';
-import { command, complaint, directoryWith, filesIn, lines, nameStores, records, seed } from './commands.js';
+import { createProxiedBucket } from '../support/fault-proxy.js';
+import {
+  command,
+  complaint,
+  directoryWith,
+  filesIn,
+  lines,
+  nameStores,
+  records,
+  requestsOf,
+  seed,
+} from './commands.js';
 
 describe.skipIf(!(await available('ceph')))('with a bucket', () => {
   let s3;
@@ -25,7 +35,7 @@ describe.skipIf(!(await available('ceph')))('with a bucket', () => {
     ]);
     expect(await complaint('mv', 's3:d/a', '-', '--dry-run')).toMatch(/standard output/);
     expect(await complaint('mv', 's3:d/a', 's3:x', '--dry-run', '--rule', 'deny delete d/**')).toMatch(/rule/);
-    expect(Object.keys(countKinds(s3.proxy.takeRequests())).sort()).toEqual(['HEAD', 'LIST']);
+    expect(Object.keys(requestsOf(s3)).sort()).toEqual(['HEAD', 'LIST']);
     expect(fs.readdirSync(disk)).toEqual(['f']);
   });
 
@@ -94,7 +104,7 @@ describe.skipIf(!(await available('ceph')))('with a bucket', () => {
       { path: 's3:d/e/', files: 2, bytes: 5 },
       { path: 's3:d/', files: 3, bytes: 2053 },
     ]);
-    expect(Object.keys(countKinds(s3.proxy.takeRequests()))).toEqual(['LIST']);
+    expect(Object.keys(requestsOf(s3))).toEqual(['LIST']);
     const shown = await lines('du', '-sh', 's3:', 's3:d/e/*', 's3:dx', '--exclude', '*.tmp');
     expect(shown.map((line) => line.trim().replace(/ +/g, ' '))).toEqual([
       '2.0 KiB 3 files s3:',

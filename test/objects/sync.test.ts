@@ -4,8 +4,18 @@ import { standIn } from '../drivers/http-stand-in.js';
 import { noise } from '../store/helpers.js';
 import { available, createBucket } from '../support/buckets.js';
 import { BUCKETMOUNT, start } from '../support/cli.js';
-import { countKinds, createProxiedBucket } from '../support/fault-proxy.js';
-import { command, complaint, directoryWith, filesIn, lines, nameStores, records, seed } from './commands.js';
+import { createProxiedBucket } from '../support/fault-proxy.js';
+import {
+  command,
+  complaint,
+  directoryWith,
+  filesIn,
+  lines,
+  nameStores,
+  records,
+  requestsOf,
+  seed,
+} from './commands.js';
 
 /** Their order by bytes is not that of a walk, nor that of UTF-16. */
 const TREE = { 'a/x': '1', 'a.txt': '2', 'a-b/y': '3', a0: '4', 'é ü/😀': '5', 'é ü/\uffee': '6', 'a/empty': '' };
@@ -64,7 +74,7 @@ describe.skipIf(!(await available('ceph')))('sync', () => {
       ['s3:d', from],
     ]) {
       expect(await lines('sync', ...args, '--delete')).toEqual(['8 unchanged']);
-      expect(countKinds(s3.proxy.takeRequests())).toEqual({ LIST: 1 });
+      expect(requestsOf(s3)).toEqual({ LIST: 1 });
     }
     await s3.empty();
   });
@@ -96,7 +106,7 @@ describe.skipIf(!(await available('ceph')))('sync', () => {
     const args = [from, 's3:d', '--delete', '--exclude', '*.tmp'];
     const planned = await changes(...args, '--dry-run');
     expect(planned).toEqual(['copied s3:d/kept/file', 'copied s3:d/new', 'removed s3:d/gone/', 'removed s3:d/gone/x']);
-    expect(countKinds(s3.proxy.takeRequests())).toEqual({ LIST: 1 });
+    expect(requestsOf(s3)).toEqual({ LIST: 1 });
     expect(await changes(...args)).toEqual(planned);
     expect(await s3.client.keys()).toEqual(['d/', 'd/kept/', 'd/kept/file', 'd/logs/', 'd/logs/a.tmp', 'd/new', 'dx']);
   });

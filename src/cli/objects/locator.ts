@@ -29,6 +29,8 @@ export interface LinkHandling {
 type PlainPath = ReturnType<typeof splitPath>;
 type Opened = Pick<Location, 'store' | 'files' | 'passedOver'>;
 
+const NO_BUCKET = /^(s3|r2|b2|minio|gs|gcs|az|azure):\/\/+(\?|$)/i;
+
 export class Locator {
   private readonly opened = new Map<string, Promise<Opened>>();
   private readonly written = new Set<Store>();
@@ -72,7 +74,7 @@ export class Locator {
 
   private addressInStore(typed: string): Address | undefined {
     const resolve = (source: string) => this.config.resolveStore(source, this.flags);
-    if (/^(?!local:|file:|mem:|http)\w+:\/\/\/*(\?|$)/i.test(typed)) {
+    if (NO_BUCKET.test(typed)) {
       const scheme = typed.replace(/:.*/s, '://');
       throw new UserError(
         `${scheme} names no bucket. Write ${scheme}BUCKET, or list them: bucketmount bucket list ${scheme}`,

@@ -21,12 +21,15 @@ export interface ComparisonSettings {
 /** Each holds a read buffer. */
 const PARALLEL_READS = 32;
 
+/** In milliseconds. */
+const CLOCK_TICK = 10;
+
 const changedAt = ({ changed, modified }: FileInfo) => changed ?? modified;
 
-/** Most stores give whole seconds, so such a time stands for any moment of its second. */
+/** Most stores give whole seconds, which stand for any moment of that second. A disk's clock lags by a tick. */
 function isOlder(source: FileInfo, destination: FileInfo): boolean {
   const time = changedAt(source);
-  return time + (time % 1000 === 0 ? 999 : 0) < changedAt(destination);
+  return time + (time % 1000 === 0 ? 999 : CLOCK_TICK) < changedAt(destination);
 }
 
 /** A copy to a disk gets its source's time, but for rounding. */
