@@ -9,6 +9,7 @@
 import { compositeJobs } from './composites.js';
 import { copyJobs, copyMemoryJobs } from './copy.js';
 import { costJobs } from './cost.js';
+import { fileManagerJobs } from './file-manager.js';
 import { floorJobs } from './floors.js';
 import { memoryJobs, responseJobs, scaleJobs } from './limits.js';
 import { serveMemoryJobs } from './serve.js';
@@ -28,7 +29,7 @@ const GROUPS = {
   response: responseJobs,
   scale: (trees) => [...scaleJobs(trees), ...syncScaleJobs(trees)],
   memory: (trees) => [...memoryJobs(trees), ...copyMemoryJobs(trees)],
-  web: serveMemoryJobs,
+  web: (trees) => [...serveMemoryJobs(trees), ...fileManagerJobs(trees)],
   servers: serverJobs,
 };
 
