@@ -47,8 +47,9 @@ test('its dependencies are just those that the source imports', () => {
     .filter((file) => file.endsWith('.ts') && !file.startsWith('web/'))
     .flatMap((file) => [...read(`src/${file}`).matchAll(/(?:from |import\(|^import )'((?:@[\w-]+\/)?\w[\w:-]*)[/']/gm)])
     .map(([, name]) => name)
-    .filter((name) => !name.startsWith('node:') && !isBuiltin(name));
-  expect([...new Set(imported)].sort()).toEqual(Object.keys(manifest.dependencies));
+    .filter((name) => !name.startsWith('node:') && !isBuiltin(name) && !(name in manifest.peerDependencies));
+  // The server gets zod through @hono/zod-openapi, which has it as a peer.
+  expect([...new Set([...imported, 'zod'])].sort()).toEqual(Object.keys(manifest.dependencies));
 });
 
 /** The packages that a file imports, itself or through other files. */
