@@ -29,8 +29,8 @@ function licensesOf(chunks) {
 }
 
 /** Atomically, since another test run may be loading it. */
-function write(path, content) {
-  const temporary = join(dirname(path), `.${process.pid}`);
+function write(directory, file, content) {
+  const [path, temporary] = [join(directory, file), join(directory, `.${process.pid}`)];
   fs.mkdirSync(dirname(path), { recursive: true });
   fs.writeFileSync(temporary, content);
   fs.renameSync(temporary, path);
@@ -38,10 +38,10 @@ function write(path, content) {
 
 /** Writes a bundler's chunks and assets, and removes the other files that match `owned`. */
 export function writeBundle(directory, output, owned) {
-  for (const { fileName, code, source } of output) write(join(directory, fileName), code ?? source);
+  for (const { fileName, code, source } of output) write(directory, fileName, code ?? source);
   for (const path of filesIn(directory)) {
     const isLeftOver = owned.test(path) && !output.some(({ fileName }) => fileName === relative(directory, path));
     if (isLeftOver) fs.rmSync(path, { force: true });
   }
-  write(join(directory, LICENSES), licensesOf(output));
+  write(directory, LICENSES, licensesOf(output));
 }

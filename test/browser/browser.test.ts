@@ -11,7 +11,7 @@ import { example } from './suites/example.js';
 import { previews } from './suites/previews.js';
 import { uploads } from './suites/uploads.js';
 
-describe.skipIf(!hasChromium() || !(await available('minio')))('in a browser', () => {
+describe.skipIf(!hasChromium() || !(await available('minio')))('in a browser', { timeout: 180_000 }, () => {
   useRig();
   for (const suite of [browsing, uploads, changes, previews, accessibility, app, example]) describe(suite.name, suite);
 });

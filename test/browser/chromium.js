@@ -6,15 +6,34 @@ import { BUCKETMOUNT, signal, start } from '../support/cli.js';
 const PROGRAM = '/usr/bin/chromium';
 const LIFETIME = 30 * 60_000;
 
+/**
+ * This list replaces Playwright's, so it repeats those of its entries that matter here. The address bar's pop-ups are
+ * pages of their own, which cost a second of CPU for each window.
+ */
+const UNWANTED_FEATURES = [
+  ...['AvoidUnnecessaryBeforeUnloadCheckSync', 'DestroyProfileOnBrowserClose', 'HttpsUpgrades', 'PaintHolding'],
+  ...[
+    'AimEnabled',
+    'LensOverlay',
+    'MediaRouter',
+    'NetworkTimeServiceQuerying',
+    'OptimizationHints',
+    'PreconnectToSearch',
+  ],
+  ...['WebUIOmniboxPopup', 'WebUIOmniboxAimPopup', 'SpareRendererForSitePerProcess'],
+];
+
 /** Beside Playwright's own, which turn off sync, extensions and first-run checks. */
 const FLAGS = [
   '--disable-background-networking',
   '--disable-component-update',
+  `--disable-features=${UNWANTED_FEATURES.join()}`,
   '--no-pings',
   '--no-proxy-server',
   '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
   // Emulating a GPU costs several times what drawing without one does.
   '--disable-gpu',
+  '--in-process-gpu',
 ];
 
 /** For `describe.skipIf`. With CI=true it fails instead. */

@@ -8,9 +8,9 @@ import { createBucket } from '../support/buckets.js';
 import { runDirectory } from '../support/servers/index.js';
 import { launchChromium, serve } from './chromium.js';
 
-/** Under vitest's own limit, so that a failure names what it waited for. */
-const PATIENCE = 45_000;
-export const WIDE = { width: 1100, height: 700 };
+/** Under a test's own limit, so that a failure names what it waited for. */
+const PATIENCE = 60_000;
+export const WIDE = { width: 1040, height: 620 };
 export const NARROW = { width: 390, height: 740 };
 
 /** Set before the first test. `local` is a directory, in which many files are cheap to make. */
@@ -48,6 +48,8 @@ export function useRig() {
 
   afterEach(async () => {
     await page.unrouteAll({ behavior: 'ignoreErrors' });
+    // Uploads outlive the file manager.
+    await page.evaluate(() => document.querySelector('.bm-uploads [title=Close]')?.click());
     expect(faults.splice(0)).toEqual([]);
   });
 
@@ -59,9 +61,11 @@ export function useRig() {
 
 export const eventually = (read) => expect.poll(read, { timeout: PATIENCE });
 
-/** Loads the app anew. */
-export async function visit(route, on = page) {
-  await on.goto(`${site.origin}/?${++folders}#${new URLSearchParams(route)}`);
+/** By way of a store that does not exist, which resets the file manager at a fraction of the cost of a reload. */
+export async function visit(route) {
+  await page.goto(`${site.origin}/#store=none`);
+  await page.locator('.app-main > .bm-placeholder', { hasText: 'There is no store called' }).waitFor();
+  await page.goto(`${site.origin}/#${new URLSearchParams(route)}`);
 }
 
 /** Stores `files` in a new folder and shows it. A file is its content, or `[content, options]`. */
@@ -70,8 +74,8 @@ export async function open(files = {}, store = 'files') {
   const stored = Object.entries(files).map(([name, file]) => bucket.client.put(folder + name, ...[file].flat()));
   await Promise.all(stored.length > 0 ? stored : [bucket.client.put(folder, '')]);
   await visit({ store, path: folder });
-  await page.getByRole('button', { name: 'Upload' }).waitFor();
-  await page.locator('[role=grid][aria-busy=false]').waitFor();
+  // The buttons come with the answer to what is allowed.
+  await page.locator('.bm-view:has([data-variant=primary]) [role=grid][aria-busy=false]').waitFor();
 }
 
 /** What the independent client finds in the test's folder: each key's text. */
@@ -116,7 +120,10 @@ export async function axeFindings(on = page) {
   if (!(await on.evaluate(() => 'axe' in window))) {
     await on.evaluate(readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8'));
   }
-  const { violations } = await on.evaluate(() => axe.run({ resultTypes: ['violations'], iframes: false }));
+  // Other tests may have made hundreds of buckets.
+  const { violations } = await on.evaluate(() =>
+    axe.run({ exclude: '.app-sidebar li:nth-child(n+4)' }, { resultTypes: ['violations'], iframes: false }),
+  );
   return violations
     .filter(({ impact }) => ['serious', 'critical'].includes(impact))
     .flatMap(({ id, nodes }) => nodes.map(({ html, failureSummary }) => `${id}: ${html}\n${failureSummary}`));

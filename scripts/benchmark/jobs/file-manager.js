@@ -22,6 +22,8 @@ async function openFolder(trial, tree, work) {
   try {
     browser = await launchChromium();
     const page = await browser.newPage({ viewport: { width: 1280, height: 800 } });
+    // A user's browser is already running. This loads nothing of the app.
+    await page.goto(`${site.origin}/none`);
     // Playwright's own waiting looks only every half second in the end.
     const hasRow = (key) => document.querySelector(`.bm-name[title="${key}"]`);
     await trial.time(async () => {

@@ -30,7 +30,7 @@ async function press(...keys: string[]) {
 export function accessibility() {
   test('the keyboard alone opens, selects, renames, moves, deletes, undoes and searches', async () => {
     await open({ 'docs/x.txt': 'x', 'a.txt': 'a', 'b.txt': 'b', 'c.txt': 'c' });
-    await press('Shift+Tab', 'Shift+Tab');
+    await button('Details').press('Tab');
     expect(await focused()).toBe('grid');
     await press('ArrowDown', 'Enter');
     await eventually(names).toEqual(['x.txt']);
@@ -46,7 +46,7 @@ export function accessibility() {
     await press('Shift+F10');
     await eventually(focused).toMatch(/^menu/);
     await page.getByRole('menuitem', { name: 'Move' }).press('Enter');
-    await row('docs', dialog()).waitFor();
+    await row('docs', dialog().locator('[role=grid]:focus')).waitFor();
     await press('ArrowDown', 'Enter');
     await dialog().getByText('No folders here').waitFor();
     await press('Tab', 'Tab', 'Enter');
@@ -99,6 +99,7 @@ export function accessibility() {
     expect(await axeFindings()).toEqual([]);
     await button('List view').click();
 
+    await button('Close', page.locator('.bm-uploads')).click();
     await page.getByRole('link', { name: 'Statistics and health' }).click();
     await page.getByText('Healthy', { exact: true }).waitFor();
     expect(await axeFindings()).toEqual([]);

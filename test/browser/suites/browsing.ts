@@ -63,15 +63,23 @@ export function browsing() {
 
     const held = [];
     await page.route('**/files?*', (route) => void held.push(route));
-    await visit({ store: 'files', path: folder });
+    await visit({ store: 'files', path: `${folder}other/` });
     await eventually(() => held.length).toBe(1);
     await page.getByText('Loading…').waitFor();
     await held[0].fulfill({ status: 500, json: { error: { code: 'internal', message: 'It broke' } } });
     await page.getByRole('alert').getByText('It broke').waitFor();
     await page.unrouteAll();
-    await bucket.client.put(`${folder}late.txt`, '');
+    await bucket.client.put(`${folder}other/late.txt`, '');
     await button('Try again').click();
     await eventually(names).toEqual(['late.txt']);
+  });
+
+  test('a locked folder and a partial listing are announced', async () => {
+    await page.route('**/folders/lock?*', (route) => route.fulfill({ json: { locked: true } }));
+    await page.route('**/files?*', (route) => route.fulfill({ json: { entries: [], partial: true } }));
+    await open();
+    const banners = () => page.locator('.bm-banner').allTextContents();
+    await eventually(banners).toEqual([expect.stringMatching(/is locked/), expect.stringMatching(/may be missing/)]);
   });
 
   test('what a rule denies is not offered', async () => {

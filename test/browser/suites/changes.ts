@@ -88,7 +88,8 @@ export function changes() {
     await submit('Delete');
     await button('Trash').click();
     await act('a', 'Restore');
-    await eventually(names).toEqual(['b', 'c']);
+    // The trash is in the order of deletion, which a batch does not fix.
+    await eventually(async () => (await names()).sort()).toEqual(['b', 'c']);
     await act('b', 'Delete for ever');
     await submit('Delete for ever');
     expect(await kept()).toBe(1);
