@@ -14,6 +14,7 @@ export const DEFAULT_LABELS = {
   gridView: 'Grid view',
   refresh: 'Refresh',
   readOnly: 'Read-only',
+  partial: 'Part of this store did not answer, so some files may be missing.',
   locked: 'This folder is locked while it is being renamed.',
 
   name: 'Name',

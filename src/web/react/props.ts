@@ -30,8 +30,10 @@ const ACTIONS_OF: Record<Mode, readonly FileAction[]> = {
   manager: Object.keys(NEEDS) as FileAction[],
 };
 
-export function allowedActions({ mode = 'manager', actions }: FileManagerProps, info?: Info): ReadonlySet<FileAction> {
-  return new Set((actions ?? ACTIONS_OF[mode]).filter((action) => info && NEEDS[action](info)));
+export const offeredActions = ({ mode = 'manager', actions }: FileManagerProps) => actions ?? ACTIONS_OF[mode];
+
+export function allowedActions(props: FileManagerProps, info?: Info): ReadonlySet<FileAction> {
+  return new Set(offeredActions(props).filter((action) => info && NEEDS[action](info)));
 }
 
 export interface FileManagerProps extends SurfaceProps {

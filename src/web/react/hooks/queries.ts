@@ -35,6 +35,7 @@ export function useListing<Raw, Item>(
     error: error ?? undefined,
     isLoading: isPending || isFetchingNextPage,
     hasMore: query.hasNextPage,
+    isPartial: data?.pages.some(({ partial }) => partial) ?? false,
     loadMore,
     refresh: isFetchNextPageError ? loadMore : () => void query.refetch(),
   };

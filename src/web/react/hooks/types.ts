@@ -13,6 +13,8 @@ export interface Listing<Item> {
   /** True while a page is on its way, unless an earlier answer for it is shown. */
   isLoading: boolean;
   hasMore: boolean;
+  /** A member of a composite store did not answer, so items may be missing. */
+  isPartial: boolean;
   loadMore: () => void;
   refresh: () => void;
 }

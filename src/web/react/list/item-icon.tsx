@@ -42,14 +42,7 @@ export function ItemIcon({
     <span className="bm-icon" data-kind={kind}>
       {!isShown && <Icon />}
       {thumbnail && (
-        <img
-          src={thumbnail}
-          alt=""
-          hidden={!isShown}
-          decoding="async"
-          draggable={false}
-          onLoad={() => setLoaded(thumbnail)}
-        />
+        <img src={thumbnail} alt="" hidden={!isShown} draggable={false} onLoad={() => setLoaded(thumbnail)} />
       )}
     </span>
   );

@@ -5,7 +5,7 @@ import { useFocusFallback } from '../widgets/focus.js';
 import { Layers } from '../widgets/layers.js';
 import { Surface } from '../widgets/surface.js';
 import { FolderView } from './folder-view.js';
-import { allowedActions, type FileManagerProps, type FilePickerProps } from '../props.js';
+import { allowedActions, offeredActions, type FileManagerProps, type FilePickerProps } from '../props.js';
 import { TrashView } from './trash-view.js';
 import { UploadPanel } from './upload-panel.js';
 
@@ -45,7 +45,7 @@ export function FileManager(props: FileManagerProps) {
           ) : (
             <TrashView folder={folder} can={info?.can} onBack={() => setTrashOf(undefined)} />
           )}
-          <UploadPanel />
+          {offeredActions(props).includes('upload') && <UploadPanel />}
         </div>
       </Layers>
     </Surface>

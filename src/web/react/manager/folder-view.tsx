@@ -1,11 +1,10 @@
-import { FolderOpen, Lock, SearchX } from 'lucide-react';
-import type { KeyboardEvent } from 'react';
+import { FolderOpen, Lock, SearchX, TriangleAlert } from 'lucide-react';
 import type { Entry } from '../../client/index.js';
 import { Details } from '../details/details.js';
 import { useFolderLock } from '../hooks/files.js';
 import { ItemList } from '../list/item-list.js';
 import { nameOf } from '../paths.js';
-import { Placeholder } from '../widgets/states.js';
+import { Banner, Placeholder } from '../widgets/states.js';
 import { useLabels } from '../widgets/surface.js';
 import { useCommands } from './commands.js';
 import { useDragAndDrop } from './drag-and-drop.js';
@@ -24,6 +23,7 @@ export function FolderView(given: FolderProps) {
   const uploader = useUploader(state);
   const commands = useCommands(state, operations, uploader);
   const drag = useDragAndDrop(state, operations.moveTo, uploader.upload);
+  const lock = useFolderLock(folder);
   const title = nameOf(folder) || labels.root;
 
   const rowProps = (entry: Entry) => ({
@@ -32,14 +32,10 @@ export function FolderView(given: FolderProps) {
   });
 
   return (
-    <div className="bm-view" onKeyDown={(event: KeyboardEvent) => runShortcut(event, state, commands)}>
+    <div className="bm-view" onKeyDown={(event) => runShortcut(event, state, commands)}>
       <Toolbar state={state} commands={commands} dropProps={drag.targetProps} />
-      {useFolderLock(folder).data?.locked && (
-        <p role="status" className="bm-banner">
-          <Lock />
-          {labels.locked}
-        </p>
-      )}
+      {lock.data?.locked && <Banner icon={Lock} text={labels.locked} />}
+      {listing.isPartial && <Banner icon={TriangleAlert} text={labels.partial} />}
       <div className="bm-body" {...drag.targetProps(folder)}>
         <ItemList
           label={title}

@@ -1,4 +1,4 @@
-// What stands in for content that is empty, on its way, or could not be loaded.
+// What stands in for content that is empty, on its way, or could not be loaded, and warnings about it.
 import { LoaderCircle, TriangleAlert, type LucideIcon } from 'lucide-react';
 import type { ReactNode } from 'react';
 import { messageOf } from '../format.js';
@@ -21,6 +21,15 @@ export function Placeholder({ icon: Icon, title, hint, role = 'status', children
       {hint && <p className="bm-muted">{hint}</p>}
       {children}
     </div>
+  );
+}
+
+export function Banner({ icon: Icon, text }: { icon: LucideIcon; text: string }) {
+  return (
+    <p role="status" className="bm-banner">
+      <Icon />
+      {text}
+    </p>
   );
 }
 
