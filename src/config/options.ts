@@ -94,6 +94,21 @@ const CONSISTENCY_OPTIONS = {
     default: 'keep-both',
     summary: 'What to do when someone else has changed a file that we are writing',
   },
+  flushEvery: {
+    kind: duration({ least: '0', most: '7d' }),
+    default: '0',
+    summary: 'Send a file that stays open this long after it was written to; 0 waits for close or fsync',
+  },
+  locks: {
+    kind: choice('local', 'bucket'),
+    default: 'local',
+    summary: 'Where flock, fcntl locks, O_EXCL and mkdir hold: on this mount, or on every mount with this option',
+  },
+  hardLinks: {
+    kind: choice('refuse', 'copy'),
+    default: 'refuse',
+    summary: 'What link does: fail with EPERM, or make a copy in the bucket unless the name exists',
+  },
   metadataTtl: {
     kind: duration({ least: '0', most: 'forever' }),
     default: '10s',

@@ -17,6 +17,12 @@ export interface VolumeSettings {
   dirMode: number;
   attributes: 'auto' | 'always' | 'never';
   onConflict: 'keep-both' | 'overwrite';
+  /** Milliseconds after which the writes to a file that stays open are sent. 0, the default, waits for a flush. */
+  flushEvery?: number;
+  /** Where locks and exclusive creation hold. The default is `local`. */
+  locks?: 'local' | 'bucket';
+  /** The default is `refuse`. */
+  hardLinks?: 'refuse' | 'copy';
   /** Milliseconds, from 0 to Infinity. */
   metadataTtl: number;
   /** Milliseconds for which a call may make no progress. */
