@@ -5,6 +5,7 @@
 export const RESERVED_PREFIX = '.bucketmount.d/';
 export const TRASH_PREFIX = `${RESERVED_PREFIX}trash/v1/`;
 export const LOCKS_PREFIX = `${RESERVED_PREFIX}locks/v1/`;
+export const FILE_LOCKS_PREFIX = `${LOCKS_PREFIX}file.`;
 
 export function isReserved(key: string): boolean {
   return key.includes(RESERVED_PREFIX) && `/${key}`.includes(`/${RESERVED_PREFIX}`);

@@ -1,0 +1,81 @@
+// The file leases of one process on one store.
+import { randomUUID } from 'node:crypto';
+import type { Driver } from '../../store/driver.js';
+import { covers, type FileLease, type FileLeases, type LockMode } from '../../store/file-leases.js';
+import { FILE_LOCKS_PREFIX, LOCKS_PREFIX } from '../../store/formats/reserved.js';
+import type { Log } from '../../support/log.js';
+import { LeaseObjects } from '../lease-objects.js';
+import { Contender } from './contender.js';
+import { OwnLease } from './own-lease.js';
+import { Rivals } from './rivals.js';
+
+/** An S3 driver tries its store's conditions within this many writes. */
+const MOST_PROBES = 5;
+
+export class StoredFileLeases implements FileLeases {
+  private process: string | undefined;
+  private taken = 0;
+  /** Each contender that has a lease object, with the key of its file. */
+  private readonly active = new Map<Contender, string>();
+  private readonly objects: LeaseObjects;
+
+  constructor(
+    store: Driver,
+    log: Log,
+    private readonly term: () => number,
+  ) {
+    this.objects = new LeaseObjects(store, log);
+  }
+
+  async areSupported(): Promise<boolean> {
+    const { store } = this.objects;
+    for (let probes = 0; probes < MOST_PROBES; probes++) {
+      const { writable, conditions } = store.capabilities;
+      if (!writable || conditions.put) return writable;
+      const key = `${LOCKS_PREFIX}probe.${randomUUID()}`;
+      await this.objects.write(key, undefined, null);
+      await this.objects.remove(key);
+    }
+    return store.capabilities.conditions.put;
+  }
+
+  on(key: string): FileLease {
+    return this.contenderFor(key);
+  }
+
+  resume(id: string): FileLease {
+    const [key, stance] = [FILE_LOCKS_PREFIX + id, { mode: 'exclusive', claimed: true } as const];
+    const contender = this.contenderFor(key, new OwnLease(this.objects, key, 'a file', this.term(), stance));
+    this.active.set(contender, key);
+    return contender;
+  }
+
+  /** With no lease of our own to tell the store's time, expiry is judged by this host's. Nothing is revoked. */
+  async heldElsewhere(key: string): Promise<LockMode | undefined> {
+    const claims = (await this.rivalsFor(key).all()).filter(({ claimed, expires }) => claimed && expires > Date.now());
+    // An exclusive claim beside a shared one is still waiting.
+    return (claims.find(({ mode }) => mode === 'shared') ?? claims[0])?.mode;
+  }
+
+  close(): void {
+    for (const contender of this.active.keys()) contender.close();
+  }
+
+  private rivalsFor(key: string): Rivals {
+    return new Rivals(this.objects, key, (this.process ??= randomUUID()));
+  }
+
+  private contenderFor(key: string, own?: OwnLease): Contender {
+    const rivals = this.rivalsFor(key);
+    const contender: Contender = new Contender(
+      {
+        rivals,
+        newLease: () => new OwnLease(this.objects, `${rivals.ownPrefix}${++this.taken}`, key, this.term()),
+        sibling: (mode) => [...this.active].find(([other, file]) => file === key && covers(other.mode, mode))?.[0],
+        onActive: (isActive) => void (isActive ? this.active.set(contender, key) : this.active.delete(contender)),
+      },
+      own,
+    );
+    return contender;
+  }
+}
