@@ -9,6 +9,7 @@ import type { StoreError } from '../store/errors.js';
 import type { Guard, Lease } from '../store/guard.js';
 import { switchable } from '../store/wrappers/switchable.js';
 import type { Log } from '../support/log.js';
+import { StoredFileLeases } from './file-leases/index.js';
 import { Leases } from './leases.js';
 import { Limits, withRates, withSizeLimit } from './limits.js';
 import { withReservedHidden } from './reserved.js';
@@ -84,6 +85,7 @@ export function withPolicy(
   }
 
   const guard: Guard = {
+    fileLeases: new StoredFileLeases(inner, log, () => options.leaseTime ?? DEFAULT_LEASE_TIME),
     check(action, key) {
       const objection = rules.objection(action, key);
       if (objection) throw objection;

@@ -3,6 +3,7 @@ import type { Action } from '../config/policy-options.js';
 import { UserError } from '../support/user-error.js';
 import { StoreError } from './errors.js';
 import { isDirectoryKey } from './keys.js';
+import { fileLeasesBelow, type FileLeases } from './file-leases.js';
 
 export interface Lease {
   /** Never fails: a lease that cannot be removed expires. */
@@ -48,6 +49,7 @@ export interface Guard {
   lock(trees: string[]): Promise<Lease | undefined>;
   /** Who is renaming this key, or a directory above or below it. */
   holderOf(key: string): Promise<LeaseHolder | undefined>;
+  readonly fileLeases?: FileLeases;
 }
 
 export function guardBelow(guard: Guard, prefix: string): Guard {
@@ -58,6 +60,7 @@ export function guardBelow(guard: Guard, prefix: string): Guard {
     isPublic: (key) => guard.isPublic(prefix + key),
     lock: (trees) => guard.lock(trees.map((tree) => prefix + tree)),
     holderOf: (key) => guard.holderOf(prefix + key),
+    fileLeases: guard.fileLeases && fileLeasesBelow(guard.fileLeases, prefix),
   };
 }
 
