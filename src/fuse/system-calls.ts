@@ -27,6 +27,7 @@ export function openFlags(flags: number): OpenFlags {
     write: (flags & (constants.O_WRONLY | constants.O_RDWR | constants.O_TRUNC)) !== 0,
     writeOnly: (flags & constants.O_WRONLY) !== 0,
     truncate: (flags & constants.O_TRUNC) !== 0,
+    append: (flags & constants.O_APPEND) !== 0,
     exclusive: (flags & constants.O_EXCL) !== 0,
   };
 }

@@ -5,13 +5,13 @@ export async function firstEntry(
   store: Driver,
   prefix: string,
   call?: Call,
-): Promise<{ found: boolean; partial: boolean }> {
+): Promise<{ found: boolean; partial: boolean; object?: ObjectInfo }> {
   let cursor: string | undefined;
   let partial = false;
   do {
     const page = await store.list({ prefix, limit: 1, cursor }, call);
     partial ||= page.partial === true;
-    if (page.objects.length + page.prefixes.length > 0) return { found: true, partial };
+    if (page.objects.length + page.prefixes.length > 0) return { found: true, partial, object: page.objects[0] };
     cursor = page.cursor;
   } while (cursor);
   return { found: false, partial };

@@ -3,7 +3,7 @@
 // lets the call finish, then forgets or releases what it returned.
 
 /**
- * Names one file for as long as it is referenced. An object that someone else replaces becomes a new node with the same
+ * Names one file for as long as it is referenced. An object that someone else replaces becomes a new node with a new
  * inode number, so that pages of two versions never meet. The old node then serves only its open handles, and
  * otherwise answers ESTALE, which asks for a new lookup.
  */
@@ -60,7 +60,7 @@ export interface OpenFlags {
   /** The handle will not read, so it needs no right to. */
   writeOnly?: boolean;
   truncate?: boolean;
-  /** Writes go to the end, whatever their offset. For front ends whose kernel may hold a stale size. */
+  /** Writes go to the end, whatever their offset, even if another writer moves it before they are stored. */
   append?: boolean;
   /** Each write returns once the bucket has it. For front ends whose kernel sends no fsync for O_SYNC. */
   sync?: boolean;
@@ -72,6 +72,12 @@ export interface OpenFlags {
 export interface Loan {
   chunks: Uint8Array[];
   release(): void;
+}
+
+export interface WriteOptions {
+  fromPageCache?: boolean;
+  /** From a kernel that says with each write whether the handle has O_APPEND. It outranks the flag of the open. */
+  append?: boolean;
 }
 
 export interface Position {
@@ -142,7 +148,7 @@ export interface FileSystem {
     options?: { noReplace?: boolean },
   ): Promise<void>;
 
-  /** A node's bytes change only through these calls, so the kernel may keep its pages from one open to the next. */
+  /** A node's bytes change only through these calls, or by growing, so the kernel may keep its pages from one open to the next. */
   open(node: NodeId, flags: OpenFlags): Promise<HandleId>;
   /** Short only at the end of the file. */
   read(handle: HandleId, offset: number, length: number): Promise<Loan>;
@@ -150,7 +156,7 @@ export interface FileSystem {
    * Writes all of `data`, which is borrowed until the promise settles. The kernel writes a mapped page through any of
    * the file's handles, so a write `fromPageCache` counts as one by each of them.
    */
-  write(handle: HandleId, offset: number, data: Uint8Array, options?: { fromPageCache?: boolean }): Promise<void>;
+  write(handle: HandleId, offset: number, data: Uint8Array, options?: WriteOptions): Promise<void>;
   fallocate(
     handle: HandleId,
     offset: number,

@@ -11,6 +11,7 @@ import { DirectoryAttrHints, type DirectoryAttrHintsDeps } from './attributes/di
 import { AttributeEditor, type AttributeEditorDeps } from './attributes/setattr.js';
 import { Stats } from './attributes/stat.js';
 import { FsError, quietly } from './errors.js';
+import { Growth } from './files/growth.js';
 import { OpenFiles, type OpenFilesDeps } from './files/open-files.js';
 import { Reading, type ReadingDeps } from './files/reading.js';
 import { Writing, type WritingDeps } from './files/writing.js';
@@ -63,10 +64,11 @@ export class BucketFileSystem implements api.FileSystem {
     readAhead: ReadAhead,
     trees: TreeMover,
   ) {
-    const stats = new Stats(deps.settings);
+    const stats = new Stats(deps);
     const hints = (this.hints = new DirectoryAttrHints(deps, stats));
-    const names = (this.names = new Namespace(deps, hints, stats));
-    const reading = (this.reading = new Reading(deps));
+    const growth = new Growth(deps);
+    const names = (this.names = new Namespace(deps, hints, stats, growth));
+    const reading = (this.reading = new Reading(deps, growth));
     const writing = new Writing(deps, hints);
     const removal = (this.removal = new Removal(deps, names, reading, stats));
     this.files = new OpenFiles(deps, reading, writing, readAhead);
@@ -189,15 +191,15 @@ export class BucketFileSystem implements api.FileSystem {
 
   async open(id: api.NodeId, flags: api.OpenFlags): Promise<api.HandleId> {
     if (flags.write || flags.truncate) this.requireWritable();
-    return this.files.open(this.deps.nodes.get(id), flags);
+    return this.files.open(id, flags);
   }
 
   read(handle: api.HandleId, offset: number, length: number): Promise<api.Loan> {
     return this.files.read(handle, offset, length);
   }
 
-  write(handle: api.HandleId, offset: number, data: Uint8Array, options?: { fromPageCache?: boolean }) {
-    return this.files.write(handle, offset, data, options?.fromPageCache ?? false);
+  write(handle: api.HandleId, offset: number, data: Uint8Array, options: api.WriteOptions = {}) {
+    return this.files.write(handle, offset, data, options);
   }
 
   fallocate(handle: api.HandleId, offset: number, length: number, options: { keepSize: boolean; zero: boolean }) {

@@ -59,6 +59,7 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
       // A store that ignores the condition on a copy's source may have copied another writer's bytes.
       if (store.capabilities.conditions.copySource || sameBytes(from, to)) blocks.carryOver(from, to);
     },
+    merging: (file) => fs.files.displace(file),
     reverted: (key) => revert(nodes, key),
   };
   const sending = {
@@ -118,6 +119,7 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
     refresh: (where) => refreshPath(deps, where),
     setMemory: (bytes) => blocks.resize(Object.assign(shares, shareMemory(bytes))),
     async close() {
+      fs.files.stop();
       const closing = writeback.close(fs.files.finishReleases());
       metadataCache.close();
       blocks.close();

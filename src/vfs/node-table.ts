@@ -14,13 +14,17 @@ const SHED_PER_NODE = 2;
 /** How far past the budget listings go on making nodes while the kernel catches up. */
 const OVERSHOOT = 1.25;
 
+export function inoOf(id: NodeId): number {
+  return id % IDS_PER_VERSION;
+}
+
 /** The nodes in use, as a tree and by id. */
 export class NodeTable {
   readonly root: Node;
   private readonly nodes = new Map<NodeId, Node>();
   private readonly listeners: ((invalidation: Invalidation) => void)[] = [];
   private oldest = this.nodes.values();
-  private readonly release = (node: Node) => this.forget(node.id, 1);
+  private readonly release = (node: Node) => this.drop(node, 1);
 
   constructor(
     readonly numbers: InodeNumbers,
@@ -41,7 +45,12 @@ export class NodeTable {
   get(id: NodeId): Node {
     const node = this.nodes.get(id);
     if (!node) throw new FsError('ESTALE');
-    return node;
+    return node.successor?.file === node.file ? node.successor : node;
+  }
+
+  /** The node that has this id, or that had it before `reissue`. */
+  latest(id: NodeId): Node {
+    return this.nodes.get(id)?.successor ?? this.get(id);
   }
 
   /** A directory that still has its name. */
@@ -59,14 +68,36 @@ export class NodeTable {
   }
 
   /** Makes a node with one reference, in place of any that had the name. */
-  add(parent: Node, name: string, ino: number, type: number, file: FileState): Node {
-    let id = ino;
-    while (this.nodes.has(id)) id += IDS_PER_VERSION;
-    const node = new Node(id, ino, type, file, this.release).retain();
-    this.nodes.set(id, node);
+  add(parent: Node, name: string, ino: number, type: number, file: FileState, id = ino): Node {
+    const node = new Node(this.freeId(id), ino, type, file, this.release).retain();
+    this.nodes.set(node.id, node);
     this.link(node, parent, name);
     if (this.nodes.size > this.shares.maxInodes) this.shed();
     return node;
+  }
+
+  /**
+   * Gives the node a new id, so that no new handle meets the pages that the kernel has of it. Returns what stands in for
+   * the old id. With a `snapshot`, that is what the old id shows, and the node gets a new inode number too.
+   */
+  reissue(node: Node, snapshot?: FileState): Node {
+    const { parent, name, id, ino, lookups } = node;
+    const standIn = new Node(id, ino, node.type, snapshot ?? node.file, this.release).retain();
+    standIn.successor = node.retain();
+    standIn.references += standIn.lookups = lookups;
+    node.references -= lookups;
+    node.lookups = 0;
+    this.nodes.set(id, standIn);
+    if (snapshot && parent) node.ino = this.numbers.assign(parent.ino, name);
+    this.nodes.set((node.id = this.freeId(node.ino)), node);
+    this.invalidate(snapshot && parent ? { kind: 'entry', parent: parent.id, name } : { kind: 'attributes', node: id });
+    return standIn;
+  }
+
+  /** Another writer has replaced or deleted the node's file, so its name will get a new inode number. */
+  supersede(node: Node): void {
+    if (node.parent) this.numbers.retire(node.ino);
+    this.detach(node);
   }
 
   link(node: Node, parent: Node, name: string): void {
@@ -96,11 +127,9 @@ export class NodeTable {
 
   forget(id: NodeId, count: number): void {
     const node = this.nodes.get(id);
-    if (!node || node === this.root) return;
-    node.references -= count;
-    if (node.references > 0) return;
-    this.nodes.delete(id);
-    this.detach(node);
+    if (!node) return;
+    node.lookups -= count;
+    this.drop(node, count);
   }
 
   onInvalidate(listener: (invalidation: Invalidation) => void): void {
@@ -121,6 +150,21 @@ export class NodeTable {
       assert(!file.unlinked, `${key} has a name only while it is linked`);
       file.checkInvariants();
     }
+  }
+
+  private freeId(first: NodeId): NodeId {
+    let id = first;
+    while (this.nodes.has(id)) id += IDS_PER_VERSION;
+    return id;
+  }
+
+  private drop(node: Node, count: number): void {
+    if (node === this.root || this.nodes.get(node.id) !== node) return;
+    node.references -= count;
+    if (node.references > 0) return;
+    this.nodes.delete(node.id);
+    this.detach(node);
+    if (node.successor) this.release(node.successor);
   }
 
   /** The kernel forgets inodes only when its own memory is short, unless it is asked to. */

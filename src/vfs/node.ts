@@ -10,6 +10,19 @@ export class Node implements Disposable {
   name = '';
   children: Map<string, Node> | undefined;
   references = 0;
+  /** How many of the references are the kernel's. */
+  lookups = 0;
+  /** For a node that only stands in for an id that the kernel still uses: the node that had that id. */
+  successor: Node | undefined;
+  /** The open handles that can read, and those that can write other than by appending. */
+  readers = 0;
+  editors = 0;
+  /** Its object was replaced or deleted by another writer. */
+  isOutdated = false;
+  /** It has grown by another writer's appends, so the kernel's idea of its end may be out of date. */
+  hasOthersAppends = false;
+  /** Its origin is moved in place whenever a lock is taken, so no other version of its object outdates it. */
+  followsObject = false;
   /** When the name was last confirmed to resolve to this node. */
   checked: Stamp = 0;
   /** Created and never flushed: neither the journal nor the bucket has heard of it. */
@@ -23,8 +36,9 @@ export class Node implements Disposable {
   private readonly conflictsBefore: number;
 
   constructor(
-    readonly id: NodeId,
-    readonly ino: number,
+    /** These two change only through `NodeTable.reissue`. */
+    public id: NodeId,
+    public ino: number,
     readonly type: number,
     public file: FileState,
     private readonly forget: (node: Node) => void,

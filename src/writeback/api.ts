@@ -15,7 +15,7 @@ export interface Writeback {
   /** The changes that the bucket does not have yet, which lookups and listings must overlay on it. */
   readonly pending: Pick<
     ChangeTable,
-    'get' | 'changeOf' | 'claimOn' | 'within' | 'below' | 'occupiedIn' | 'wouldFormCycle'
+    'get' | 'changeOf' | 'claimOn' | 'within' | 'below' | 'occupiedIn' | 'wouldFormCycle' | 'hold' | 'isHeld'
   >;
   /** Writes to a file's bytes. The caller holds the file's content lock. */
   readonly staged: Omit<StagingWriter, 'rescue' | 'renamed'>;
@@ -40,4 +40,9 @@ export interface Writeback {
   secure(tickets: readonly Ticket[]): Promise<void>;
   /** Returns once the changes are as durable as the write mode promises. */
   acknowledge(tickets: readonly Ticket[]): Promise<void>;
+  /**
+   * The same for a call during which the kernel locks a directory. If a download holds one of the keys, the journal is
+   * enough.
+   */
+  acknowledgeNames(tickets: readonly Ticket[], keys: readonly string[]): Promise<void>;
 }

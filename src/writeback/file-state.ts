@@ -4,7 +4,7 @@ import type { ObjectInfo, ObjectRef } from '../store/driver.js';
 import { Content } from './staging/content.js';
 import type { DirtySegment } from './staging/dirty-segment.js';
 
-import type { Edits } from '../store/formats/posix-metadata.js';
+import { timeWasSet, writtenAt, type Edits } from '../store/formats/posix-metadata.js';
 
 export type { Edits };
 
@@ -14,6 +14,22 @@ export interface CloneRecord {
   layer: string;
 }
 
+/** Every unsent write is an append, so the segments can go on top of any version of the object. */
+export interface Appends {
+  /** The offset in the segments where the unsent bytes begin. */
+  from: number;
+  /** Another writer's bytes have come between, so the segments' offsets are no longer the file's. */
+  merged?: boolean;
+  /** The file was renamed, and an upload to its old key may have landed unseen. They must not be sent on top of that. */
+  renamed?: boolean;
+}
+
+/**
+ * The file must be the first at its key. If it is not, one that was made with O_EXCL keeps what was written to it, and
+ * a `claim` is dropped.
+ */
+export type Exclusivity = 'create' | 'claim';
+
 export interface FileStateRecord {
   id: string;
   revision: number;
@@ -22,6 +38,8 @@ export interface FileStateRecord {
   /** Their ids, the oldest first. */
   layers: string[];
   clone?: CloneRecord;
+  appends?: Appends;
+  exclusive?: Exclusivity;
 }
 
 /** How much of a file's state one upload carried. `topLayer` is the id of its newest segment. */
@@ -29,9 +47,13 @@ export interface Milestone {
   /** Absent if the upload had the bytes but outdated metadata. */
   revision?: number;
   topLayer?: string;
+  /** For an upload of appends, the offset in the segments where they end. */
+  appendedTo?: number;
 }
 
 const NO_EDITS: Edits = {};
+/** What O_CREAT sets, and would not have set on a file that existed. */
+const CREATION_EDITS = ['mode', 'uid', 'gid'];
 const NO_SEGMENTS: readonly DirtySegment[] = [];
 
 export function applyEdits(
@@ -67,6 +89,12 @@ export class FileState {
   /** How often it has lost its key to another writer. */
   readonly conflicts: number = 0;
   readonly openHandles: number = 0;
+  readonly appends: Appends | undefined;
+  readonly exclusive: Exclusivity | undefined;
+  /** For a file that is unlinked and open: a download of the origin's bytes. */
+  readonly originCopy: DirtySegment | undefined;
+  /** The size of a snapshot, whose newest segment may go on growing for the file that it was taken of. */
+  private fixedSize: number | undefined;
   private clone: CloneRecord | undefined;
   private uuid: string | undefined;
 
@@ -81,7 +109,9 @@ export class FileState {
     const file = new FileState(key, record.origin);
     file.uuid = record.id;
     file.clone = record.clone;
-    file.set({ revision: record.revision, edits: record.edits, sealed: segments });
+    const { revision, edits, exclusive } = record;
+    const appends = segments.length > 0 ? record.appends : undefined;
+    file.set({ revision, edits, appends, exclusive, sealed: segments });
     return file;
   }
 
@@ -90,6 +120,11 @@ export class FileState {
   }
 
   get size(): number {
+    return this.fixedSize ?? this.stagedSize + (this.appends ? (this.origin?.size ?? 0) - this.appends.from : 0);
+  }
+
+  /** Where the file ends by the offsets of its segments. */
+  get stagedSize(): number {
     return (this.draft ?? this.sealed.at(-1) ?? this.origin)?.size ?? 0;
   }
 
@@ -109,7 +144,7 @@ export class FileState {
   }
 
   get isDirty(): boolean {
-    return this.draft !== undefined || this.sealed.length > 0;
+    return this.draft !== undefined || this.sealed.length > 0 || this.originCopy !== undefined;
   }
 
   get segments(): readonly DirtySegment[] {
@@ -133,11 +168,21 @@ export class FileState {
   }
 
   content(): Content {
-    return new Content(this.origin, this.segments);
+    return this.contentOf(this.segments);
   }
 
   sealedContent(): Content {
-    return new Content(this.origin, this.sealed);
+    return this.contentOf(this.sealed);
+  }
+
+  /** The file as it is now, with no name, for readers that must not see what is about to happen to it. */
+  snapshot(): FileState {
+    const { key, origin, segments, appends, allEdits, size } = this;
+    const copy = new FileState(key, origin);
+    for (const segment of segments) segment.retain();
+    copy.set({ sealed: segments, appends, edits: allEdits, unlinked: true });
+    copy.fixedSize = size;
+    return copy;
   }
 
   open(): void {
@@ -151,6 +196,42 @@ export class FileState {
   edit(edits: Edits): void {
     if (this.draft) this.draftEdits = { ...this.draftEdits, ...edits };
     else this.set({ edits: { ...this.edits, ...edits } });
+  }
+
+  /** Call before an append, or for a file that was just made with O_APPEND, whose draft is still empty. */
+  beginAppends(): void {
+    const isFirstWrite = !this.isDirty || (!this.origin && this.sealed.length === 0 && this.size === 0);
+    if (isFirstWrite && !this.exclusive) this.set({ appends: this.appends ?? { from: this.size } });
+  }
+
+  /** Call before any other write. It is tied to the origin, and so from now on are the appends beneath it. */
+  endAppends(): void {
+    assert(!this.appends?.merged, 'merged appends are stored before any other write');
+    this.set({ appends: undefined });
+  }
+
+  /** Puts the appends on top of another writer's version or, if that was deleted, of nothing. */
+  mergeOnto(found: ObjectInfo | undefined): void {
+    assert(this.appends, 'only appends are merged');
+    this.set({ appends: { ...this.appends, merged: true } });
+    for (const segment of this.segments) segment.watcher?.abort();
+    const isCreation = !this.origin;
+    const edits = Object.entries(this.edits).filter(([name]) => !isCreation || !CREATION_EDITS.includes(name));
+    // The file's mtime must not go back as it grows.
+    const time = timeWasSet(this.edits) ? undefined : writtenAt(Date.now());
+    this.set({ edits: { ...Object.fromEntries(edits), ...time } });
+    if (found) this.replaceOrigin(found);
+    else this.loseOrigin();
+  }
+
+  /** For a file that was just made with O_EXCL. */
+  makeExclusive(): void {
+    this.set({ exclusive: this.exclusive ?? 'create' });
+  }
+
+  /** For a new file or directory whose call fails unless it is the first at its key. */
+  claimName(): void {
+    this.set({ exclusive: 'claim' });
   }
 
   /** The first write after a flush. The draft keeps its descriptor open until it is sealed or discarded. */
@@ -189,12 +270,18 @@ export class FileState {
     this.set({ revision: this.revision + 1 });
   }
 
-  /** An upload has completed: the object becomes the origin, and what it carried is dropped. */
-  rebase(object: ObjectInfo, { revision, topLayer }: Milestone): void {
+  /**
+   * An upload has completed: the object becomes the origin, and what it carried is dropped. Others may have appended to
+   * the object since, if all that is left are appends too.
+   */
+  rebase(object: ObjectInfo, { revision, topLayer, appendedTo }: Milestone): void {
     if (this.unlinked || this.failure) return;
+    if (this.appends && appendedTo !== undefined) {
+      this.set({ appends: { from: appendedTo, merged: this.appends.merged === true || object.size !== appendedTo } });
+    }
     this.dropSealed(this.sealed.findIndex((segment) => segment.id === topLayer) + 1);
     const edits = revision === this.revision ? NO_EDITS : this.edits;
-    this.set({ origin: object, edits, storedRevision: revision ?? this.storedRevision });
+    this.set({ origin: object, edits, storedRevision: revision ?? this.storedRevision, exclusive: undefined });
   }
 
   /** The object has the origin's bytes under a newer version or with newer details, or the file needs none of them. */
@@ -209,12 +296,12 @@ export class FileState {
 
   /** The origin stays at the old key until its copy is stored. */
   rename(key: string): void {
-    this.set({ key });
+    this.set({ key, exclusive: undefined, appends: this.appends && { ...this.appends, renamed: true } });
   }
 
   /** Another writer took the key first, so the file goes to the key of a conflict copy. */
   loseConflict(key: string): void {
-    this.set({ key, conflicts: this.conflicts + 1 });
+    this.set({ key, conflicts: this.conflicts + 1, exclusive: undefined });
   }
 
   unlink(): void {
@@ -224,7 +311,7 @@ export class FileState {
   /** For a file that is unlinked and open: a local copy of the origin's bytes serves its reads from now on. */
   keepOriginIn(segment: DirtySegment): void {
     assert(this.unlinked, 'a downloaded segment must never be uploaded');
-    this.set({ sealed: [segment, ...this.sealed] });
+    this.set({ originCopy: segment });
   }
 
   /** The store has refused the file for good. Its segments must be set aside next. */
@@ -237,22 +324,26 @@ export class FileState {
     this.draft?.discard();
     this.set({ draft: undefined });
     this.draftEdits = NO_EDITS;
+    this.dropSealed(0);
   }
 
   discardSegments(): void {
+    this.originCopy?.discard();
+    this.set({ originCopy: undefined });
     this.discardDraft();
     this.dropSealed(this.sealed.length);
   }
 
   toRecord(): FileStateRecord {
-    const { id, revision, origin, edits, clone } = this;
-    return { id, revision, origin, edits, clone, layers: this.sealed.map((segment) => segment.id) };
+    const { id, revision, origin, edits, clone, appends, exclusive } = this;
+    return { id, revision, origin, edits, clone, appends, exclusive, layers: this.sealed.map((segment) => segment.id) };
   }
 
   checkInvariants(): void {
     const { key, segments } = this;
     assert(this.storedRevision <= this.revision, `no more of ${key} is stored than was queued`);
     assert(this.draft !== undefined || this.draftEdits === NO_EDITS, `the unflushed edits of ${key} have a draft`);
+    assert(!this.appends || (this.isDirty && this.appends.from <= this.stagedSize), `${key} has its appends`);
     for (const segment of segments) segment.checkInvariants();
     assert(
       this.origin !== undefined || this.unlinked || this.failure !== undefined || !this.needsOrigin,
@@ -260,9 +351,14 @@ export class FileState {
     );
   }
 
+  private contentOf(segments: readonly DirtySegment[]): Content {
+    return new Content(this.origin, segments, { appendedFrom: this.appends?.from, originCopy: this.originCopy });
+  }
+
   private dropSealed(count: number): void {
     for (const segment of this.sealed.slice(0, count)) segment.discard();
     this.set({ sealed: this.sealed.slice(count) });
+    if (!this.isDirty) this.set({ appends: undefined });
   }
 
   /** The fields are read-only to all but the transitions above. */

@@ -82,6 +82,7 @@ export class WritebackEngine implements Writeback {
         drop: (change) => this.queue.drop(change),
         send: (change) => this.queue.expedite(change),
         report: (failure, lost) => (lost ? this.staged.rescue(lost, failure) : failures.add(failure)),
+        discard: (file) => this.staged.discard(file),
       },
       options.onConflict,
     ));
@@ -160,6 +161,10 @@ export class WritebackEngine implements Writeback {
     const journalled = this.commit();
     if (journalled && this.options.writeBack && this.pending.size <= MOST_ACKNOWLEDGED) return;
     await this.waiters.confirm(tickets);
+  }
+
+  acknowledgeNames(tickets: readonly Ticket[], keys: readonly string[]): Promise<void> {
+    return keys.some((key) => this.pending.isHeld(key)) ? this.secure(tickets) : this.acknowledge(tickets);
   }
 
   get counts(): { conflicts: number; refusals: number } {

@@ -88,7 +88,7 @@ async function refuseIfDamaged(file: FileState, { table, sender, reconciler }: R
   if (await isIntact(file)) return;
   const claim = table.claimOn(file);
   const outcome = claim && (await sender.verifier.look(claim).catch(ignore));
-  if (claim && outcome?.kind === 'landed') reconciler.apply(claim, outcome);
+  if (claim && (outcome?.kind === 'landed' || outcome?.kind === 'landed-beneath')) reconciler.apply(claim, outcome);
   const change = table.changeOf(file);
   if (!change || (await isIntact(file))) return;
   reconciler.refuse(change, new StoreError('invalid', 'not uploaded, since its staged bytes fail their checksum'));

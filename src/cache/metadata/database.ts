@@ -7,6 +7,8 @@ import { UserError } from '../../support/user-error.js';
 
 /** A file of any other version is thrown away, as a damaged one is. */
 const VERSION = 1;
+/** A schema is run at each opening, and adds the tables that a file of an earlier release lacks. */
+const CONSTANTS = 'CREATE TABLE IF NOT EXISTS constants (name TEXT PRIMARY KEY, value INTEGER NOT NULL);';
 const IN_MEMORY = ':memory:';
 /** How many milliseconds a lazy batch may wait for its commit. */
 const LAZY_COMMIT = 100;
@@ -56,6 +58,15 @@ export class CacheDatabase {
         .raw()
         .all(...values),
     );
+  }
+
+  /** A number that is made once, and lasts for as long as the file does. */
+  constant(name: string, make: () => number): number {
+    const row = this.get('SELECT value FROM constants WHERE name = ?', name) as { value: number } | undefined;
+    if (row) return row.value;
+    const value = make();
+    this.run('INSERT INTO constants VALUES (?, ?)', name, value);
+    return value;
   }
 
   run(sql: string, ...values: unknown[]): void {
@@ -140,8 +151,8 @@ function open(file: string, schema: string): Database.Database {
     db.pragma('synchronous = OFF');
     db.pragma('cache_size = -8000');
     const version = db.pragma('user_version', { simple: true });
-    if (version === 0) db.exec(`BEGIN; ${schema} PRAGMA user_version = ${VERSION}; COMMIT;`);
-    else if (version !== VERSION) throw new Error('it is from another release');
+    if (version !== 0 && version !== VERSION) throw new Error('it is from another release');
+    db.exec(`BEGIN; ${CONSTANTS} ${schema} ${version === 0 ? `PRAGMA user_version = ${VERSION};` : ''} COMMIT;`);
     return db;
   } catch (error) {
     db.close();

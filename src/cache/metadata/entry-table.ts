@@ -3,14 +3,16 @@
 import type { ObjectDetails, ObjectInfo } from '../../store/driver.js';
 import { stamp, type Stamp } from './clock.js';
 import { rangeBelow, type CacheDatabase } from './database.js';
+import { DirectoryTimes, TIMES_SCHEMA } from './directory-times.js';
 
 export const ENTRY_SCHEMA = `
-  CREATE TABLE entries (
+  CREATE TABLE IF NOT EXISTS entries (
     directory TEXT NOT NULL, name TEXT NOT NULL, checked INTEGER NOT NULL, present INTEGER NOT NULL,
     version TEXT, size INTEGER, modified INTEGER, contentId TEXT, storageClass TEXT,
     details TEXT, described INTEGER NOT NULL, settled INTEGER NOT NULL,
     PRIMARY KEY (directory, name)) WITHOUT ROWID;
-  CREATE TABLE listings (directory TEXT PRIMARY KEY, completed INTEGER NOT NULL, large INTEGER NOT NULL) WITHOUT ROWID;`;
+  CREATE TABLE IF NOT EXISTS listings (directory TEXT PRIMARY KEY, completed INTEGER NOT NULL, large INTEGER NOT NULL) WITHOUT ROWID;
+  ${TIMES_SCHEMA}`;
 
 /** `following` scans at most this many rows, so that a search with no match does not read a whole directory. */
 const FURTHEST_SEARCH = 1000;
@@ -55,8 +57,11 @@ const COLUMNS = 'name, checked, present, version, size, modified, contentId, sto
 /** With a bare parameter as its limit, SQLite would compile a statement again at each run. */
 const LIMIT = 'LIMIT ? + 0';
 const GET = `SELECT ${COLUMNS} FROM entries WHERE directory = ? AND name = ?`;
+const PRESENCE = 'SELECT checked, present FROM entries WHERE directory = ? AND name = ?';
 /** Quicker than `IN`, which builds a temporary table. */
 const GET_THREE = [GET, GET, GET].join(' UNION ALL ');
+
+const EXPIRE = 'UPDATE entries SET checked = 0, details = NULL, described = 0';
 
 // Details outlive a listing that has none if the version is the same, and stay current if its time is the same too.
 const SAVE = `
@@ -70,6 +75,7 @@ const SAVE = `
   WHERE checked <= excluded.checked`;
 
 export class EntryTable {
+  readonly times: DirectoryTimes;
   private drops = 0;
   private readonly removalLogs = new Set<string[]>();
   /** By key. Null stands for no row. */
@@ -77,8 +83,9 @@ export class EntryTable {
   private recentRebuilds = 0;
 
   constructor(private readonly db: CacheDatabase) {
+    this.times = new DirectoryTimes(db);
     // If the clock was set back, an earlier mount's rows would outrank every new one.
-    if (db.get('SELECT 1 FROM listings WHERE completed > ? LIMIT 1', stamp())) this.forgetBelow('');
+    if (db.get('SELECT 1 FROM listings WHERE completed > ? LIMIT 1', stamp())) this.expireBelow('');
   }
 
   /** Changes when rows are dropped, so that a listing in progress does not mark its directory complete. */
@@ -119,8 +126,20 @@ export class EntryTable {
     return this.select(directory, sql, directory, after, limit);
   }
 
-  /** `found` is an object, `true` for a subdirectory, or undefined for nothing. */
+  /** For what a listing or a HEAD has found: an object, `true` for a subdirectory, or undefined for nothing. */
   save(directory: string, name: string, checked: Stamp, found: ObjectInfo | true | undefined): void {
+    const { listed, read } = this.times.get(directory);
+    if (listed || read) {
+      const before = this.db.get(PRESENCE, directory, name) as { checked: Stamp; present: number } | undefined;
+      const wasPresent = before ? before.present === 1 : listed ? false : undefined;
+      if (wasPresent === (found === undefined) && (before?.checked ?? 0) <= checked)
+        this.times.noteName(directory, name);
+    }
+    this.record(directory, name, checked, found);
+  }
+
+  /** The same for the result of our own write, which is no news. */
+  record(directory: string, name: string, checked: Stamp, found: ObjectInfo | true | undefined): void {
     const object = found === true ? undefined : found;
     const details = object?.details;
     this.recent.delete(rowKey(directory, name));
@@ -156,7 +175,11 @@ export class EntryTable {
   /** A listing that began at this time has ended: whatever it did not mention is gone. */
   completeListing(directory: string, began: Stamp, large: boolean): void {
     this.recent.clear();
-    this.db.run('DELETE FROM entries WHERE directory = ? AND checked < ?', directory, began);
+    const sql = 'DELETE FROM entries WHERE directory = ? AND checked < ? RETURNING name, present';
+    for (const { name, present } of this.db.all(sql, directory, began) as { name: string; present: number }[]) {
+      if (present) this.times.noteName(directory, name);
+    }
+    this.times.noteListed(directory);
     this.db.run(
       'INSERT INTO listings VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET completed = max(completed, excluded.completed), large = excluded.large',
       directory,
@@ -177,14 +200,29 @@ export class EntryTable {
     for (const table of ['entries', 'listings']) {
       this.db.run(`DELETE FROM ${table} WHERE directory >= ? AND directory < ?`, ...rangeBelow(directory));
     }
+    this.times.forgetBelow(directory);
   }
 
-  /** Forgets some entries of a directory, which then no longer counts as listed. */
-  drop(directory: string, names: readonly string[]): void {
+  /** Makes all that is known of a tree too old to use. Its names are kept, to compare the next listings with. */
+  expireBelow(directory: string): void {
+    for (const log of this.removalLogs) log.push(directory);
+    this.recent.clear();
+    this.db.run(`${EXPIRE} WHERE directory >= ? AND directory < ?`, ...rangeBelow(directory));
+    this.db.run('DELETE FROM listings WHERE directory >= ? AND directory < ?', ...rangeBelow(directory));
+  }
+
+  /** Whether the tree had at most this many entries when it was last seen. */
+  hasAtMostBelow(directory: string, count: number): boolean {
+    const sql = `SELECT 1 FROM entries WHERE directory >= ? AND directory < ? LIMIT 1 OFFSET ${count}`;
+    return this.db.get(sql, ...rangeBelow(directory)) === undefined;
+  }
+
+  /** The same as `expireBelow` for some entries of a directory, which then no longer counts as listed. */
+  expire(directory: string, names: readonly string[]): void {
     this.drops++;
     this.recent.clear();
     this.db.run('UPDATE listings SET completed = 0 WHERE directory = ?', directory);
-    for (const name of names) this.db.run('DELETE FROM entries WHERE directory = ? AND name = ?', directory, name);
+    for (const name of names) this.db.run(`${EXPIRE} WHERE directory = ? AND name = ?`, directory, name);
   }
 
   private select(directory: string, sql: string, ...values: unknown[]): Entry[] {

@@ -44,7 +44,8 @@ export class FlatListings {
     if (!isListed()) await this.listPage(directory);
   }
 
-  private async listPage(directory: string, limit?: number): Promise<void> {
+  /** The directory's first recursive page. */
+  async listPage(directory: string, limit?: number): Promise<void> {
     try {
       if (this.isUsable) await listSubtree(this.store, this.table, { directory, limit }, this.call);
     } catch (error) {

@@ -1,17 +1,26 @@
+import { randomBytes } from 'node:crypto';
 import type { CacheDatabase } from './database.js';
 
 export const ROOT_INO = 1;
 export const INODE_SCHEMA = `
-  CREATE TABLE inodes (ino INTEGER PRIMARY KEY, parent INTEGER NOT NULL, name TEXT NOT NULL, UNIQUE (parent, name));`;
+  CREATE TABLE IF NOT EXISTS inodes (ino INTEGER PRIMARY KEY, parent INTEGER NOT NULL, name TEXT NOT NULL, UNIQUE (parent, name));`;
 
 /** Gives each name a number that follows it through renames, and that lasts from one mount to the next. */
 export class InodeNumbers {
   /** Kept here, so that no number is given twice even if the database is rebuilt. */
   private highest: number;
+  /** Tells these numbers from those of another cache, which stand for other files. It is never 0. */
+  readonly generation: number;
 
   constructor(private readonly db: CacheDatabase) {
     const { highest } = db.get('SELECT max(ino) AS highest FROM inodes') as { highest: number | null };
     this.highest = highest ?? ROOT_INO;
+    this.generation = db.constant('generation', () => randomBytes(4).readUInt32LE() || 1);
+  }
+
+  placeOf(ino: number): { parent: number; name: string } | undefined {
+    const row = this.db.get('SELECT parent, name FROM inodes WHERE ino = ? AND parent > 0', ino);
+    return row as { parent: number; name: string } | undefined;
   }
 
   of(parent: number, name: string): number {

@@ -43,6 +43,8 @@ export class MetadataCache {
   private readonly call = { signal: this.stopping.signal };
   private readonly fetches = new SharedCalls<unknown>();
   private readonly unfinished = new LRUCache<string, { lister: Lister; pages: number }>({ max: 16 });
+  /** When each directory was last listed for its mtime, even in vain. */
+  private readonly relisted = new LRUCache<string, Stamp>({ max: 1000 });
   readonly flat: FlatListings;
 
   constructor(
@@ -106,8 +108,11 @@ export class MetadataCache {
     return this.table.get(...placeOf(key));
   }
 
-  /** Learns about a name. One listing answers for all its siblings too, unless the directory is too large for that. */
-  async fetch(directory: string, name: string, since: Stamp): Promise<void> {
+  /**
+   * Learns about a name. One listing answers for all its siblings too, unless the directory is too large for that. With
+   * `keepsDetails`, a HEAD of the name also serves as its `describe`.
+   */
+  async fetch(directory: string, name: string, since: Stamp, keepsDetails = false): Promise<void> {
     if (this.ttl > 0 && !this.table.listing(directory)?.large) {
       const partial = await this.listFirstPage(directory);
       if (directory === '') await this.listPath(name, since);
@@ -115,7 +120,27 @@ export class MetadataCache {
     } else if (this.ttl > 0) {
       this.listMore(directory, since);
     }
-    await this.fetches.run(`probe ${directory}${name}`, () => this.probe(directory, name));
+    await this.fetches.run(`probe ${directory}${name}`, () => this.probe(directory, name, keepsDetails));
+  }
+
+  /**
+   * How recently the directory's mtime was checked. That takes a listing if a program has read the directory, unless it
+   * is too large to list for a `stat`.
+   */
+  mtimeChecked(directory: string): Stamp {
+    if (!this.table.times.get(directory).read) return Infinity;
+    const { completed = 0, large = false } = this.table.listing(directory) ?? {};
+    return large ? Infinity : Math.max(completed, this.relisted.get(directory) ?? 0);
+  }
+
+  /** Lists a directory again for its mtime. A small tree that was walked is likely to be walked again. */
+  async checkMtime(directory: string, since: Stamp): Promise<void> {
+    this.relisted.set(directory, stamp());
+    const { table, flat } = this;
+    if (flat.isUsable && table.times.isReadBelow(directory) && table.hasAtMostBelow(directory, CACHED_PAGE)) {
+      await this.fetches.run(`list ${directory}`, () => flat.listPage(directory));
+    }
+    if (!this.isListed(directory, since)) await this.listFirstPage(directory);
   }
 
   /** Lists the first page of a directory that is likely to be read soon. */
@@ -205,7 +230,7 @@ export class MetadataCache {
   record(key: string, object: ObjectInfo | undefined): void {
     const checked = stamp();
     this.table.batch(() => {
-      this.table.save(...placeOf(key), checked, object);
+      this.table.record(...placeOf(key), checked, object);
       if (object) this.recordAncestors(key, checked);
     });
   }
@@ -216,7 +241,7 @@ export class MetadataCache {
     if (this.table.page(directory, '', 1).length > 0) return;
     const parent = parentOf(directory);
     this.table.forgetBelow(directory);
-    this.table.save(parent, directory.slice(parent.length), stamp(), undefined);
+    this.table.record(parent, directory.slice(parent.length), stamp(), undefined);
   }
 
   /** A directory that did not exist at that time had nothing in it. */
@@ -227,9 +252,10 @@ export class MetadataCache {
   /** Forgets the file or tree of this name. */
   forget(key: string): void {
     const name = nameOf(key);
-    this.table.forgetBelow(key && `${key}/`);
-    this.table.drop(parentOf(key), [name, `${name}/`, name + FOLDER_SUFFIX]);
+    this.table.expireBelow(key && `${key}/`);
+    this.table.expire(parentOf(key), [name, `${name}/`, name + FOLDER_SUFFIX]);
     this.unfinished.clear();
+    this.relisted.clear();
   }
 
   close(): void {
@@ -240,7 +266,7 @@ export class MetadataCache {
   private recordAncestors(key: string, checked: Stamp): void {
     for (let [directory] = placeOf(key); directory !== ''; directory = parentOf(directory)) {
       const parent = parentOf(directory);
-      this.table.save(parent, directory.slice(parent.length), checked, true);
+      this.table.record(parent, directory.slice(parent.length), checked, true);
     }
   }
 
@@ -281,7 +307,7 @@ export class MetadataCache {
   }
 
   /** Asks about one name, as a file and as a directory at once. */
-  private async probe(directory: string, name: string): Promise<void> {
+  private async probe(directory: string, name: string, keepsDetails: boolean): Promise<void> {
     const checked = stamp();
     const key = directory + name;
     const oldMarker = this.table.get(directory, name + FOLDER_SUFFIX)?.present;
@@ -300,7 +326,11 @@ export class MetadataCache {
     const file = await looking;
     const isDirectory = below.partial && !file ? await hasEntries(this.store, `${key}/`, this.call) : below.found;
     this.table.batch(() => {
-      this.table.save(directory, name, checked, file && { ...file, details: undefined });
+      this.table.save(directory, name, checked, file && !keepsDetails ? { ...file, details: undefined } : file);
+      // A marker sorts first in its directory.
+      if (below.found && this.store.capabilities.sortedListing && !this.store.capabilities.realDirectories) {
+        this.table.save(`${key}/`, '', checked, below.object?.key === `${key}/` ? below.object : undefined);
+      }
       if (!below.partial || !file) this.table.save(directory, `${name}/`, checked, isDirectory || undefined);
     });
   }

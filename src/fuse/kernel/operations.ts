@@ -166,7 +166,8 @@ function fileOperations(fs: FileSystem, files: OpenFiles, invalidate: Invalidate
     async [Opcode.write](request) {
       const size = request.u32(16);
       const fromPageCache = (request.u32(20) & WRITE_CACHE) !== 0;
-      await fs.write(request.u64(0), request.u64(8), request.bytes(40, size), { fromPageCache });
+      const { append } = openFlags(request.u32(32));
+      await fs.write(request.u64(0), request.u64(8), request.bytes(40, size), { fromPageCache, append });
       return reply(sizeOut(size));
     },
     [Opcode.fallocate]: (request) =>

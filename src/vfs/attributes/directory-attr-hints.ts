@@ -41,6 +41,14 @@ export class DirectoryAttrHints {
     return isMark(directory.file.metadata);
   }
 
+  /** Whether `showsDetails` was true when it was last asked. */
+  showedDetails(directory: Node): boolean {
+    const { settings, metadataCache, store } = this.deps;
+    if (settings.attributes !== 'auto') return settings.attributes === 'always';
+    if (this.canHaveMarker(directory) && !store.capabilities.bareMarkers) return isMark(directory.file.metadata);
+    return metadataCache.table.listing(directory.key)?.large === false;
+  }
+
   /** Brings the directory's node up to date with its marker. */
   async load(directory: Node, since: Stamp): Promise<void> {
     for (let tries = 0; tries < DESCRIBE_TRIES && this.lacksDetails(directory.key, since); tries++) {

@@ -1,5 +1,6 @@
 import { contentTypeOf } from '../../store/content-type.js';
 import type { ObjectHeaders } from '../../store/driver.js';
+import { LINEAGE_NAME } from '../../store/formats/lineage.js';
 import { ABOUT_OLD_BYTES, formatTime, mtimeOf, nanosecondsOf } from '../../store/formats/posix-metadata.js';
 import { isDirectoryKey } from '../../store/keys.js';
 import { applyEdits, type Edits } from '../../writeback/file-state.js';
@@ -35,7 +36,7 @@ export const composeDetails: ComposeDetails = ({ key, origin, edits, newBytes })
   const headers: ObjectHeaders = { contentType: contentTypeOf(key), ...applyEdits(kept, ofHeaders) };
 
   const outdated = Object.fromEntries(newBytes ? ABOUT_OLD_BYTES.map((name) => [name, null]) : []);
-  const metadata = applyEdits(origin?.details?.metadata, { ...ofMetadata, ...outdated });
+  const metadata = applyEdits(origin?.details?.metadata, { ...ofMetadata, ...outdated, [LINEAGE_NAME]: null });
   // A copy gets a new time from the store, but neither a rename nor a chmod changes a file's mtime.
   if (origin && !isDirectoryKey(key) && mtimeOf(metadata) === undefined) {
     metadata.mtime = formatTime(modifiedTime(origin));

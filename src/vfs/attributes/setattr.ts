@@ -124,8 +124,11 @@ export class AttributeEditor {
   private async apply(node: Node, edits: Edits, { hints } = { hints: true }): Promise<void> {
     if (node.isDirectory) this.hints.update(node);
     const { file } = node;
-    if (!node.isLinked && !file.unlinked && !file.draft) throw new FsError('ESTALE');
-    file.edit({ ...edits, ...changedNow() });
+    if (node.successor || (!node.isLinked && !file.unlinked && !file.draft)) throw new FsError('ESTALE');
+    // A newer ctime would otherwise bring back an mtime that the directory's entries have since moved.
+    const hasSetTime = node.isDirectory && file.metadata?.mtime !== undefined;
+    const kept = hasSetTime ? { mtime: formatTime(this.stats.of(node).mtime) } : undefined;
+    file.edit({ ...kept, ...edits, ...changedNow() });
     node.needsMark ||= hints;
 
     if (file.draft || !node.isLinked || !this.hints.canHaveMarker(node)) return;

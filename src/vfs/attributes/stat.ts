@@ -1,4 +1,5 @@
-import { LRUCache } from 'lru-cache';
+import type { DirectoryTimes } from '../../cache/metadata/directory-times.js';
+import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import { PERMISSIONS, S_IFLNK, S_IFREG } from '../../store/formats/mode.js';
 import {
   decodeAttributes,
@@ -8,13 +9,20 @@ import {
   type Metadata,
   type StoredAttributes,
 } from '../../store/formats/posix-metadata.js';
+import { parentOf } from '../../store/keys.js';
+import type { Writeback } from '../../writeback/api.js';
 import type { Stat } from '../api.js';
 import type { Node } from '../node.js';
 import type { VolumeSettings } from '../volume-api.js';
 import { modifiedTime } from './object-details.js';
 
 const DIRECTORY_SIZE = 4096;
-const REMEMBERED_DIRECTORIES = 10_000;
+
+export interface StatsDeps {
+  settings: VolumeSettings;
+  metadataCache: MetadataCache;
+  writeback: Writeback;
+}
 
 function later(a: bigint, b: bigint | undefined): bigint {
   return b !== undefined && b > a ? b : a;
@@ -22,19 +30,21 @@ function later(a: bigint, b: bigint | undefined): bigint {
 
 /** Makes a node's `stat` from its metadata and the mount's defaults. */
 export class Stats {
-  /** A directory has no time in the bucket unless one was set. */
-  private readonly mountedAt = nanosecondsOf(Date.now());
-  /** When this mount last changed a directory's entries, by inode number. Storing it would double each change's cost. */
-  private readonly entriesChanged = new LRUCache<number, bigint>({ max: REMEMBERED_DIRECTORIES });
+  private readonly settings: VolumeSettings;
+  private readonly times: DirectoryTimes;
 
-  constructor(private readonly settings: VolumeSettings) {}
+  constructor({ settings, metadataCache, writeback: { pending } }: StatsDeps) {
+    this.settings = settings;
+    this.times = metadataCache.table.times;
+    this.times.isOwn = (key) => pending.get(key) !== undefined || pending.occupiedIn(parentOf(key))?.has(key) === true;
+  }
 
   noteEntriesChanged(directory: Node): void {
-    this.entriesChanged.set(directory.ino, nanosecondsOf(Date.now()));
+    this.times.noteChange(directory.key);
   }
 
   noteMtimeSet(directory: Node): void {
-    this.entriesChanged.delete(directory.ino);
+    if (directory.isDirectory) this.times.noteMtimeSet(directory.key);
   }
 
   fileType(metadata: Metadata | undefined): number {
@@ -49,8 +59,9 @@ export class Stats {
     const usual = type === S_IFLNK ? 0o777 : isDirectory ? settings.dirMode : settings.fileMode;
 
     const written = node.writtenAt === undefined ? undefined : nanosecondsOf(node.writtenAt);
-    const changedHere = isDirectory ? this.entriesChanged.get(node.ino) : written;
-    const lastStored = stored.mtime ?? (origin && !isDirectory ? modifiedTime(origin) : this.mountedAt);
+    const changedHere = isDirectory ? this.entriesChangedAt(node, stored) : written;
+    const lastStored =
+      stored.mtime ?? (origin && !isDirectory ? modifiedTime(origin) : nanosecondsOf(this.times.firstSeen));
     const mtime = changedHere ?? lastStored;
     const target = type === S_IFLNK ? inlineLinkTarget(metadata) : undefined;
     return {
@@ -66,6 +77,13 @@ export class Stats {
       mtime,
       ctime: later(stored.ctime ?? mtime, changedHere),
     };
+  }
+
+  /** Undefined if someone has set the directory's mtime since. */
+  private entriesChangedAt({ key }: Node, { mtime, ctime = 0n }: StoredAttributes): bigint | undefined {
+    const { changed } = this.times.get(key);
+    const time = changed === null ? undefined : nanosecondsOf(changed);
+    return time !== undefined && mtime !== undefined && ctime > time ? undefined : time;
   }
 
   private decode(metadata: Metadata | undefined, isDirectory: boolean): StoredAttributes {

@@ -1,20 +1,31 @@
 // File handles: open, flush, fsync and release, and which of those send the file to the bucket.
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { ReadAhead, Reader } from '../../cache/prefetch/read-ahead.js';
 import type { Driver } from '../../store/driver.js';
 import { sizeOf } from '../../store/driver.js';
 import type { Locks } from '../../support/locks.js';
+import { ignore } from '../../support/promises.js';
 import { basePartSize } from '../../transfer/part-plan.js';
-import type { Writeback } from '../../writeback/api.js';
+import type { Ticket, Writeback } from '../../writeback/api.js';
 import type { FileState } from '../../writeback/file-state.js';
-import type { HandleId, Loan, OpenFlags, Position } from '../api.js';
+import type { HandleId, Loan, NodeId, OpenFlags, Position, WriteOptions } from '../api.js';
 import { errnoOf, FsError, quietly, reasonOf } from '../errors.js';
 import { Handles } from '../handles.js';
 import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
-import type { Reading } from './reading.js';
+import type { VolumeSettings } from '../volume-api.js';
+import type { Access, Reading } from './reading.js';
 import type { Writing } from './writing.js';
 
+/** The kernel cuts a write in two at the end of a page that it has not cached. This is the least size of a page. */
+const PAGE_SIZE = 4096;
+/** How many milliseconds a flush waits for the second half of another handle's append. */
+const SECOND_HALF_WAIT = 50;
+/** Timers fire at once when they are given more than this. */
+const MAX_TIMER = 2 ** 31 - 1;
+
 export interface OpenFilesDeps {
+  settings: VolumeSettings;
   store: Driver;
   writeback: Writeback;
   nodes: NodeTable;
@@ -29,11 +40,34 @@ interface FileHandle {
   /** It has changed the file since its last flush. */
   wrote: boolean;
   flushed?: Promise<void>;
+  /** It is counted among its node's editors. */
+  edits: boolean;
+  /** The file's bytes have moved since it was opened, so all that it can still do is append. */
+  isDisplaced: boolean;
+  /** When it last made an append that may be the first half of one `write`. */
+  cutAt?: number;
+}
+
+function accessOf({ write, append, truncate }: OpenFlags): Access {
+  if (!write) return 'read';
+  return append && !truncate ? 'append' : 'write';
+}
+
+function addTo<Key>(groups: Map<Key, Set<FileHandle>>, key: Key, handle: FileHandle): void {
+  groups.set(key, (groups.get(key) ?? new Set<FileHandle>()).add(handle));
+}
+
+function removeFrom<Key>(groups: Map<Key, Set<FileHandle>>, key: Key, handle: FileHandle): void {
+  const group = groups.get(key);
+  if (group?.delete(handle) && group.size === 0) groups.delete(key);
 }
 
 export class OpenFiles {
   private readonly handles = new Handles<FileHandle>();
   private readonly writers = new Map<Node, Set<FileHandle>>();
+  private readonly byFile = new Map<FileState, Set<FileHandle>>();
+  /** The timers of `--flush-every`. */
+  private readonly timers = new Map<Node, NodeJS.Timeout>();
   private readonly releases = new Set<Promise<void>>();
 
   constructor(
@@ -47,16 +81,25 @@ export class OpenFiles {
     return this.handles.size;
   }
 
-  async open(node: Node, flags: OpenFlags): Promise<HandleId> {
+  nodeOf(id: HandleId): Node {
+    return this.handles.get(id).node;
+  }
+
+  async open(nodeId: NodeId, flags: OpenFlags): Promise<HandleId> {
+    const node = this.deps.nodes.latest(nodeId);
     if (node.isDirectory) throw new FsError('EISDIR');
+    if (node.id !== nodeId && !(flags.writeOnly && accessOf(flags) === 'append')) throw this.reading.retryOf(node.key);
     if (!node.isLinked && !node.file.unlinked) throw new FsError('ESTALE');
     const { guard } = this.deps.store;
     if (!flags.writeOnly) guard?.check('read', node.key);
     if (flags.write || flags.truncate) guard?.check('write', node.key);
     // Counted before the first wait, so that an unlink meanwhile leaves the bytes readable.
-    const id = this.add(node, flags);
+    const handle = this.newHandle(node, flags);
+    handle.isDisplaced = node.id !== nodeId;
+    const id = this.handles.add(handle);
     try {
-      await this.reading.verify(node, flags.write);
+      await this.reading.verify(node, accessOf(flags));
+      this.countEditor(handle);
       if (flags.truncate) await this.writing.truncate(node, 0);
       return id;
     } catch (error) {
@@ -67,23 +110,67 @@ export class OpenFiles {
 
   /** A handle on a file that was just made. */
   add(node: Node, flags: OpenFlags): HandleId {
-    node.file.open();
-    const handle = { node: node.retain(), flags, reader: this.readAhead.newReader(), wrote: false };
-    if (flags.write) this.writers.set(node, (this.writers.get(node) ?? new Set<FileHandle>()).add(handle));
+    const handle = this.newHandle(node, flags);
+    this.countEditor(handle);
+    if (node.isNew && flags.exclusive) {
+      node.file.makeExclusive();
+      // Its first flush decides who made it, so that must send it even if it is empty.
+      handle.wrote = !this.deps.settings.writeBack;
+    }
+    if (node.isNew && flags.append) node.file.beginAppends();
+    this.flushLater(node);
     return this.handles.add(handle);
   }
 
+  /**
+   * Call before another writer's bytes go in front of the file's appends. What the kernel has cached, and what readers
+   * have seen, is then of a version that will never be stored. They keep it, and the file's name gets a new node id.
+   */
+  displace(file: FileState): void {
+    const { nodes } = this.deps;
+    const { growth } = this.reading;
+    const handles = [...(this.byFile.get(file) ?? [])];
+    const named = nodes.at(file.key);
+    for (const node of new Set([...handles.map((handle) => handle.node), ...(named?.file === file ? [named] : [])])) {
+      node.hasOthersAppends = true;
+      const own = handles.filter((handle) => handle.node === node);
+      for (const handle of own) handle.isDisplaced = handle.flags.write;
+      const readers = own.filter(({ flags }) => !flags.write);
+      if (node.lookups === 0 && readers.length === 0) continue;
+      using standIn = nodes.reissue(node, readers.length > 0 ? file.snapshot() : undefined);
+      growth.noteSeen(standIn.file, growth.firstSeenOf(file));
+      for (const handle of readers) {
+        this.leave(handle);
+        node[Symbol.dispose]();
+        this.join(Object.assign(handle, { node: standIn.retain() }));
+      }
+    }
+  }
+
   async read(id: HandleId, offset: number, length: number): Promise<Loan> {
-    const { node, reader } = this.handles.get(id);
+    const { node, reader, isDisplaced } = this.handles.get(id);
+    if (isDisplaced) throw new FsError('ESTALE', `${node.key} was appended to by someone else: open it again`);
     const loan = await this.reading.read(node.file, offset, length, reader);
     this.deps.tally.bytesRead += sizeOf(loan.chunks);
     return loan;
   }
 
-  async write(id: HandleId, offset: number, data: Uint8Array, fromPageCache: boolean): Promise<void> {
+  async write(id: HandleId, offset: number, data: Uint8Array, { fromPageCache, append }: WriteOptions): Promise<void> {
     const handle = this.writable(id);
-    await this.writing.write(handle.node, handle.flags.append && !fromPageCache ? 'end' : offset, data);
-    for (const writer of (fromPageCache && this.writers.get(handle.node)) || [handle]) writer.wrote = true;
+    const { node } = handle;
+    const isAtEnd = offset === node.file.size;
+    // A kernel that passes the flag also finds the end, and is wrong about it only after another writer's appends.
+    const asksForEnd = append === undefined ? handle.flags.append : append && (isAtEnd || node.hasOthersAppends);
+    const appends = asksForEnd === true && !fromPageCache;
+    if (handle.isDisplaced && !appends) throw new FsError('ESTALE');
+    // The kernel has already put these bytes in its cache, at the wrong offset.
+    if (appends && append && !isAtEnd && !handle.isDisplaced) this.displace(node.file);
+    this.reading.growth.noteSeen(node.file, offset);
+    await this.writing.write(node, appends ? 'end' : offset, data);
+    const mayBeCut = appends && offset % PAGE_SIZE !== 0 && (offset + data.length) % PAGE_SIZE === 0;
+    handle.cutAt = mayBeCut ? performance.now() : undefined;
+    for (const writer of (fromPageCache && this.writers.get(node)) || [handle]) writer.wrote = true;
+    this.flushLater(node);
     this.deps.tally.bytesWritten += data.length;
     if (handle.flags.sync) await this.fsync(id);
   }
@@ -91,7 +178,7 @@ export class OpenFiles {
   /** See `FileSystem.copyRange`. */
   async copyRange(from: Position, to: Position, length: number): Promise<number> {
     const { file } = this.handles.get(from.handle).node;
-    const handle = this.writable(to.handle);
+    const handle = this.editable(to.handle);
     const { origin, size } = file;
     // A small file is quickly read and written again, and with write-back that does not wait for the bucket.
     const isLarge = size >= basePartSize(this.deps.store.capabilities.multipart) / 2;
@@ -102,17 +189,21 @@ export class OpenFiles {
   }
 
   async allocate(id: HandleId, offset: number, length: number, options: { keepSize: boolean; zero: boolean }) {
-    const handle = this.writable(id);
+    const handle = this.editable(id);
     await this.writing.allocate(handle.node, offset, length, options);
     handle.wrote = true;
+    this.flushLater(handle.node);
   }
 
   /** Returns whether a later flush will send the change. If not, the caller must. */
-  async truncate(node: Node, size: number, id: HandleId | undefined): Promise<boolean> {
-    const handle = id === undefined ? undefined : this.writable(id);
-    if (!this.writers.has(node)) await this.reading.verify(node, true);
+  async truncate(named: Node, size: number, id: HandleId | undefined): Promise<boolean> {
+    const handle = id === undefined ? undefined : this.editable(id);
+    const node = handle?.node ?? named;
+    if (node.successor) throw new FsError('ESTALE');
+    if (!this.writers.has(node)) await this.reading.verify(node, 'write');
     await this.writing.truncate(node, size);
     if (handle) handle.wrote = true;
+    this.flushLater(node);
     return this.writers.has(node);
   }
 
@@ -126,9 +217,9 @@ export class OpenFiles {
     await handle.flushed;
   }
 
-  async send(node: Node): Promise<void> {
+  async send(node: Node, by?: FileHandle): Promise<void> {
     const { writeback } = this.deps;
-    await quietly(writeback.acknowledge(await this.writing.seal(node, 'soon')));
+    await quietly(writeback.acknowledge(await this.seal(node, by)));
     this.requireSuccess(node);
   }
 
@@ -137,7 +228,7 @@ export class OpenFiles {
     const { node } = handle;
     const { writeback } = this.deps;
     try {
-      const tickets = await this.writing.seal(node, 'soon');
+      const tickets = await this.seal(node, handle);
       writeback.commit();
       await quietly(writeback.waiters.confirm(tickets, ({ key }) => key === node.key));
       this.requireSuccess(node);
@@ -154,10 +245,7 @@ export class OpenFiles {
     if (!handle) return;
     const { node, reader, wrote } = handle;
     reader.close();
-    node.file.close();
-    const writers = this.writers.get(node);
-    writers?.delete(handle);
-    if (writers?.size === 0) this.writers.delete(node);
+    this.leave(handle);
 
     if (!node.file.isDirty) {
       node[Symbol.dispose]();
@@ -173,6 +261,61 @@ export class OpenFiles {
   /** Waits until what the released handles left is in the journal. */
   async finishReleases(): Promise<void> {
     await Promise.all(this.releases);
+  }
+
+  /** Sends nothing more by `--flush-every`. */
+  stop(): void {
+    for (const timer of this.timers.values()) clearTimeout(timer);
+  }
+
+  private newHandle(node: Node, flags: OpenFlags): FileHandle {
+    const reader = this.readAhead.newReader();
+    return this.join({ node: node.retain(), flags, reader, wrote: false, edits: false, isDisplaced: false });
+  }
+
+  private join(handle: FileHandle): FileHandle {
+    const { node, flags } = handle;
+    node.file.open();
+    if (!flags.writeOnly) node.readers++;
+    addTo(this.byFile, node.file, handle);
+    if (flags.write) addTo(this.writers, node, handle);
+    return handle;
+  }
+
+  private countEditor(handle: FileHandle): void {
+    handle.edits = handle.flags.write && !handle.flags.append;
+    if (handle.edits) handle.node.editors++;
+  }
+
+  private leave(handle: FileHandle): void {
+    const { node, flags, edits } = handle;
+    node.file.close();
+    if (!flags.writeOnly) node.readers--;
+    if (edits) node.editors--;
+    removeFrom(this.byFile, node.file, handle);
+    removeFrom(this.writers, node, handle);
+    if (this.writers.has(node)) return;
+    clearTimeout(this.timers.get(node));
+    this.timers.delete(node);
+  }
+
+  /** With `--flush-every`, sees that the draft is sent in time. What then fails, its next flush or `sync` reports. */
+  private flushLater(node: Node): void {
+    const { settings, writeback } = this.deps;
+    if (!settings.flushEvery || this.timers.has(node) || !this.writers.has(node)) return;
+    const flush = () => {
+      this.timers.delete(node);
+      this.seal(node).then(() => writeback.commit(), ignore);
+    };
+    this.timers.set(node, setTimeout(flush, Math.min(settings.flushEvery, MAX_TIMER)).unref());
+  }
+
+  /** Another host's append must not come between the halves of one `write` by a handle other than `by`. */
+  private async seal(node: Node, by?: FileHandle): Promise<Ticket[]> {
+    const others = [...(this.writers.get(node) ?? [])].filter((handle) => handle !== by);
+    const isCut = ({ cutAt = -Infinity }: FileHandle) => performance.now() - cutAt < SECOND_HALF_WAIT;
+    for (let waited = 0; waited < SECOND_HALF_WAIT && others.some(isCut); waited++) await sleep(1);
+    return this.writing.seal(node, 'soon');
   }
 
   /** Seals what release finds unflushed: mmap writeback that came after the last flush, or a new empty file. */
@@ -195,7 +338,7 @@ export class OpenFiles {
   private async sendWrites(handle: FileHandle): Promise<void> {
     handle.wrote = false;
     try {
-      await this.send(handle.node);
+      await this.send(handle.node, handle);
     } catch (error) {
       handle.wrote = true;
       throw error;
@@ -211,6 +354,13 @@ export class OpenFiles {
   private writable(id: HandleId): FileHandle {
     const handle = this.handles.get(id);
     if (!handle.flags.write) throw new FsError('EBADF');
+    return handle;
+  }
+
+  /** An appender may still truncate its file, as a program that rotates its own log does. */
+  private editable(id: HandleId): FileHandle {
+    const handle = this.writable(id);
+    if (handle.isDisplaced && !handle.flags.append) throw new FsError('ESTALE');
     return handle;
   }
 }

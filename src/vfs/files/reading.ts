@@ -1,4 +1,4 @@
-// A handle reads the one version that it opened, plus what this mount has written to it since.
+// A handle reads the one version that it opened, plus what this mount has written to it and others have appended since.
 import { LRUCache } from 'lru-cache';
 import type { BlockCache } from '../../cache/blocks/block-cache.js';
 import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
@@ -8,17 +8,28 @@ import type { ObjectInfo } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
 import { sameBytes } from '../../store/versions.js';
 import type { Log } from '../../support/log.js';
+import { MiB } from '../../support/units.js';
 import type { Writeback } from '../../writeback/api.js';
 import type { FileState } from '../../writeback/file-state.js';
-import type { DirtySegment } from '../../writeback/staging/dirty-segment.js';
 import type { Loan } from '../api.js';
+import { briefly } from '../briefly.js';
 import { FsError } from '../errors.js';
 import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
+import type { Growth } from './growth.js';
 
 const NOTHING: Loan = { chunks: [], release: () => undefined };
 /** How many times an open retries with a newer version, if others keep replacing the object. */
 const CHASES = 3;
+/** How many versions a read tries, if others keep appending. */
+const MOST_VERSIONS = 100;
+/**
+ * The kernel locks a directory while a name in it is removed. So the call waits only for this many milliseconds of the
+ * download of an open file that is over this size.
+ */
+const REMOVAL = { size: MiB, wait: 1000 };
+
+export type Access = 'read' | 'write' | 'append';
 
 export interface ReadingDeps {
   metadataCache: MetadataCache;
@@ -44,14 +55,22 @@ export class Reading {
    */
   private readonly justFound = new LRUCache<string, string>({ max: 1000, ttl: 1000 });
 
-  constructor(private readonly deps: ReadingDeps) {}
+  /** For a file whose origin is gone: a later version that begins with its bytes. */
+  private readonly extensions = new WeakMap<FileState, { of: string; object: ObjectInfo }>();
+
+  constructor(
+    private readonly deps: ReadingDeps,
+    readonly growth: Growth,
+  ) {}
 
   /** Checks that the node's version still exists, since the lookup may have been answered from the cache. */
-  async verify(node: Node, forWriting: boolean): Promise<void> {
+  async verify(node: Node, access: Access): Promise<void> {
     const { metadataCache, nodes } = this.deps;
     const { file } = node;
     const { origin } = file;
-    if (!origin || this.isOurs(file)) return;
+    if (!origin || node.followsObject || this.isOurs(file)) return;
+    const forWriting = access !== 'read';
+    const isRetry = this.justFound.has(origin.key);
     if (!forWriting) this.deps.prefetcher.fileOpened(origin);
     if (this.justFound.get(origin.key) === origin.version) {
       this.justFound.delete(origin.key);
@@ -65,16 +84,30 @@ export class Reading {
       file.replaceOrigin({ ...found, details: origin.details });
       return;
     }
-    nodes.detach(node);
+    if (found && this.growth.mayHaveGrown(node, found)) await this.growth.follow(node, found);
+    if (file.origin?.version !== origin.version || this.isOurs(file)) {
+      // ESTALE has the kernel learn the new size, but only once. An append needs none, unless it is to be read here.
+      if (access === 'append' ? isRetry || node.readers === 0 : access === 'read' && isRetry) return;
+      throw this.retryOf(origin.key, file.origin?.version);
+    }
+    // The appends will be merged onto whichever version is there by then.
+    if (access === 'append' && isRetry) return;
+    nodes.supersede(node);
     for (let chase = 0; found && !forWriting && chase < CHASES && !(await this.canRead(found)); chase++) {
       found = await metadataCache.refresh(origin.key);
     }
-    if (found) this.justFound.set(found.key, found.version);
-    throw new FsError('ESTALE');
+    throw this.retryOf(origin.key, found?.version);
+  }
+
+  /** The error that has the kernel look a name up and open it again. `version` is known to be there. */
+  retryOf(key: string, version = ''): FsError {
+    this.justFound.set(key, version);
+    return new FsError('ESTALE');
   }
 
   async read(file: FileState, offset: number, length: number, reader?: Reader): Promise<Loan> {
-    for (;;) {
+    if (offset < file.size) this.growth.noteSeen(file, offset);
+    for (let tries = 1; ; tries++) {
       requireWrites(file);
       const { origin } = file;
       try {
@@ -83,41 +116,35 @@ export class Reading {
         // A refusal moves the staging files away, perhaps under this read.
         requireWrites(file);
         if (!origin || !isGone(error)) throw error;
-        if (await this.followOrigin(file, origin)) continue;
+        if (tries < MOST_VERSIONS && (await this.followOrigin(file, origin))) continue;
         throw new FsError('ESTALE', `${origin.key} was replaced or deleted while it was open: open it again`);
       }
     }
   }
 
-  /** Runs `unlink` once the handles that are open on the file no longer need its object. */
+  /** Runs `unlink`, and sees that the file's object stays until the handles that are open on it no longer need it. */
   async withoutOrigin<T>(file: FileState, unlink: () => T): Promise<T> {
-    const { writeback, log } = this.deps;
+    const { writeback } = this.deps;
     const needed = () => file.openHandles > 0 && !file.failure && file.needsOrigin;
-    while (needed()) {
-      // An upload under way would replace the object in the middle of the download.
-      if (writeback.pending.changeOf(file)) {
-        await writeback.waiters.wait(file);
-        continue;
-      }
-      const { origin, revision } = file;
-      let segment: DirtySegment | undefined;
-      try {
-        segment = await writeback.staged.download(file, () => file.openHandles > 0);
-      } catch (error) {
-        log.warn(`${file.key} is removed while open, and its readers will get ESTALE: ${String(error)}`);
-        break;
-      }
-      if (!segment) continue;
-      if (file.revision === revision && file.origin?.version === origin?.version) {
-        // Keep the download only if the file was in fact unlinked. On a linked file it would be uploaded.
-        const result = unlink();
-        if (file.unlinked && file.openHandles > 0) file.keepOriginIn(segment);
-        else segment.discard();
-        return result;
-      }
-      segment.discard();
+    // An upload under way would replace the object in the middle of the download.
+    while (needed() && writeback.pending.changeOf(file)) await writeback.waiters.wait(file);
+    const result = unlink();
+    const { origin } = file;
+    if (!origin || !file.unlinked || !needed()) return result;
+    const download = this.keepOrigin(file).finally(writeback.pending.hold(origin.key));
+    await (origin.size > REMOVAL.size ? briefly(download, REMOVAL.wait) : download);
+    return result;
+  }
+
+  private async keepOrigin(file: FileState): Promise<void> {
+    const { writeback, log } = this.deps;
+    try {
+      const segment = await writeback.staged.download(file, () => file.openHandles > 0);
+      if (segment && file.openHandles > 0) file.keepOriginIn(segment);
+      else segment?.discard();
+    } catch (error) {
+      log.warn(`${file.key} is removed while open, and its readers will get ESTALE: ${String(error)}`);
     }
-    return unlink();
   }
 
   private isOurs(file: FileState): boolean {
@@ -143,17 +170,19 @@ export class Reading {
     const { blocks } = this.deps;
     using content = file.content();
     const span = [offset, offset + length] as const;
-    if (content.origin && content.extents(span).every(({ source }) => source === 'origin')) {
-      const loan = blocks.read(content.origin, offset, length);
-      reader?.note(content.origin, offset, length);
+    const extension = this.extensions.get(file);
+    const stored = extension?.of === file.origin?.version ? extension?.object : content.origin;
+    if (stored && content.extents(span).every(({ source }) => source === 'origin')) {
+      const loan = blocks.read(stored, offset, length);
+      reader?.note(stored, offset, length);
       return await loan;
     }
     const chunks = blocks.pool.takeMany(length);
-    await content.fill(span, chunks, blocks);
+    await content.fill(span, chunks, { read: (origin, ...range) => blocks.read(stored ?? origin, ...range) });
     return { chunks, release: () => chunks.forEach((chunk) => blocks.pool.give(chunk)) };
   }
 
-  /** The origin is gone. True if the file has another with the same bytes: our own upload, or a change of metadata. */
+  /** The origin is gone. True if another version has its bytes: our own upload, a change of metadata, or an append. */
   private async followOrigin(file: FileState, gone: ObjectInfo): Promise<boolean> {
     const { writeback, metadataCache } = this.deps;
     const movedOn = () => file.origin?.version !== gone.version || file.origin.key !== gone.key;
@@ -166,6 +195,9 @@ export class Reading {
     if (!movedOn() && found && found.version !== gone.version && sameBytes(found, gone)) {
       file.replaceOrigin({ ...found, details: gone.details });
     }
-    return movedOn();
+    if (movedOn()) return true;
+    const object = await this.growth.extensionOf(file, gone, found);
+    if (object) this.extensions.set(file, { of: gone.version, object });
+    return object !== undefined;
   }
 }

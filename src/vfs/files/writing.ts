@@ -4,7 +4,7 @@ import { writtenAt } from '../../store/formats/posix-metadata.js';
 import type { Locks } from '../../support/locks.js';
 import { MiB } from '../../support/units.js';
 import { type Ticket, type Urgency, type Writeback } from '../../writeback/api.js';
-import type { FileState } from '../../writeback/file-state.js';
+import type { Edits, FileState } from '../../writeback/file-state.js';
 import type { DirtySegment } from '../../writeback/staging/dirty-segment.js';
 import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
 import { FsError, quietly } from '../errors.js';
@@ -32,23 +32,23 @@ export class Writing {
   write(node: Node, offset: number | 'end', data: Uint8Array): Promise<void> {
     const { file } = node;
     const { staged } = this.deps.writeback;
-    return this.deps.contentLocks.run([file], async () => {
-      const start = offset === 'end' ? file.size : offset;
-      this.checkSize(node, start + data.length);
-      await staged.write(file, start, data);
+    const write = async () => {
+      this.checkSize(node, (offset === 'end' ? file.size : offset) + data.length);
+      await (offset === 'end' ? staged.append(file, data) : staged.write(file, offset, data));
       const now = (node.writtenAt = Date.now());
       if (staged.sendEarly(file, () => writtenAt(now))) node.earlyMtime = now;
-    });
+    };
+    return offset === 'end' ? this.deps.contentLocks.run([file], write) : this.edit(node, write);
   }
 
   truncate(node: Node, size: number): Promise<void> {
-    return this.deps.contentLocks.run([node.file], () => this.resize(node, size));
+    return this.edit(node, () => this.resize(node, size));
   }
 
   /** Space cannot be reserved in a bucket, so this only grows the file and writes zeros. */
   allocate(node: Node, offset: number, length: number, options: { keepSize: boolean; zero: boolean }): Promise<void> {
     const { file } = node;
-    return this.deps.contentLocks.run([file], async () => {
+    return this.edit(node, async () => {
       const end = offset + length;
       if (!options.keepSize && end > file.size) this.resize(node, end);
       if (!options.zero) return;
@@ -61,16 +61,17 @@ export class Writing {
    * Makes an empty file a copy of `source` within the bucket. It waits for that in both write modes, since nothing
    * keeps the source meanwhile. False if the file is not empty, or the store will not copy.
    */
-  clone(node: Node, source: ObjectRef): Promise<boolean> {
+  clone(node: Node, source: ObjectRef, edits?: Edits): Promise<boolean> {
     const { file } = node;
-    const { writeback, contentLocks } = this.deps;
-    return contentLocks.run([file], async () => {
+    const { writeback } = this.deps;
+    return this.edit(node, async () => {
       if (file.size > 0 || file.sealed.length > 0 || !node.isLinked || writeback.pending.get(file.key)) return false;
       this.checkSize(node, source.size);
       this.resize(node, 0);
       const absorbed = await this.prepare(node);
       if (file.unlinked || file.failure) return false;
       this.stampTime(node);
+      if (edits) file.edit(edits);
       writeback.staged.seal(file, absorbed);
       file.beginClone(source);
       node.isNew = false;
@@ -86,29 +87,41 @@ export class Writing {
 
   /** Queues what was written. Returns what to wait for until the bucket has the file as it is now. */
   seal(node: Node, urgency: Urgency): Promise<Ticket[]> {
+    return this.deps.contentLocks.run([node.file], () => this.sealDraft(node, urgency));
+  }
+
+  /** Runs a change at given offsets. Those of merged appends are not final until the bucket has them. */
+  private edit<T>(node: Node, change: () => T | Promise<T>): Promise<T> {
     const { file } = node;
-    const { writeback, contentLocks } = this.deps;
-    return contentLocks.run([file], async () => {
-      const absorbed = file.draft && !file.unlinked ? await this.prepare(node) : [];
-      if (file.failure) throw file.failure;
-      if (file.unlinked) return [];
-      if (file.draft) {
-        this.stampTime(node);
-        writeback.staged.seal(file, absorbed);
-        node.isNew = false;
-        writeback.store(file, urgency);
-      }
-      return [file, ...this.hints.markFor(node)];
+    return this.deps.contentLocks.run([file], async () => {
+      if (file.appends?.merged) await quietly(this.deps.writeback.waiters.confirm(await this.sealDraft(node, 'soon')));
+      if (file.appends?.merged) throw new FsError('ESTALE');
+      return change();
     });
+  }
+
+  private async sealDraft(node: Node, urgency: Urgency): Promise<Ticket[]> {
+    const { file } = node;
+    const { writeback } = this.deps;
+    const absorbed = file.draft && !file.unlinked ? await this.prepare(node) : [];
+    if (file.failure) throw file.failure;
+    if (file.unlinked) return [];
+    if (file.draft) {
+      this.stampTime(node);
+      writeback.staged.seal(file, absorbed);
+      node.isNew = false;
+      writeback.store(file, urgency);
+    }
+    return [file, ...this.hints.markFor(node)];
   }
 
   private async prepare(node: Node): Promise<DirtySegment[]> {
     const { file } = node;
     const { staged, pending: table, waiters } = this.deps.writeback;
     const absorbed = await staged.prepareSeal(file);
-    // This open file was replaced at its key. Wait for its successor's upload, so that ours conflicts with it in the
-    // bucket and does not displace it in the queue.
-    for (let rival; !node.isLinked && (rival = table.get(file.key)) && rival.file !== file;) {
+    // A file that was replaced while open shares its key with its successor. Wait for the other's upload, so that ours
+    // meets it in the bucket and does not displace it in the queue.
+    for (let rival; (rival = table.get(file.key)) && rival.file !== file && (rival.file || !node.isLinked);) {
       await waiters.settle([rival]);
     }
     return absorbed;

@@ -104,7 +104,8 @@ export class DirectoryHandle {
         continue;
       }
       const result = names.peek(this.node, name, this.since);
-      if (!result) return { items, next, unknown: candidate };
+      if (!result || (!isInDoubt && names.mayHaveGrown(this.node, name, result)))
+        return { items, next, unknown: candidate };
       const hidden = entryName !== undefined && result.entryName !== undefined && result.entryName !== entryName;
       if (result.kind === 'absent' || hidden) {
         if (hidden && entryName === name) this.warn(`${name} is hidden by a directory of the same name`);
@@ -127,6 +128,7 @@ export class DirectoryHandle {
     this.metOutage = false;
     this.since = deps.metadataCache.horizon();
     const local = names.localNames(this.node);
+    deps.metadataCache.table.times.noteRead(this.key);
     await deps.prefetcher.directoryOpened(this.key);
     let first = [...DOTS, ...[...local].filter(isNameable)].map((name): Candidate => ({ name }));
     for await (const entryNames of deps.metadataCache.entryNames(this.key, this.since)) {
@@ -149,9 +151,13 @@ export class DirectoryHandle {
   private async describe(page: Candidate[]): Promise<void> {
     const { names, hints } = this.parts;
     const { node, since } = this;
-    const entries = page.filter(({ name }) => !DOTS.includes(name));
-    if (entries.length === 0 || !(await hints.showsDetails(node, since))) return;
-    this.parts.deps.prefetcher.directoryDescribed(this.key);
+    let entries = page.filter(({ name }) => !DOTS.includes(name));
+    if (entries.length === 0) return;
+    if (await hints.showsDetails(node, since)) this.parts.deps.prefetcher.directoryDescribed(this.key);
+    else {
+      const inUse = entries.filter(({ name }) => node.children?.has(name));
+      entries = inUse.filter(({ name }) => names.mayHaveGrown(node, name, names.peek(node, name, since)));
+    }
     // While one member of a store is down, its files give an error, but their directory can still be listed.
     await mapConcurrently(entries, PARALLEL_HEADS, async (candidate) => {
       candidate.isInDoubt = this.metOutage;

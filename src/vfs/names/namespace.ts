@@ -11,7 +11,9 @@ import { FileState } from '../../writeback/file-state.js';
 import type { Attributes, Entry } from '../api.js';
 import { DESCRIBE_TRIES, type DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
 import type { Stats } from '../attributes/stat.js';
+import { briefly } from '../briefly.js';
 import { FsError } from '../errors.js';
+import type { Growth } from '../files/growth.js';
 import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
 import type { VolumeSettings } from '../volume-api.js';
@@ -58,6 +60,7 @@ export class Namespace {
     private readonly deps: NamespaceDeps,
     private readonly hints: DirectoryAttrHints,
     private readonly stats: Stats,
+    private readonly growth: Growth,
   ) {}
 
   /** Resolves the name with no request. Undefined if the store must be asked. */
@@ -94,6 +97,12 @@ export class Namespace {
     }
   }
 
+  /** Whether `find` must see if the name's node can follow its object, before `nodeFor` replaces it. */
+  mayHaveGrown(parent: Node, name: string, result: LookupResult | undefined): boolean {
+    const child = parent.children?.get(name);
+    return child !== undefined && result?.kind === 'stored' && this.growth.mayHaveGrown(child, result.object);
+  }
+
   /** `alone` is false for a caller that is asking about the name's siblings too. */
   async find(parent: Node, name: string, since = this.deps.metadataCache.horizon(), alone = true): Promise<Found> {
     if (!isNameable(name) || name.includes('/')) throw new FsError(name.length > 2 ? 'ENAMETOOLONG' : 'EINVAL');
@@ -105,11 +114,21 @@ export class Namespace {
       const result = this.peek(parent, name, since);
       if (!result) {
         asked = true;
-        await this.deps.metadataCache.fetch(parent.key, name, since);
+        await this.deps.metadataCache.fetch(parent.key, name, since, this.hints.showedDetails(parent));
         continue;
       }
       const done = showsDetails === false || described >= DESCRIBE_TRIES;
       const key = done ? undefined : this.undescribedKey(parent, name, result, since);
+      const child = parent.children?.get(name);
+      if (key === undefined && child && result.kind === 'stored' && this.growth.mayHaveGrown(child, result.object)) {
+        await this.growth.follow(child, result.described && child.file.openHandles === 0 ? result.object : undefined);
+        continue;
+      }
+      const directory = `${parent.key}${name}/`;
+      if (alone && result.kind === 'directory' && result.entryName && this.isMtimeDue(directory, since)) {
+        await briefly(this.deps.metadataCache.checkMtime(directory, since));
+        continue;
+      }
       if (key === undefined) {
         this.deps.tally[asked || described > 0 ? 'metadataMisses' : 'metadataHits']++;
         const node = this.nodeFor(parent, name, result);
@@ -141,7 +160,7 @@ export class Namespace {
     const child = parent.children?.get(name);
     if (result.kind === 'absent') {
       // A directory that others have emptied may come back, and be someone's working directory meanwhile.
-      if (child && !child.isDirectory) nodes.detach(child);
+      if (child && !child.isDirectory) nodes.supersede(child);
       return undefined;
     }
 
@@ -151,21 +170,27 @@ export class Namespace {
       const origin = result.kind === 'stored' ? result.object : undefined;
       const file = result.kind === 'local' ? result.file : new FileState(key, origin);
       const type = result.kind === 'directory' ? S_IFDIR : this.stats.fileType(file.metadata);
-      node = nodes.add(parent, name, child?.ino ?? nodes.numbers.of(parent.ino, name), type, file);
+      if (origin && child?.file.origin && !child.isDirectory && !sameBytes(child.file.origin, origin)) {
+        nodes.supersede(child);
+      }
+      node = nodes.add(parent, name, parent.children?.get(name)?.ino ?? nodes.numbers.of(parent.ino, name), type, file);
     }
     if (node.isDirectory) this.hints.update(node);
-    node.checked = result.checked;
+    const isListed = result.kind === 'directory' && result.entryName !== undefined;
+    node.checked = Math.min(result.checked, isListed ? this.deps.metadataCache.mtimeChecked(node.key) : Infinity);
     return node;
   }
 
   /** Transfers the caller's reference to the entry, which the kernel later forgets. */
   entryOf(node: Node): Entry {
+    node.lookups++;
     return { node: node.id, stat: this.stats.of(node), validFor: this.deps.metadataCache.validFor(node.checked) };
   }
 
   async attributesOf(node: Node): Promise<Attributes> {
     const since = this.deps.metadataCache.horizon();
-    if (!isPinned(node) && node.checked < since) await this.revalidate(node, since);
+    if (isPinned(node)) await this.growth.catchUp(node, since);
+    else if (node.checked < since) await this.revalidate(node, since);
     if (!isPinned(node) && !node.isLinked) throw new FsError('ESTALE');
     return this.currentAttributes(node);
   }
@@ -174,7 +199,8 @@ export class Namespace {
     const { metadataCache, settings } = this.deps;
     return {
       stat: this.stats.of(node),
-      validFor: isPinned(node) ? settings.metadataTtl : metadataCache.validFor(node.checked),
+      validFor:
+        isPinned(node) && !this.growth.isFollowed(node) ? settings.metadataTtl : metadataCache.validFor(node.checked),
     };
   }
 
@@ -191,9 +217,14 @@ export class Namespace {
       (await this.find(held.parent, held.name, since))[Symbol.dispose]();
     } else if (held.isLinked) {
       const checked = stamp();
+      if (this.isMtimeDue('', since)) await briefly(this.deps.metadataCache.checkMtime('', since));
       await this.hints.load(held, since);
-      held.checked = checked;
+      held.checked = Math.min(checked, this.deps.metadataCache.mtimeChecked(''));
     }
+  }
+
+  private isMtimeDue(directory: string, since: Stamp): boolean {
+    return this.deps.metadataCache.mtimeChecked(directory) < since;
   }
 
   /** Updates a node from a lookup result. False if that is another file, or another version. */

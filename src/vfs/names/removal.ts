@@ -129,16 +129,16 @@ export class Removal {
 
   /** `attempt` gives undefined if the name came to mean something else while it waited, and is then tried again. */
   private async remove(parent: Node, name: string, attempt: (node: Node) => Promise<Ticket[] | undefined>) {
-    const tickets = await this.deps.nameLocks.run([parent], async () => {
+    const { tickets, key } = await this.deps.nameLocks.run([parent], async () => {
       for (;;) {
         using node = await this.names.require(parent, name);
         this.deps.store.guard?.check('delete', node.key);
         const queued = await attempt(node);
-        if (queued) return queued;
+        if (queued) return { tickets: queued, key: node.key };
       }
     });
     try {
-      await quietly(this.deps.writeback.acknowledge(tickets));
+      await quietly(this.deps.writeback.acknowledgeNames(tickets, [key]));
     } catch (error) {
       // The kernel takes a failed call to have changed nothing, but a change that timed out is still pending.
       this.deps.nodes.invalidate({ kind: 'entry', parent: parent.id, name });

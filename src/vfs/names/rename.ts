@@ -5,7 +5,7 @@ import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { Driver } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
 import { isMark } from '../../store/formats/directory-mark.js';
-import { changedNow, hasOwnAttributes, timeWasSet } from '../../store/formats/posix-metadata.js';
+import { changedNow, hasOwnAttributes, nanosecondsOf, timeWasSet } from '../../store/formats/posix-metadata.js';
 import { checkMove, type Lease } from '../../store/guard.js';
 import type { Locks } from '../../support/locks.js';
 import { allFinished } from '../../support/promises.js';
@@ -26,6 +26,8 @@ import type { TreeMover } from './tree-mover.js';
 
 /** How long a rename that is held up, by an outage for one, waits before it asks again whether it has landed. */
 const LEASE_POLL = 1000;
+/** Milliseconds. */
+const JUST_WRITTEN = 2000;
 
 export interface RenameDeps {
   settings: VolumeSettings;
@@ -87,8 +89,9 @@ export class Renamer {
       }
     });
     try {
-      await quietly(deps.writeback.acknowledge(tickets));
-      if (!deps.settings.writeBack) await unlocked;
+      const keys = [from.parent.key + from.name + (moved.isDirectory ? '/' : ''), moved.key];
+      await quietly(deps.writeback.acknowledgeNames(tickets, keys));
+      if (!deps.settings.writeBack && !keys.some((key) => deps.writeback.pending.isHeld(key))) await unlocked;
     } catch (error) {
       // A file that someone else deleted from a directory needs no moving.
       if (moved.isDirectory && error instanceof FsError && error.errno === 'ENOENT') return;
@@ -112,7 +115,7 @@ export class Renamer {
     checkKey(deps, key);
     checkMove(deps.store.guard, source.key, key);
     if (target) deps.store.guard?.check('delete', key);
-    if (to.parent !== source.parent && this.takesMarkAlong(source)) {
+    if ((to.parent !== source.parent && this.takesMarkAlong(source)) || this.wouldLookNewer(source)) {
       source.needsMark = true;
       await hints.load(to.parent, deps.metadataCache.horizon());
     }
@@ -145,6 +148,16 @@ export class Renamer {
     return (
       hasOwnAttributes(metadata) || (timeWasSet(metadata) && (parent?.key === '' || isMark(parent?.file.metadata)))
     );
+  }
+
+  /**
+   * Other mounts show the time of a file's copy, unless its directory is marked. That is near enough for a file that was
+   * written just now, as one that is saved under a temporary name is.
+   */
+  private wouldLookNewer(node: Node): boolean {
+    const { file } = node;
+    if (node.isDirectory || file.isDirty) return false;
+    return file.revision === 0 || this.parts.stats.of(node).mtime < nanosecondsOf(Date.now() - JUST_WRITTEN);
   }
 
   private async moveFile(move: Move): Promise<Ticket[] | undefined> {

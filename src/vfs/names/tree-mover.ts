@@ -3,6 +3,8 @@ import { stamp } from '../../cache/metadata/clock.js';
 import { FOLDER_SUFFIX, hasFolderSuffix } from '../../cache/metadata/markers.js';
 import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { Driver, ObjectInfo } from '../../store/driver.js';
+import { isMark, markEntry } from '../../store/formats/directory-mark.js';
+import { nanosecondsOf } from '../../store/formats/posix-metadata.js';
 import { checkMove } from '../../store/guard.js';
 import { directoryOf, isDirectoryKey, parentOf } from '../../store/keys.js';
 import { sameBytes } from '../../store/versions.js';
@@ -10,11 +12,13 @@ import { type Ticket, type Writeback } from '../../writeback/api.js';
 import { FileState } from '../../writeback/file-state.js';
 import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
+import type { VolumeSettings } from '../volume-api.js';
 import { storedAtKey } from './removal.js';
 
 type Objects = Map<string, ObjectInfo | undefined>;
 
 export interface TreeMoverDeps {
+  settings: VolumeSettings;
   store: Driver;
   metadataCache: MetadataCache;
   writeback: Writeback;
@@ -66,6 +70,7 @@ export class TreeMover {
       checkMove(store.guard, key, rekey(key));
     }
     if (replaced && !files.has(from)) files.set(from, new FileState(from));
+    this.markForTimes(files);
 
     const tickets = oldMarkers.map((marker) => writeback.delete(marker.key, marker));
     const oldKeys = inUse.map((node) => node.key);
@@ -75,6 +80,7 @@ export class TreeMover {
       tickets.push(writeback.store(file, 'soon', key === from ? replaced : null));
     }
     metadataCache.table.batch(() => {
+      metadataCache.table.times.move(from, to);
       metadataCache.table.forgetBelow(from);
       for (const directory of directories) {
         metadataCache.recordEmpty(rekey(directory), stamp());
@@ -88,6 +94,18 @@ export class TreeMover {
       this.carry(node, files.get(key), rekey(key));
     });
     return tickets;
+  }
+
+  /** A copy gets a new time from the store, so other mounts must ask each moved file for its own. */
+  private markForTimes(files: Plan['files']): void {
+    const { settings, store } = this.deps;
+    if (settings.attributes === 'never' || store.capabilities.bareMarkers) return;
+    const copied = [...files].filter(([key, file]) => !isDirectoryKey(key) && !file.isDirty);
+    for (const directory of new Set(copied.map(([key]) => parentOf(key)))) {
+      const marker = files.get(directory) ?? new FileState(directory);
+      if (!isMark(marker.metadata)) marker.edit(markEntry(nanosecondsOf(Date.now())));
+      files.set(directory, marker);
+    }
   }
 
   private plan(from: string, objects: ObjectInfo[], inUse: Node[]): Plan {

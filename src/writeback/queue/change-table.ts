@@ -2,6 +2,7 @@
 //  1. A key is left alone while a renamed file has yet to be copied from it.
 //  2. A file is sent to one key at a time, since each stored object becomes the origin of the next upload.
 //  3. A directory's marker is deleted after its entries are, and a `keep` is judged after all of them are sent.
+//  4. A key is left alone while it is held, for the download of an open file that has lost its name.
 // Nothing else waits. Rule 1 alone could form a cycle, which `wouldFormCycle` lets a rename avoid.
 import assert from 'node:assert';
 import type { ObjectInfo } from '../../store/driver.js';
@@ -40,6 +41,7 @@ export class ChangeTable {
   private readonly sourceOf = new Map<Change, string>();
   private readonly claims = new Map<FileState, Change>();
   private readonly spared = new Map<string, string>();
+  private readonly holds = new Set<{ key: string }>();
 
   constructor(
     private readonly journal: Journal,
@@ -128,6 +130,22 @@ export class ChangeTable {
     this.update(change);
   }
 
+  /** Sends nothing to the key until the function that it returns is called. */
+  hold(key: string): () => void {
+    const hold = { key };
+    this.holds.add(hold);
+    return () => {
+      this.holds.delete(hold);
+      this.unblock(key);
+    };
+  }
+
+  /** Whether the key is held or, for a directory, any key below it. */
+  isHeld(key: string): boolean {
+    for (const hold of this.holds) if (isDirectoryKey(key) ? hold.key.startsWith(key) : hold.key === key) return true;
+    return false;
+  }
+
   claim(file: FileState, change: Change): void {
     this.claims.set(file, change);
     change.claimed.push(file);
@@ -142,7 +160,7 @@ export class ChangeTable {
 
   isBlocked(change: Change): boolean {
     if (change.inDoubt) return false;
-    if (this.bySource.get(change.key)) return true;
+    if (this.bySource.get(change.key) || (!isDirectoryKey(change.key) && this.isHeld(change.key))) return true;
     switch (change.intent.kind) {
       case 'store':
         return this.claims.has(change.intent.file);

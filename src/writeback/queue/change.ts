@@ -18,6 +18,10 @@ export interface Attempt extends Milestone {
   contentId?: string;
   /** The size that the finished object must have. */
   size?: number;
+  /** For an append, our name in the object's lineage. */
+  writer?: string;
+  /** For an append: the store said no to every try. */
+  wasRefused?: boolean;
   file: FileState | undefined;
 }
 
@@ -55,6 +59,8 @@ export class Change {
   retries = 0;
   /** Consecutive refusals that a HEAD of the key contradicted. */
   contradictions = 0;
+  /** Consecutive writes of appends that another writer came before. */
+  racesLost = 0;
   private queuedAt = 0;
   /** The record that an earlier mount left, while this change is still the same. */
   private replayed: ChangeRecord | undefined;
@@ -69,6 +75,13 @@ export class Change {
 
   get file(): FileState | undefined {
     return this.intent.kind === 'store' ? this.intent.file : undefined;
+  }
+
+  /** The file, if all that it does is append to what the key holds, or make the object where there is none. */
+  get appender(): FileState | undefined {
+    const { file, key, stored } = this;
+    if (!file?.appends || file.appends.renamed || file.key !== key) return undefined;
+    return (file.origin ? file.origin.key === key : stored === null) ? file : undefined;
   }
 
   /** Whether the stored bytes live on elsewhere, so that the trash has no need of them. */

@@ -43,6 +43,9 @@ export class FlushWaiters {
     if (worst) throw worst.error;
     for (const result of waited) if (result.status === 'rejected') throw result.reason;
     if (failures[0]) throw failures[0].error;
+    for (const ticket of tickets) {
+      if (!(ticket instanceof Change) && ticket.exclusive === 'claim' && ticket.failure) throw ticket.failure;
+    }
   }
 
   /** Marks the file's failures as returned to a caller, so that no later fsync returns them again. */

@@ -1,7 +1,9 @@
 // Decides when each pending change is sent, sends it, and retries it or gives it up.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { outcomeOf } from '../../store/outcome.js';
 import type { Log } from '../../support/log.js';
+import type { FileState } from '../file-state.js';
 import type { Journal } from '../journal/journal.js';
 import type { ChangeTable } from './change-table.js';
 import type { Change, Intent } from './change.js';
@@ -23,6 +25,9 @@ const BACKOFF = { first: 1000, longest: 30_000 };
 
 /** A store that fails a condition this often in a row, while each HEAD shows that it holds, will always fail it. */
 const MAX_CONTRADICTIONS = 4;
+
+/** After a lost race, an append waits a random time of up to this many of its own tries, and milliseconds. */
+const JITTER = { tries: 4, longest: 2000 };
 
 function isPermanent(error: StoreError): boolean {
   return isStoreError(
@@ -230,8 +235,22 @@ export class WritebackQueue {
       this.drop(change);
     } else if (intent.kind === 'store') {
       table.claim(intent.file, change);
-      this.apply(change, await sender.store(change, intent.file));
+      await this.store(change, intent.file);
     }
+  }
+
+  private async store(change: Change, file: FileState): Promise<void> {
+    const { sender, signal } = this.parts;
+    const [startedAt, racesLost] = [performance.now(), change.racesLost];
+    let outcome = await sender.store(change, file);
+    this.apply(change, outcome);
+    // Appends were merged onto what the first HEAD found. Another HEAD of a busy file might never find the same.
+    if (outcome.kind === 'observed' && change.appender === file && change.racesLost === racesLost) {
+      this.apply(change, (outcome = await sender.store(change, file, { isOriginCurrent: true })));
+    }
+    if (outcome.kind !== 'observed' || change.appender !== file) return;
+    const longest = (performance.now() - startedAt) * Math.min(change.racesLost, JITTER.tries);
+    await sleep(Math.random() * Math.min(longest, JITTER.longest), undefined, { signal });
   }
 
   /** Throws if the change must be tried again after a backoff, or given up. */

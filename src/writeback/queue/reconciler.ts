@@ -2,6 +2,8 @@
 import { hostname } from 'node:os';
 import type { ObjectInfo } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
+import { S_IFREG } from '../../store/formats/mode.js';
+import { decodeAttributes } from '../../store/formats/posix-metadata.js';
 import { isUpdateOf } from '../../store/formats/write-token.js';
 import { isDirectoryKey, MAX_NAME_BYTES, nameOf, parentOf } from '../../store/keys.js';
 import { sameBytes } from '../../store/versions.js';
@@ -24,6 +26,8 @@ export interface Observer {
   holds(key: string, object: ObjectInfo | undefined, ours: boolean): void;
   /** Two objects have the same bytes. */
   duplicated(from: ObjectInfo, to: ObjectInfo): void;
+  /** Another writer's bytes are about to go before the file's appends, which changes bytes that may have been read. */
+  merging(file: FileState): void;
   /** The pending change at this key was dropped, so the kernel's view of it must be invalidated. */
   reverted(key: string): void;
 }
@@ -34,6 +38,7 @@ export interface ReconcilerEffects {
   drop(change: Change): void;
   /** `lost` is a file whose written bytes must be set aside. */
   report(failure: Failure, lost?: FileState): void;
+  discard(file: FileState): void;
 }
 
 function conflictKey(key: string): string {
@@ -41,6 +46,12 @@ function conflictKey(key: string): string {
   const name = nameOf(key);
   const { read } = new TextEncoder().encodeInto(name, new Uint8Array(MAX_NAME_BYTES - suffix.length));
   return parentOf(key) + name.slice(0, read) + suffix;
+}
+
+/** A link's bytes are its target, and an append would corrupt encoded ones. */
+function takesAppends({ details }: ObjectInfo): boolean {
+  const { type = S_IFREG } = decodeAttributes(details?.metadata ?? {}, false);
+  return type === S_IFREG && details?.headers.contentEncoding === undefined;
 }
 
 export class Reconciler {
@@ -58,6 +69,15 @@ export class Reconciler {
       case 'landed': {
         if (outcome.isSource && outcome.attempt.file) this.spareOrigin(outcome.attempt.file.origin, change.key, false);
         this.landed(change, outcome.attempt, outcome.object);
+        return;
+      }
+      case 'landed-beneath': {
+        const { attempt, found } = outcome;
+        // Any other write that was made meanwhile needs the version that we stored, which is gone.
+        const file = change.appender === attempt.file ? attempt.file : undefined;
+        if (file) this.observer.merging(file);
+        if (file) this.landed(change, attempt, found);
+        else this.observed(change, found);
         return;
       }
       case 'unfinished': {
@@ -120,6 +140,7 @@ export class Reconciler {
     const { file } = attempt;
     change.stored = object;
     change.attempts = [];
+    change.racesLost = 0;
     this.observer.holds(change.key, object, true);
     this.announce(change, file?.origin?.key ?? change.key);
     if (!file) return;
@@ -156,7 +177,10 @@ export class Reconciler {
     const harmless = isDirectoryKey(key) || (found && stored && sameBytes(found, stored) && !isRewritten);
     // A write to part of a file leaves the rest of their version whole, so it needs less than proof.
     const isPatchable = found && stored && stored === file?.origin && file.needsOrigin && isUpdateOf(found, stored);
-    if (harmless || isPatchable) this.accept(change, found);
+    if (found && file?.exclusive === 'claim') this.loseClaim(change, file);
+    else if (found && file?.exclusive) this.contested(change, file, found);
+    else if (harmless || isPatchable) this.accept(change, found);
+    else if (file && file === change.appender && (!found || takesAppends(found))) this.merge(change, file, found);
     else if (file) this.contested(change, file, found);
     else if (!found || !stored) change.stored = null;
     else {
@@ -177,6 +201,23 @@ export class Reconciler {
     else file.loseOrigin();
   }
 
+  /** No attempt has landed in `found`, and none can land on it. */
+  private merge(change: Change, file: FileState, found: ObjectInfo | undefined): void {
+    this.observer.merging(file);
+    file.mergeOnto(found);
+    change.stored = found ?? null;
+    change.attempts = [];
+    this.table.update(change);
+  }
+
+  /** Only the call that made the claim needs to know, and there is nothing of the user's to keep. */
+  private loseClaim(change: Change, file: FileState): void {
+    file.fail(new StoreError('precondition', `${change.key}: someone else made it first`));
+    this.effects.drop(change);
+    this.effects.discard(file);
+    this.observer.reverted(change.key);
+  }
+
   /** Resolves a conflict: another writer replaced or deleted the version that our write expected. */
   private contested(change: Change, file: FileState, found: ObjectInfo | undefined): void {
     const builtOnIt = file.origin?.key === change.key;
@@ -185,9 +226,14 @@ export class Reconciler {
       this.refuse(change, new StoreError('precondition', `someone else ${what} the version that was changed`));
       return;
     }
-    const nothingToLose = !found || (found.size === 0 && file.size === 0);
+    const nothingToLose = !found || (found.size === 0 && file.size === 0 && !file.exclusive);
     if (nothingToLose || (this.onConflict === 'overwrite' && found.version !== change.spared)) {
       this.accept(change, found);
+      return;
+    }
+
+    if (file.exclusive && file.size === 0) {
+      this.refuse(change, new StoreError('precondition', 'someone else made it first'));
       return;
     }
 

@@ -9,7 +9,8 @@ import {
 } from '../../store/driver.js';
 import { isStoreError, StoreError, type StoreErrorKind } from '../../store/errors.js';
 import { fitted, withEntry } from '../../store/formats/details.js';
-import { timeWasSet } from '../../store/formats/posix-metadata.js';
+import { encodeLineage, LINEAGE_NAME, lineageAfter, lineageOf, type Lineage } from '../../store/formats/lineage.js';
+import { mtimeOf, timeWasSet } from '../../store/formats/posix-metadata.js';
 import { newToken, TOKEN_NAME, tokenOfUpdate } from '../../store/formats/write-token.js';
 import { isDirectoryKey, nameOf } from '../../store/keys.js';
 import { hasEntries } from '../../store/listing.js';
@@ -23,6 +24,7 @@ import type { Edits, FileState } from '../file-state.js';
 import type { Content } from '../staging/content.js';
 import type { DirtySegment } from '../staging/dirty-segment.js';
 import { EarlyUpload } from '../staging/early-upload.js';
+import { WriterNames } from './appends.js';
 import type { Attempt, Change } from './change.js';
 import { Verifier, type Outcome } from './verifier.js';
 
@@ -52,6 +54,7 @@ const CLONE_REFUSALS = new Set<StoreErrorKind>([
 
 export class Sender {
   readonly verifier: Verifier;
+  private readonly writerNames = new WriterNames();
 
   constructor(
     private readonly context: TransferContext,
@@ -62,12 +65,16 @@ export class Sender {
     this.verifier = new Verifier(context);
   }
 
-  async store(change: Change, file: FileState): Promise<Outcome | Contradiction> {
+  /** With `isOriginCurrent`, the file's origin comes from a HEAD that was only just made. */
+  async store(change: Change, file: FileState, { isOriginCurrent = false } = {}): Promise<Outcome | Contradiction> {
     const { revision } = file;
     try {
-      return await (this.isPlainMove(change, file) ? this.move(change, file) : this.write(change, file));
+      return await (this.isPlainMove(change, file)
+        ? this.move(change, file)
+        : this.write(change, file, isOriginCurrent));
     } catch (error) {
       if (!isStoreError(error, 'precondition', 'not-found', 'source-changed', 'no-upload')) throw error;
+      if (change.appender) change.racesLost++;
       // Any of these may be a retry that met its own write, so the key is looked at first.
       const seen = await this.verifier.look(change).catch((cause: unknown) => {
         throw isStoreError(cause) ? new StoreError(cause.kind, cause.message, { inDoubt: true, cause }) : cause;
@@ -120,9 +127,10 @@ export class Sender {
     }
   }
 
-  /** A small file that moves with its directory needs no new details, and its bytes identify the copy. */
+  /** A small file that moves with its directory, and records its mtime, needs no new details. Its bytes identify it. */
   private isPlainMove({ stored }: Change, { key, origin, sealed, hasEdits }: FileState): boolean {
     if (origin?.contentId === undefined || sealed.length > 0 || hasEdits || isDirectoryKey(key)) return false;
+    if (mtimeOf(origin.details?.metadata ?? {}) === undefined) return false;
     // The target may be the source under another spelling, which only a write with a token can detect.
     if (mayBeSameObject(origin, stored?.version ?? null)) return false;
     return origin.size <= basePartSize(this.context.store.capabilities.multipart) && nameOf(origin.key) === nameOf(key);
@@ -147,20 +155,25 @@ export class Sender {
     );
   }
 
-  private async write(change: Change, file: FileState): Promise<Outcome> {
+  private async write(change: Change, file: FileState, isOriginCurrent: boolean): Promise<Outcome> {
     // HEAD first, to keep headers that others have set: on S3 those change without the version changing.
     const { origin } = file;
-    const current = origin && (await this.verifier.head(origin.key));
-    if (origin && current?.version !== origin.version) {
-      if (origin.key !== change.key) return { kind: 'origin-moved', file, found: current };
-      return this.verifier.recognise(change, current);
+    let current = origin;
+    if (origin && !isOriginCurrent) {
+      const found = (current = await this.verifier.head(origin.key));
+      if (found?.version !== origin.version) {
+        if (origin.key !== change.key) return { kind: 'origin-moved', file, found };
+        return this.verifier.recognise(change, found);
+      }
     }
     if (change.file !== file) return { kind: 'superseded' };
 
     using content = file.sealedContent();
     const { cloneSource } = file;
     const { size } = cloneSource ?? content;
-    const milestone = { file, revision: file.revision, topLayer: content.segments.at(-1)?.id, size };
+    const top = content.segments.at(-1);
+    const milestone = { file, revision: file.revision, topLayer: top?.id, size, appendedTo: file.appends && top?.size };
+    const isAppend = top !== undefined && change.appender === file;
     const cancel = new AbortController();
     change.upload = { file, size: content.size, cancel };
     const options = this.optionsFor(change.key, current, file.edits, content.segments.length > 0);
@@ -175,14 +188,31 @@ export class Sender {
       (earlier) => earlier.file === file && earlier.revision === milestone.revision && earlier.size === size,
     );
     const token = updated ? tokenOfUpdate(updated, options.details.metadata) : newToken();
-    const attempt = repeated ?? { ...milestone, token };
-    const signed = this.withToken(change.key, options, attempt.token, edits);
+    const last = isAppend && !repeated ? this.writerNames.take(change.key, current) : undefined;
+    const attempt = repeated ?? { ...milestone, token, writer: last?.writer };
+    const { writer } = attempt;
+    const lineage = writer ? lineageAfter(current, { writer, end: size }) : updated && lineageOf(current);
+    const signed = this.withLineage(
+      change.key,
+      this.withToken(change.key, options, attempt.token, edits),
+      lineage,
+      size,
+    );
+    attempt.wasRefused = undefined;
     await this.onAttempt(change, attempt);
     const context = { ...this.context, cancel: cancel.signal };
-    const object = cloneSource
-      ? await this.clone(context, file, cloneSource, change.key, signed)
-      : await transfer(context, change.key, content, signed);
+    const sending = cloneSource
+      ? this.clone(context, file, cloneSource, change.key, signed)
+      : transfer(context, change.key, content, signed);
+    const object = await sending.catch((error: unknown) => {
+      if (last && !mayHaveApplied(error)) {
+        attempt.wasRefused = true;
+        this.writerNames.settle(change.key, last);
+      }
+      throw error;
+    });
     if (!object) return { kind: 'superseded' };
+    if (writer) this.writerNames.settle(change.key, { writer, end: size });
     return await this.verifier.confirm(change, attempt, { ...object, details: signed.details }, 'reply');
   }
 
@@ -220,7 +250,8 @@ export class Sender {
     const early = EarlyUpload.of(content.segments[0]);
     if (!early) return undefined;
     const limits = this.context.store.capabilities.multipart;
-    const fits = content.segments.length === 1 && content.size > 0 && early.multipart.key === change.key;
+    const fits =
+      content.segments.length === 1 && content.size > 0 && content.shift === 0 && early.multipart.key === change.key;
     const plan = fits && (await early.multipart.begun()) && streamedParts(content.size, limits);
     if (!plan) {
       early.abort();
@@ -249,6 +280,16 @@ export class Sender {
 
   private optionsFor(key: string, origin: ObjectInfo | undefined, edits: Edits, newBytes: boolean): WriteOptions {
     return { details: this.compose({ key, origin, edits, newBytes }), ...inheritedFrom(origin, { newBytes }) };
+  }
+
+  private withLineage(key: string, options: WriteOptions, lineage: Lineage | undefined, size: number): WriteOptions {
+    if (!lineage) return options;
+    const details = withEntry(
+      options.details,
+      LINEAGE_NAME,
+      encodeLineage(lineage, key, size, options.details.metadata),
+    );
+    return { ...options, details: fitted(this.context.store, key, details, [LINEAGE_NAME]) };
   }
 
   /** Where other metadata leaves no room, the entries that we add unasked give way. */

@@ -9,11 +9,14 @@ import type { TransferContext } from '../../transfer/multipart.js';
 import { proveCopy, type CopyClaim } from '../../transfer/proof.js';
 import { haveEqualBytes } from '../../transfer/relay.js';
 import type { FileState } from '../file-state.js';
+import { appendBeneath } from './appends.js';
 import type { Attempt, Change } from './change.js';
 
 export type Outcome =
   /** With `isSource`, the key is only another spelling of the one that the file was renamed from. */
   | { kind: 'landed'; attempt: Attempt; object: ObjectInfo; isSource?: boolean }
+  /** An append of ours has landed, and someone else has written on top of it. */
+  | { kind: 'landed-beneath'; attempt: Attempt; found: ObjectInfo }
   /** A write of ours has taken the key, and is not whole: a copy that is pending, or that failed. */
   | { kind: 'unfinished'; found: ObjectInfo }
   /** What the key holds, after a refusal or a doubt. */
@@ -24,7 +27,7 @@ export type Outcome =
   | { kind: 'superseded' };
 
 export class Verifier {
-  constructor(private readonly context: Pick<TransferContext, 'store' | 'call'>) {}
+  constructor(private readonly context: Pick<TransferContext, 'store' | 'call' | 'buffers'>) {}
 
   /** HEADs the key, to learn whether one of the change's attempts landed. Throws if the store does not answer. */
   async look(change: Change): Promise<Outcome> {
@@ -38,6 +41,10 @@ export class Verifier {
   async recognise(change: Change, found: DescribedObject | undefined): Promise<Outcome> {
     if (!found) return { kind: 'observed', found };
     const attempt = attemptBehind(change, found);
+    // A program that appends on top of ours may keep our token.
+    if (change.appender && found.size !== attempt?.size && (found.size > 0 || !attempt)) {
+      return this.recogniseAppend(change, found);
+    }
     if (attempt) return this.confirm(change, attempt, found, attempt.contentId === undefined ? 'mark' : 'content');
     const move = await this.moveWithBytesOf(change, found);
     if (!move) return { kind: 'observed', found };
@@ -45,6 +52,16 @@ export class Verifier {
     const source = move.file?.origin && (await this.head(move.file.origin.key));
     const isWhole = !source || isDeepStrictEqual(source.properties?.values, found.properties?.values);
     return isWhole ? this.confirm(change, move, found, 'bytes') : { kind: 'unfinished', found };
+  }
+
+  private async recogniseAppend(change: Change, found: ObjectInfo): Promise<Outcome> {
+    try {
+      const attempt = await appendBeneath(change, found, this.context.buffers);
+      return attempt ? { kind: 'landed-beneath', attempt, found } : { kind: 'observed', found };
+    } catch (error) {
+      if (!isStoreError(error, 'precondition', 'not-found')) throw error;
+      throw new StoreError('unavailable', 'it changed again while an earlier append was being looked for');
+    }
   }
 
   /** Under SSE-KMS a copy gets an ETag of its own, so only its bytes can tie it to a move that set no token. */

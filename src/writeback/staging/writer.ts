@@ -36,20 +36,19 @@ export interface StagingWriterParts {
 export class StagingWriter {
   constructor(private readonly parts: StagingWriterParts) {}
 
-  async write(file: FileState, offset: number, data: Uint8Array): Promise<void> {
-    const draft = this.draftOf(file);
-    try {
-      await this.makeRoom(data.length);
-      if (file.failure) throw file.failure;
-      if (!draft.file.exists) this.journalSegment(draft, file.unlinked ? undefined : file.key);
-      await draft.write(offset, data);
-    } catch (error) {
-      draft.noteFailedWrite([offset, offset + data.length]);
-      throw error;
-    }
+  write(file: FileState, offset: number, data: Uint8Array): Promise<void> {
+    file.endAppends();
+    return this.writeDraft(file, offset, data);
+  }
+
+  /** Writes at the end, wherever that is by the time that the bytes are sent. */
+  append(file: FileState, data: Uint8Array): Promise<void> {
+    if (!file.failure) file.beginAppends();
+    return this.writeDraft(file, file.stagedSize, data);
   }
 
   truncate(file: FileState, size: number): void {
+    file.endAppends();
     this.draftOf(file).truncate(size);
   }
 
@@ -67,6 +66,7 @@ export class StagingWriter {
   sendEarly(file: FileState, edits: () => Edits): boolean {
     const { draft } = file;
     if (draft?.floor !== 0 || file.unlinked || draft.ranges.prefixLength <= this.parts.earlyUploadSize) return false;
+    if (file.appends?.merged) return false;
     if (EarlyUpload.of(draft)?.multipart.key !== file.key) draft.watcher?.abort();
     const begins = !draft.watcher;
     draft.watcher ??= this.parts.sender.startEarly(file, draft, { ...file.allEdits, ...edits() });
@@ -149,6 +149,19 @@ export class StagingWriter {
     }
   }
 
+  private async writeDraft(file: FileState, offset: number, data: Uint8Array): Promise<void> {
+    const draft = this.draftOf(file);
+    try {
+      await this.makeRoom(data.length);
+      if (file.failure) throw file.failure;
+      if (!draft.file.exists) this.journalSegment(draft, file.unlinked ? undefined : file.key);
+      await draft.write(offset, data);
+    } catch (error) {
+      draft.noteFailedWrite([offset, offset + data.length]);
+      throw error;
+    }
+  }
+
   private async merge(file: FileState, draft: DirtySegment): Promise<DirtySegment[]> {
     const absorbed: DirtySegment[] = [];
     if (file.sealed.length < MERGE.after) return absorbed;
@@ -169,7 +182,7 @@ export class StagingWriter {
 
   private draftOf(file: FileState): DirtySegment {
     if (file.failure) throw file.failure;
-    return file.draft ?? file.beginDraft(this.parts.staging.newSegment(file.size));
+    return file.draft ?? file.beginDraft(this.parts.staging.newSegment(file.stagedSize));
   }
 
   /** Before the segment has a file, so that a crash leaves none that the journal cannot account for. */
