@@ -12,6 +12,8 @@ services:
       - /mnt/bucket
       - --uid=1000
       - --gid=1000
+      # Files that the app keeps open, such as logs, reach the bucket too.
+      - --flush-every=30s
       - --drain-timeout=50s
     # Longer than --drain-timeout, so that the daemon ends by itself and can name what is unsent.
     stop_grace_period: 60s

@@ -18,6 +18,8 @@ spec:
         - /mnt/bucket
         - --uid=1000
         - --gid=1000
+        # Files that the app keeps open, such as logs, reach the bucket too.
+        - --flush-every=30s
         - --drain-timeout=50s
         - --listen=0.0.0.0:9464
       envFrom:

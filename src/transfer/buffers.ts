@@ -1,5 +1,6 @@
 // The memory that uploads use. On a mount the block cache implements this; other callers bring their own budget.
 import type { ObjectRef } from '../store/driver.js';
+import type { Span } from '../support/ranges.js';
 
 /** Borrowed memory, valid until `release`. */
 export interface BorrowedBuffer {
@@ -17,4 +18,6 @@ export interface Buffers {
   /** Waits until `size` bytes are free in the memory budget. */
   borrow(size: number): Promise<WritableBuffer>;
   read(object: ObjectRef, offset: number, length: number): Promise<BorrowedBuffer>;
+  /** `to` was just stored as `from` with more bytes, which `fill` gives. A cache keeps them for the next append. */
+  keepTail?(from: ObjectRef, to: ObjectRef, fill: (span: Span, chunks: Uint8Array[]) => Promise<void>): Promise<void>;
 }

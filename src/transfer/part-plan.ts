@@ -68,7 +68,14 @@ export function planParts(content: Payload, limits: MultipartLimits): PlannedPar
   }
 
   const mergeLimit = limits.equalParts ? 0 : Math.min(MAX_COPIED_PART, limits.maxPartSize);
-  for (const span of piecesOf([parts[0]?.span[1] ?? 0, content.size], partSize)) {
+  // An append copies all of its origin, so that none of it is fetched or sent again.
+  const isAppend = whole >= partSize && whole < content.size && untouched([0, whole]);
+  if (limits.partCopy === 'range' && isAppend && mergeLimit >= 2 * partSize) {
+    const size = Math.ceil(whole / Math.ceil(whole / mergeLimit));
+    for (const span of piecesOf([0, whole], size)) parts.push({ span, copied: true });
+  }
+
+  for (const span of piecesOf([parts.at(-1)?.span[1] ?? 0, content.size], partSize)) {
     const copied = limits.partCopy === 'range' && untouched(span);
     const last = parts.at(-1);
     if (copied && last?.copied && span[1] - last.span[0] <= mergeLimit) last.span = [last.span[0], span[1]];

@@ -55,13 +55,15 @@ export const scenarios = record({
       minLength: 2,
       maxLength: 2,
     }),
-    mounts: fc.oneof({ weight: 3, arbitrary: fc.tuple(mount) }, { weight: 2, arbitrary: fc.tuple(mount, mount) }),
+    mounts: fc.oneof(
+      ...[3, 2, 2].map((weight, more) => ({ weight, arbitrary: fc.tuple(mount, ...Array(more).fill(mount)) })),
+    ),
     latency: fc.constantFrom(30, 30, 300),
     seed: fc.noShrink(fc.nat()),
   }),
   script: fc.array(
     fc.oneof(
-      ...stepsOf(CALLS, { mount: fc.constantFrom(0, 0, 1), pause: fc.constantFrom(0, 0, 80, 240) }),
+      ...stepsOf(CALLS, { mount: fc.constantFrom(0, 0, 0, 1, 1, 2), pause: fc.constantFrom(0, 0, 80, 240) }),
       ...stepsOf(EVENTS),
     ),
     {

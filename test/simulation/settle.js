@@ -3,6 +3,7 @@ import assert from 'node:assert';
 
 import { catchUpBackup } from './world/commands.js';
 import { Ledger } from './world/ledger.js';
+import { LOG } from './world/logs.js';
 import { Mount } from './world/mount.js';
 
 /** Longer than any cache lasts, and than a late request or a pending copy takes. */
@@ -13,6 +14,7 @@ async function drain(world) {
   for (const user of world.users) {
     if (!user.mount.isUp) await user.mount.start();
     for (const handle of [...user.handles]) await user.close(handle);
+    await world.log.closeAll(user);
   }
   for (const user of world.users) {
     let unsent = await user.sync();
@@ -111,9 +113,11 @@ export async function settle(world) {
 
   const files = await filesOf(fresh.store);
   // An `mv` that is killed while it tests for one bucket under two names leaves its empty probe.
-  const usersFiles = new Map([...files].filter(([path]) => !path.includes('.bucketmount-probe-')));
-  const [violation] = world.ledger.violations(usersFiles, world.hosts.flatMap(recoveredOn));
+  const usersFiles = new Map([...files].filter(([path]) => path !== LOG && !path.includes('.bucketmount-probe-')));
+  const recovered = world.hosts.flatMap(recoveredOn);
+  const [violation] = world.ledger.violations(usersFiles, recovered);
   assert(!violation, violation);
+  world.log.check(String(files.get(LOG) ?? ''), recovered);
   const tree = await fresh.tree();
   checkTree('a fresh mount', tree, files);
   checkAttributes(world.ledger, tree);

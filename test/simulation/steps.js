@@ -2,6 +2,7 @@
 // that the action reads modulo its choices, so that any step makes sense after any other, and scripts shrink well.
 import fc from 'fast-check';
 import { CAPACITY } from './machine/disk.js';
+import { Killed } from './machine/host.js';
 import { settle } from './settle.js';
 import { TARGETS } from './world/bucket.js';
 import { copy, moveTier, writeOutside } from './world/commands.js';
@@ -17,6 +18,12 @@ const size = fc.oneof(fc.integer({ min: 1, max: 400 }), fc.integer({ min: 1, max
 const flag = fc.boolean();
 const duration = fc.constantFrom(500, 5000, 30_000, 70_000);
 const member = fc.nat(1);
+const host = fc.nat(2);
+const line = {
+  size: fc.constantFrom(0, 0, 30, 1500, 5000),
+  isTick: flag,
+  end: fc.constantFrom('close', 'close', 'fsync', 'none'),
+};
 const target = fc.constantFrom(...Object.keys(TARGETS));
 
 async function withFile(user, at, flags, use) {
@@ -61,6 +68,8 @@ export const CALLS = {
       for (let count = 0; count < 6; count++) await CALLS.append[2](user, { ...step, size: 20 + count }, world);
     },
   ],
+  log: [5, line, (user, step, { log }) => log.isUsable && log.append(user, step)],
+  tail: [4, {}, (user, _, { log }) => log.follow(user)],
   /** Writes bytes that the path has had before, as a checkout or a restore does. An MD5 version then repeats. */
   restore: [
     4,
@@ -147,15 +156,27 @@ export const CALLS = {
   remount: [
     1,
     {},
-    async (user) => {
+    async (user, _, { log }) => {
       for (const handle of [...user.handles]) await user.close(handle);
+      await log.closeAll(user);
       const unsent = await user.sync();
       await user.mount.stop();
-      if (unsent.some(({ reason }) => reason.includes('no later mount')))
+      if (unsent.some(({ reason }) => reason.includes('no later mount'))) {
         user.ledger.noteCrash(user.name, OUTLASTS.kill);
+        log.noteCrash(user.mount.host);
+      }
     },
   ],
 };
+
+/** Runs a program on each mount. One whose daemon is killed just stops. */
+function atOnce(users, program) {
+  const run = async (user) => {
+    if (!user.mount.isUp) await user.mount.start();
+    await program(user);
+  };
+  return Promise.all(users.map((user) => run(user).catch((error) => error instanceof Killed || Promise.reject(error))));
+}
 
 function inject(world, step, fault) {
   nth(world.buckets, step.member).faults.push({
@@ -170,6 +191,17 @@ function inject(world, step, fault) {
 export const EVENTS = {
   wait: [8, { time: fc.constantFrom(20, 230, 300, 1000, 4000, 25_000) }, (world, { time }) => world.clock.sleep(time)],
   settle: [2, {}, settle],
+  /** Every mount appends at once. */
+  logTogether: [
+    5,
+    { ...line, times: fc.integer({ min: 1, max: 4 }) },
+    (world, step) =>
+      world.log.isUsable &&
+      atOnce(world.users, async (user) => {
+        for (let count = 0; count < step.times; count++) await world.log.append(user, step);
+      }),
+  ],
+  rotateLog: [1, { deletes: flag }, (world, { deletes }) => world.log.rotate(deletes)],
   cp: [1, { from: path, to: path }, (world, step) => step.from !== step.to && copy(world, step), 'background'],
   mv: [
     2,
@@ -238,7 +270,7 @@ export const EVENTS = {
   ],
   fillDisk: [
     2,
-    { host: fc.nat(1), time: duration, staysFull: flag },
+    { host, time: duration, staysFull: flag },
     (world, { host, time, staysFull }) => {
       const { disk } = nth(world.users, host).mount.host;
       if (disk.free < CAPACITY / 2) return;
@@ -249,12 +281,12 @@ export const EVENTS = {
   ],
   crash: [
     5,
-    { host: fc.nat(1), calls: fc.nat(40), powerCut: flag },
+    { host, calls: fc.nat(40), powerCut: flag },
     (world, { host, calls, powerCut }) => nth(world.users, host).mount.host.planCrash(calls, powerCut),
   ],
   crashNow: [
     2,
-    { host: fc.nat(1), powerCut: flag },
+    { host, powerCut: flag },
     (world, { host, powerCut }) => {
       const { mount } = nth(world.users, host);
       if (mount.isUp) mount.host.crash(mount.process, powerCut);

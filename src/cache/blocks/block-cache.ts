@@ -4,6 +4,7 @@ import { LRUCache } from 'lru-cache';
 import { setMaxListeners } from 'node:events';
 import type { ObjectRef } from '../../store/driver.js';
 import { sliceChunks } from '../../support/chunks.js';
+import { piecesOf, type Span } from '../../support/ranges.js';
 import { Semaphore } from '../../support/semaphore.js';
 import type { Buffers, BorrowedBuffer, WritableBuffer } from '../../transfer/buffers.js';
 import { BLOCK_SIZE, BufferPool, type MemoryShares } from '../memory.js';
@@ -14,6 +15,8 @@ import { Block } from './block.js';
 const BLOCK_OVERHEAD = 512;
 /** A renamed object takes its cached blocks along if it has no more than this many. */
 const MOST_CARRIED_BLOCKS = 64;
+/** The same for an object that was appended to. A store that copies no parts needs them all for the next append. */
+const MOST_BLOCKS_OF_A_LOG = 8192;
 
 /** A request that was sent ahead of need. */
 export interface Prefetch {
@@ -168,8 +171,8 @@ export class BlockCache implements Buffers {
   }
 
   /** Moves cached blocks to another key or version with the same bytes, as after a rename. */
-  carryOver(from: ObjectRef, to: ObjectRef): void {
-    if (blockCount(from) > MOST_CARRIED_BLOCKS || nameOf(from, 0) === nameOf(to, 0)) return;
+  carryOver(from: ObjectRef, to: ObjectRef, most = MOST_CARRIED_BLOCKS): void {
+    if (blockCount(from) > most || nameOf(from, 0) === nameOf(to, 0)) return;
     for (let index = 0; index < blockCount(from); index++) {
       const block = this.blocks.peek(nameOf(from, index));
       if (!block?.isWhole || this.has(to, index)) continue;
@@ -177,6 +180,19 @@ export class BlockCache implements Buffers {
       this.drop(from, index);
       this.blocks.set(nameOf(to, index), block);
     }
+  }
+
+  async keepTail(from: ObjectRef, to: ObjectRef, fill: (span: Span, chunks: Uint8Array[]) => Promise<void>) {
+    const start = from.size - (from.size % BLOCK_SIZE);
+    const isAtHand = start === from.size || this.isWhole(from, start / BLOCK_SIZE);
+    const isShort = to.size - start <= MOST_CARRIED_BLOCKS * BLOCK_SIZE;
+    for (const span of isAtHand && isShort ? piecesOf([start, to.size], BLOCK_SIZE) : []) {
+      const block = new Block(this.pool.take(span[1] - span[0]), this.pool).retain();
+      await fill(span, [block.bytes]);
+      block.settle();
+      this.blocks.set(nameOf(to, span[0] / BLOCK_SIZE), block);
+    }
+    this.carryOver({ ...from, size: start }, to, MOST_BLOCKS_OF_A_LOG);
   }
 
   async borrow(size: number): Promise<WritableBuffer> {

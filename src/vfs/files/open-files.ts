@@ -1,6 +1,6 @@
 // File handles: open, flush, fsync and release, and which of those send the file to the bucket.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ReadAhead, Reader } from '../../cache/prefetch/read-ahead.js';
+import type { ReadAhead } from '../../cache/prefetch/read-ahead.js';
 import type { Driver } from '../../store/driver.js';
 import { sizeOf } from '../../store/driver.js';
 import type { Locks } from '../../support/locks.js';
@@ -10,10 +10,10 @@ import type { Ticket, Writeback } from '../../writeback/api.js';
 import type { FileState } from '../../writeback/file-state.js';
 import type { HandleId, Loan, NodeId, OpenFlags, Position, WriteOptions } from '../api.js';
 import { errnoOf, FsError, quietly, reasonOf } from '../errors.js';
-import { Handles } from '../handles.js';
 import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
 import type { VolumeSettings } from '../volume-api.js';
+import { FileHandles, type FileHandle } from './file-handles.js';
 import type { Access, Reading } from './reading.js';
 import type { Writing } from './writing.js';
 
@@ -33,39 +33,13 @@ export interface OpenFilesDeps {
   tally: Record<'bytesRead' | 'bytesWritten', number>;
 }
 
-interface FileHandle {
-  node: Node;
-  flags: OpenFlags;
-  reader: Reader;
-  /** It has changed the file since its last flush. */
-  wrote: boolean;
-  flushed?: Promise<void>;
-  /** It is counted among its node's editors. */
-  edits: boolean;
-  /** The file's bytes have moved since it was opened, so all that it can still do is append. */
-  isDisplaced: boolean;
-  /** When it last made an append that may be the first half of one `write`. */
-  cutAt?: number;
-}
-
 function accessOf({ write, append, truncate }: OpenFlags): Access {
   if (!write) return 'read';
   return append && !truncate ? 'append' : 'write';
 }
 
-function addTo<Key>(groups: Map<Key, Set<FileHandle>>, key: Key, handle: FileHandle): void {
-  groups.set(key, (groups.get(key) ?? new Set<FileHandle>()).add(handle));
-}
-
-function removeFrom<Key>(groups: Map<Key, Set<FileHandle>>, key: Key, handle: FileHandle): void {
-  const group = groups.get(key);
-  if (group?.delete(handle) && group.size === 0) groups.delete(key);
-}
-
 export class OpenFiles {
-  private readonly handles = new Handles<FileHandle>();
-  private readonly writers = new Map<Node, Set<FileHandle>>();
-  private readonly byFile = new Map<FileState, Set<FileHandle>>();
+  private readonly handles: FileHandles;
   /** The timers of `--flush-every`. */
   private readonly timers = new Map<Node, NodeJS.Timeout>();
   private readonly releases = new Set<Promise<void>>();
@@ -75,7 +49,9 @@ export class OpenFiles {
     private readonly reading: Reading,
     private readonly writing: Writing,
     private readonly readAhead: ReadAhead,
-  ) {}
+  ) {
+    this.handles = new FileHandles(deps.nodes, reading.growth);
+  }
 
   get count(): number {
     return this.handles.size;
@@ -94,12 +70,11 @@ export class OpenFiles {
     if (!flags.writeOnly) guard?.check('read', node.key);
     if (flags.write || flags.truncate) guard?.check('write', node.key);
     // Counted before the first wait, so that an unlink meanwhile leaves the bytes readable.
-    const handle = this.newHandle(node, flags);
-    handle.isDisplaced = node.id !== nodeId;
+    const handle = { node, flags, reader: this.readAhead.newReader(), isDisplaced: node.id !== nodeId };
     const id = this.handles.add(handle);
     try {
       await this.reading.verify(node, accessOf(flags));
-      this.countEditor(handle);
+      this.handles.countEditor(handle);
       if (flags.truncate) await this.writing.truncate(node, 0);
       return id;
     } catch (error) {
@@ -110,41 +85,22 @@ export class OpenFiles {
 
   /** A handle on a file that was just made. */
   add(node: Node, flags: OpenFlags): HandleId {
-    const handle = this.newHandle(node, flags);
-    this.countEditor(handle);
+    const handle: FileHandle = { node, flags, reader: this.readAhead.newReader() };
+    this.handles.countEditor(handle);
     if (node.isNew && flags.exclusive) {
       node.file.makeExclusive();
       // Its first flush decides who made it, so that must send it even if it is empty.
       handle.wrote = !this.deps.settings.writeBack;
     }
     if (node.isNew && flags.append) node.file.beginAppends();
+    const id = this.handles.add(handle);
     this.flushLater(node);
-    return this.handles.add(handle);
+    return id;
   }
 
-  /**
-   * Call before another writer's bytes go in front of the file's appends. What the kernel has cached, and what readers
-   * have seen, is then of a version that will never be stored. They keep it, and the file's name gets a new node id.
-   */
+  /** See `FileHandles.displace`. */
   displace(file: FileState): void {
-    const { nodes } = this.deps;
-    const { growth } = this.reading;
-    const handles = [...(this.byFile.get(file) ?? [])];
-    const named = nodes.at(file.key);
-    for (const node of new Set([...handles.map((handle) => handle.node), ...(named?.file === file ? [named] : [])])) {
-      node.hasOthersAppends = true;
-      const own = handles.filter((handle) => handle.node === node);
-      for (const handle of own) handle.isDisplaced = handle.flags.write;
-      const readers = own.filter(({ flags }) => !flags.write);
-      if (node.lookups === 0 && readers.length === 0) continue;
-      using standIn = nodes.reissue(node, readers.length > 0 ? file.snapshot() : undefined);
-      growth.noteSeen(standIn.file, growth.firstSeenOf(file));
-      for (const handle of readers) {
-        this.leave(handle);
-        node[Symbol.dispose]();
-        this.join(Object.assign(handle, { node: standIn.retain() }));
-      }
-    }
+    this.handles.displace(file);
   }
 
   async read(id: HandleId, offset: number, length: number): Promise<Loan> {
@@ -156,7 +112,7 @@ export class OpenFiles {
   }
 
   async write(id: HandleId, offset: number, data: Uint8Array, { fromPageCache, append }: WriteOptions): Promise<void> {
-    const handle = this.writable(id);
+    const handle = this.handles.writable(id);
     const { node } = handle;
     const isAtEnd = offset === node.file.size;
     // A kernel that passes the flag also finds the end, and is wrong about it only after another writer's appends.
@@ -169,7 +125,7 @@ export class OpenFiles {
     await this.writing.write(node, appends ? 'end' : offset, data);
     const mayBeCut = appends && offset % PAGE_SIZE !== 0 && (offset + data.length) % PAGE_SIZE === 0;
     handle.cutAt = mayBeCut ? performance.now() : undefined;
-    for (const writer of (fromPageCache && this.writers.get(node)) || [handle]) writer.wrote = true;
+    for (const writer of (fromPageCache && this.handles.writersOf(node)) || [handle]) writer.wrote = true;
     this.flushLater(node);
     this.deps.tally.bytesWritten += data.length;
     if (handle.flags.sync) await this.fsync(id);
@@ -178,7 +134,7 @@ export class OpenFiles {
   /** See `FileSystem.copyRange`. */
   async copyRange(from: Position, to: Position, length: number): Promise<number> {
     const { file } = this.handles.get(from.handle).node;
-    const handle = this.editable(to.handle);
+    const handle = this.handles.writable(to.handle);
     const { origin, size } = file;
     // A small file is quickly read and written again, and with write-back that does not wait for the bucket.
     const isLarge = size >= basePartSize(this.deps.store.capabilities.multipart) / 2;
@@ -189,7 +145,7 @@ export class OpenFiles {
   }
 
   async allocate(id: HandleId, offset: number, length: number, options: { keepSize: boolean; zero: boolean }) {
-    const handle = this.editable(id);
+    const handle = this.handles.writable(id);
     await this.writing.allocate(handle.node, offset, length, options);
     handle.wrote = true;
     this.flushLater(handle.node);
@@ -197,14 +153,14 @@ export class OpenFiles {
 
   /** Returns whether a later flush will send the change. If not, the caller must. */
   async truncate(named: Node, size: number, id: HandleId | undefined): Promise<boolean> {
-    const handle = id === undefined ? undefined : this.editable(id);
+    const handle = id === undefined ? undefined : this.handles.writable(id);
     const node = handle?.node ?? named;
     if (node.successor) throw new FsError('ESTALE');
-    if (!this.writers.has(node)) await this.reading.verify(node, 'write');
+    if (!this.hasWriters(node)) await this.reading.verify(node, 'write');
     await this.writing.truncate(node, size);
     if (handle) handle.wrote = true;
     this.flushLater(node);
-    return this.writers.has(node);
+    return this.hasWriters(node);
   }
 
   /**
@@ -243,15 +199,18 @@ export class OpenFiles {
   release(id: HandleId): void {
     const handle = this.handles.remove(id);
     if (!handle) return;
-    const { node, reader, wrote } = handle;
+    const { node, reader, wrote = false } = handle;
     reader.close();
-    this.leave(handle);
+    if (!this.hasWriters(node)) {
+      clearTimeout(this.timers.get(node));
+      this.timers.delete(node);
+    }
 
     if (!node.file.isDirty) {
       node[Symbol.dispose]();
       return;
     }
-    const task = this.settleDraft(node, wrote, this.writers.has(node)).finally(() => {
+    const task = this.settleDraft(node, wrote, this.hasWriters(node)).finally(() => {
       this.releases.delete(task);
       node[Symbol.dispose]();
     });
@@ -268,41 +227,14 @@ export class OpenFiles {
     for (const timer of this.timers.values()) clearTimeout(timer);
   }
 
-  private newHandle(node: Node, flags: OpenFlags): FileHandle {
-    const reader = this.readAhead.newReader();
-    return this.join({ node: node.retain(), flags, reader, wrote: false, edits: false, isDisplaced: false });
-  }
-
-  private join(handle: FileHandle): FileHandle {
-    const { node, flags } = handle;
-    node.file.open();
-    if (!flags.writeOnly) node.readers++;
-    addTo(this.byFile, node.file, handle);
-    if (flags.write) addTo(this.writers, node, handle);
-    return handle;
-  }
-
-  private countEditor(handle: FileHandle): void {
-    handle.edits = handle.flags.write && !handle.flags.append;
-    if (handle.edits) handle.node.editors++;
-  }
-
-  private leave(handle: FileHandle): void {
-    const { node, flags, edits } = handle;
-    node.file.close();
-    if (!flags.writeOnly) node.readers--;
-    if (edits) node.editors--;
-    removeFrom(this.byFile, node.file, handle);
-    removeFrom(this.writers, node, handle);
-    if (this.writers.has(node)) return;
-    clearTimeout(this.timers.get(node));
-    this.timers.delete(node);
+  private hasWriters(node: Node): boolean {
+    return this.handles.writersOf(node) !== undefined;
   }
 
   /** With `--flush-every`, sees that the draft is sent in time. What then fails, its next flush or `sync` reports. */
   private flushLater(node: Node): void {
     const { settings, writeback } = this.deps;
-    if (!settings.flushEvery || this.timers.has(node) || !this.writers.has(node)) return;
+    if (!settings.flushEvery || this.timers.has(node) || !this.hasWriters(node)) return;
     const flush = () => {
       this.timers.delete(node);
       this.seal(node).then(() => writeback.commit(), ignore);
@@ -312,7 +244,7 @@ export class OpenFiles {
 
   /** Another host's append must not come between the halves of one `write` by a handle other than `by`. */
   private async seal(node: Node, by?: FileHandle): Promise<Ticket[]> {
-    const others = [...(this.writers.get(node) ?? [])].filter((handle) => handle !== by);
+    const others = [...(this.handles.writersOf(node) ?? [])].filter((handle) => handle !== by);
     const isCut = ({ cutAt = -Infinity }: FileHandle) => performance.now() - cutAt < SECOND_HALF_WAIT;
     for (let waited = 0; waited < SECOND_HALF_WAIT && others.some(isCut); waited++) await sleep(1);
     return this.writing.seal(node, 'soon');
@@ -349,18 +281,5 @@ export class OpenFiles {
   private requireSuccess(node: Node): void {
     if (node.file.failure) throw new FsError(errnoOf(node.file.failure));
     if (node.lostConflict) throw new FsError('ESTALE');
-  }
-
-  private writable(id: HandleId): FileHandle {
-    const handle = this.handles.get(id);
-    if (!handle.flags.write) throw new FsError('EBADF');
-    return handle;
-  }
-
-  /** An appender may still truncate its file, as a program that rotates its own log does. */
-  private editable(id: HandleId): FileHandle {
-    const handle = this.writable(id);
-    if (handle.isDisplaced && !handle.flags.append) throw new FsError('ESTALE');
-    return handle;
   }
 }

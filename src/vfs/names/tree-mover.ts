@@ -98,12 +98,14 @@ export class TreeMover {
 
   /** A copy gets a new time from the store, so other mounts must ask each moved file for its own. */
   private markForTimes(files: Plan['files']): void {
-    const { settings, store } = this.deps;
+    const { settings, store, metadataCache } = this.deps;
+    const { times } = metadataCache.table;
     if (settings.attributes === 'never' || store.capabilities.bareMarkers) return;
     const copied = [...files].filter(([key, file]) => !isDirectoryKey(key) && !file.isDirty);
     for (const directory of new Set(copied.map(([key]) => parentOf(key)))) {
       const marker = files.get(directory) ?? new FileState(directory);
-      if (!isMark(marker.metadata)) marker.edit(markEntry(nanosecondsOf(Date.now())));
+      const known = marker.metadata ?? metadataCache.entryAt(directory)?.object?.details?.metadata;
+      if (!isMark(known)) marker.edit(markEntry(nanosecondsOf(times.get(directory).changed ?? times.firstSeen)));
       files.set(directory, marker);
     }
   }

@@ -16,6 +16,8 @@ const MIGRATIONS = [
   `CREATE TABLE layers (id TEXT PRIMARY KEY, record TEXT) WITHOUT ROWID;
    CREATE TABLE failures (id TEXT PRIMARY KEY, record TEXT NOT NULL) WITHOUT ROWID;
    CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;`,
+  // An earlier release would put merged appends at the wrong offset.
+  '/* A record may have `appends`. */',
 ];
 
 export class JournalFile {

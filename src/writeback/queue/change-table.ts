@@ -7,30 +7,10 @@
 import assert from 'node:assert';
 import type { ObjectInfo } from '../../store/driver.js';
 import { isDirectoryKey, parentOf } from '../../store/keys.js';
+import { Groups } from '../../support/groups.js';
 import type { FileState } from '../file-state.js';
 import type { Journal } from '../journal/journal.js';
 import { Change, type Intent } from './change.js';
-
-class Groups<Member> {
-  private readonly groups = new Map<string, Set<Member>>();
-
-  get(key: string): ReadonlySet<Member> | undefined {
-    return this.groups.get(key);
-  }
-
-  entries(): Iterable<[string, ReadonlySet<Member>]> {
-    return this.groups;
-  }
-
-  add(key: string, member: Member): void {
-    this.groups.set(key, (this.groups.get(key) ?? new Set<Member>()).add(member));
-  }
-
-  delete(key: string, member: Member): void {
-    const group = this.groups.get(key);
-    if (group?.delete(member) && group.size === 0) this.groups.delete(key);
-  }
-}
 
 export class ChangeTable {
   private readonly changes = new Map<string, Change>();

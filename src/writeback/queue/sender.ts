@@ -15,6 +15,7 @@ import { newToken, TOKEN_NAME, tokenOfUpdate } from '../../store/formats/write-t
 import { isDirectoryKey, nameOf } from '../../store/keys.js';
 import { hasEntries } from '../../store/listing.js';
 import { mayHaveApplied, outcomeOf } from '../../store/outcome.js';
+import { ignore } from '../../support/promises.js';
 import { transfer } from '../../transfer/index.js';
 import type { TransferContext } from '../../transfer/multipart.js';
 import { basePartSize, streamedParts } from '../../transfer/part-plan.js';
@@ -127,10 +128,9 @@ export class Sender {
     }
   }
 
-  /** A small file that moves with its directory, and records its mtime, needs no new details. Its bytes identify it. */
+  /** A small file that moves with its directory needs no token, since its bytes identify the copy. */
   private isPlainMove({ stored }: Change, { key, origin, sealed, hasEdits }: FileState): boolean {
     if (origin?.contentId === undefined || sealed.length > 0 || hasEdits || isDirectoryKey(key)) return false;
-    if (mtimeOf(origin.details?.metadata ?? {}) === undefined) return false;
     // The target may be the source under another spelling, which only a write with a token can detect.
     if (mayBeSameObject(origin, stored?.version ?? null)) return false;
     return origin.size <= basePartSize(this.context.store.capabilities.multipart) && nameOf(origin.key) === nameOf(key);
@@ -139,9 +139,19 @@ export class Sender {
   private async move(change: Change, file: FileState): Promise<Outcome> {
     const { origin, revision } = file;
     if (!origin) return { kind: 'superseded' };
+    // The copy gets a new time from the store, so an object that does not record its mtime must be given one.
+    const hasTime = ({ details }: ObjectInfo) => mtimeOf(details?.metadata ?? {}) !== undefined;
+    const current = hasTime(origin) ? origin : await this.verifier.head(origin.key);
+    if (current?.version !== origin.version) return { kind: 'origin-moved', file, found: current };
+    if (change.file !== file) return { kind: 'superseded' };
+    const timed = hasTime(current) ? undefined : this.optionsFor(change.key, current, {}, false);
+    const details = timed && fitted(this.context.store, change.key, timed.details, ['mtime']);
+
     const attempt = { token: newToken(), contentId: origin.contentId, size: origin.size, file, revision };
     await this.onAttempt(change, attempt);
     const options = {
+      ...(current !== origin && inheritedFrom(current, { newBytes: false })),
+      details,
       expect: change.stored?.version ?? null,
       storageClass: origin.storageClass,
       preserved: change.isPreserved,
@@ -150,7 +160,7 @@ export class Sender {
     return this.verifier.confirm(
       change,
       attempt,
-      { ...object, modified: origin.modified, details: file.origin?.details },
+      { ...object, modified: origin.modified, details: details ?? current.details },
       'reply',
     );
   }
@@ -213,7 +223,16 @@ export class Sender {
     });
     if (!object) return { kind: 'superseded' };
     if (writer) this.writerNames.settle(change.key, { writer, end: size });
+    if (isAppend) await this.keepTail(content, object).catch(ignore);
     return await this.verifier.confirm(change, attempt, { ...object, details: signed.details }, 'reply');
+  }
+
+  /** An object that went in one PUT is cached already. */
+  private async keepTail(content: Content, object: ObjectInfo): Promise<void> {
+    const { buffers, store } = this.context;
+    const { origin, size } = content;
+    if (!origin || size !== object.size || size <= basePartSize(store.capabilities.multipart)) return;
+    await buffers.keepTail?.(origin, object, (span, chunks) => content.fill(span, chunks, buffers));
   }
 
   /** Undefined if the source cannot be copied. The file then stays empty, and whoever asked must write its bytes. */

@@ -22,7 +22,7 @@ export type Outcome =
   /** What the key holds, after a refusal or a doubt. */
   | { kind: 'observed'; found: ObjectInfo | undefined }
   /** What is now at the key that a renamed file comes from. */
-  | { kind: 'origin-moved'; file: FileState; found: DescribedObject | undefined }
+  | { kind: 'origin-moved'; file: FileState; found: ObjectInfo | undefined }
   /** The change was replaced or cancelled, and nothing was written. */
   | { kind: 'superseded' };
 

@@ -299,7 +299,7 @@ export class User {
     const isNew = state.isDirty && !state.isUnlinked;
     if (isNew) this.#snapshot(state, effect);
     const { version } = state;
-    const failure = await this.#record(effect, [...state.file.paths], call, outlasts);
+    const failure = await this.record(effect, [...state.file.paths], call, outlasts);
     effect.isOwed = true;
     if (!failure && outlasts === OUTLASTS.powerCut && version?.made.actor === this.name)
       version.made.outlasts = outlasts;
@@ -307,10 +307,11 @@ export class User {
 
   async #changeNames(paths, call, outlasts) {
     const effect = this.ledger.begin(this.name, ...paths);
-    await this.#record(effect, paths, () => call(effect), outlasts);
+    await this.record(effect, paths, () => call(effect), outlasts);
   }
 
-  async #record(effect, paths, call, outlasts = this.mount.settings.writeBack ? OUTLASTS.kill : OUTLASTS.powerCut) {
+  /** Makes a call, and notes in the effect what it promises. Gives its errno if it fails. */
+  async record(effect, paths, call, outlasts = this.mount.settings.writeBack ? OUTLASTS.kill : OUTLASTS.powerCut) {
     const failure = await this.attempt(call);
     effect.hasEnded = true;
     effect.isAcknowledged = !failure;

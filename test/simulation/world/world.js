@@ -5,6 +5,7 @@ import { Host } from '../machine/host.js';
 import { Random } from '../machine/random.js';
 import { Bucket } from './bucket.js';
 import { Ledger, OUTLASTS } from './ledger.js';
+import { SharedLog } from './logs.js';
 import { Mount } from './mount.js';
 import { User } from './user.js';
 
@@ -35,7 +36,7 @@ export class World {
       trace: trace && ((line) => trace(`${clock.now.toFixed(0).padStart(7)} ${line}`)),
     });
     const host = (name) => new Host(name, { clock, random, program });
-    this.hosts = [host('one'), host('two'), host('elsewhere')];
+    this.hosts = [host('one'), host('two'), host('three'), host('elsewhere')];
     const surroundings = {
       server: host('cloud').spawn('server'),
       clock,
@@ -57,6 +58,7 @@ export class World {
     );
     for (const each of this.hosts) each.onCrash = (victims, powerCut) => this.#onCrash(each, victims, powerCut);
     this.ledger = new Ledger(clock, new Map());
+    this.log = new SharedLog(this);
   }
 
   newActor(kind) {
@@ -131,6 +133,7 @@ export class World {
     this.ledger.noteCrash(user.name, powerCut ? OUTLASTS.powerCut : OUTLASTS.kill);
     // A power cut can damage staged bytes, and their files are then refused.
     this.ledger.mayRefuse ||= powerCut && user.mount.volume?.backlog().bytes > 0;
+    this.log.noteCrash(host);
     user.forgetHandles();
   }
 }

@@ -1,0 +1,29 @@
+import { expect, test } from 'vitest';
+import { createMemoryDriver } from '../../src/drivers/memory.js';
+import { forwardTo } from '../../src/store/wrappers/forward.js';
+import { deferred } from '../../src/support/promises.js';
+import { MiB } from '../../src/support/units.js';
+import { noise } from '../store/helpers.js';
+import { Client, putOutside, textsIn } from './client.js';
+
+test.each([
+  { call: 'unlink', remove: (client) => client.unlink('d/large').then(() => client.rmdir('d')), left: { new: 'new' } },
+  { call: 'rename', remove: (client) => client.rename('new', 'd/large'), left: { 'd/': '', 'd/large': 'new' } },
+])('$call returns while a large open file is downloaded, and its reader keeps it', async ({ remove, left }) => {
+  const [bucket, bytes, link] = [createMemoryDriver(), noise(2 * MiB), deferred()];
+  await putOutside(bucket, 'd/large', bytes);
+  await putOutside(bucket, 'new', 'new');
+  const read = async (object, range, ...rest) => {
+    if (range.offset > 0) await link.promise;
+    return bucket.read(object, range, ...rest);
+  };
+  const client = await Client.open({ ...forwardTo(bucket), read }, { metadataTtl: 0 });
+  const handle = await client.open('d/large');
+  await remove(client);
+  expect((await bucket.head('d/large')).size).toBe(bytes.length);
+
+  link.resolve();
+  expect(await client.sync()).toEqual({ unsent: [], failed: [] });
+  await client.volume.refresh('');
+  expect([await textsIn(bucket), (await client.read(handle)).equals(Buffer.from(bytes))]).toEqual([left, true]);
+});
