@@ -4,6 +4,7 @@ import type { Config, MountOverrides, MountTarget } from '../config/config.js';
 import { fileNameFor, rootDirectories } from '../config/directories.js';
 import type { MountOptions } from '../config/options.js';
 import type { StoreSpec } from '../config/store-spec.js';
+import { passesLocksOn } from '../fuse/index.js';
 import { UserError } from '../support/user-error.js';
 import { canonicalPath, descriptorOf, isWithin } from './paths.js';
 
@@ -34,6 +35,24 @@ function refuseSelfReference({ directory, options, logFile, origin }: MountPlan)
   }
 }
 
+function hasPool(spec: StoreSpec): boolean {
+  if (spec.type === 'tiered') return hasPool(spec.hot);
+  return spec.type === 'mirror' ? hasPool(spec.primary) : spec.type === 'pool';
+}
+
+/** Whether the store enforces conditions is known only once it is open. */
+function refuseBucketLocks({ store, options }: MountPlan): void {
+  if (options.locks !== 'bucket') return;
+  if (!passesLocksOn(options.fuse)) {
+    throw new UserError(
+      '--locks bucket needs the kernel front end (--fuse kernel, on Linux): libfuse passes no locks on',
+    );
+  }
+  if (hasPool(store)) {
+    throw new UserError('--locks bucket cannot be used on a pool, where no conditional write spans the members');
+  }
+}
+
 /** A pipe can be read only once, and a descriptor's number means something else in the daemon. */
 function canBeReadAgain(file: string): boolean {
   return !/^\/(dev\/(fd\/|stdin$)|proc\/)/.test(file) && statSync(file).isFile();
@@ -54,5 +73,6 @@ export function planMount(config: Config, target: MountTarget, overrides: MountO
     origin: file !== undefined && canBeReadAgain(file) ? { file, target, overrides } : undefined,
   };
   refuseSelfReference(plan);
+  refuseBucketLocks(plan);
   return plan;
 }

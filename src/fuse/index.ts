@@ -11,6 +11,11 @@ export { findMount, listMounts, type Mount } from './mount-table.js';
 
 export type FrontEndChoice = 'auto' | 'kernel' | 'native';
 
+/** libfuse's bindings pass no locks on, so there the kernel keeps them. */
+export function passesLocksOn(choice: FrontEndChoice): boolean {
+  return choice !== 'native' && platform.hasKernelFrontEnd;
+}
+
 /** Each front end loads native code, so only the chosen one is imported. */
 export async function loadFrontEnd(choice: FrontEndChoice): Promise<FrontEnd> {
   const { hasKernelFrontEnd } = platform;

@@ -56,9 +56,6 @@ export const isSystemXattr = (name: string) => name.startsWith('security.') || n
 
 export const packXattrNames = (names: string[]) => Buffer.from(names.map((name) => `${name}\0`).join(''));
 
-export const refuseHardLink = () =>
-  new FsError('EPERM', 'A bucket has no hard links. Copy the file, or make a symbolic link.');
-
 /** Returns the errno for a failed call, and logs the error if the errno alone does not explain it. */
 export function reportFailure(log: Log, call: string, error: unknown, path?: string): number {
   const errno = errnoOf(error);

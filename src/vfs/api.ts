@@ -1,6 +1,7 @@
-// What a front end sees of the file system. Permissions and locks are the kernel's to enforce.
-// A failed call throws; `errnoOf` gives its errno. No call can be cancelled: a front end that answers an interrupt early
-// lets the call finish, then forgets or releases what it returned.
+// What a front end sees of the file system. Permissions are the kernel's to enforce.
+// A failed call throws; `errnoOf` gives its errno. Only `lock` can be cancelled: a front end that answers an interrupt
+// early lets the call finish, then forgets or releases what it returned.
+import type { LockMode } from '../store/file-leases.js';
 
 /**
  * Names one file for as long as it is referenced. An object that someone else replaces becomes a new node with a new
@@ -113,16 +114,53 @@ export interface Space {
   maxNameLength: number;
 }
 
-/** Something that the kernel may have cached and must drop. */
+export interface LockRange {
+  /** A `record` lock is one of `fcntl`, on behalf of a process or of an open file. */
+  kind: 'flock' | 'record';
+  owner: string;
+  start: bigint;
+  /** The last byte. */
+  end: bigint;
+}
+
+export const WHOLE_FILE = { start: 0n, end: 2n ** 63n - 1n };
+
+export interface FileLock extends LockRange {
+  mode: LockMode;
+  /** 0 for a process on another host. */
+  pid: number;
+}
+
+export interface LockWait {
+  /** If false, a lock that is in the way gives EAGAIN. */
+  wait: boolean;
+  /** Once it is aborted, the lock is not taken. */
+  signal?: AbortSignal;
+}
+
+/**
+ * Something that the kernel may have cached and must drop. An `expired` entry must only be looked up again, which
+ * spares what is mounted on it. An `unused` one is to save memory. A `size` is where the kernel must now take an
+ * append to begin, which it does not ask about.
+ */
 export type Invalidation =
-  | { kind: 'entry'; parent: NodeId; name: string }
+  | { kind: 'entry' | 'expired'; parent: NodeId; name: string }
+  | { kind: 'unused'; node: NodeId; parent: NodeId; name: string }
+  | { kind: 'size'; node: NodeId; size: number }
   | { kind: 'attributes'; node: NodeId }
   | { kind: 'data'; node: NodeId };
 
 export interface FileSystem {
   lookup(parent: NodeId, name: string): Promise<Entry | Absence>;
+  /** What the name last resolved to, with no request and no validity. For a `lookup` that the store has failed. */
+  recall(parent: NodeId, name: string): Entry | undefined;
+  /** For a file handle: the node itself (`.`) or its directory (`..`). The node may have been forgotten. */
+  resolve(node: NodeId, name: '.' | '..'): Promise<Entry>;
+  /** Tells this file system's node ids from those of one that numbered its files otherwise. */
+  generation(): number;
   forget(node: NodeId, count: number): void;
-  getattr(node: NodeId): Promise<Attributes>;
+  /** `justLookedUp`: the same system call has had the node from `lookup`, so the store is not asked again. */
+  getattr(node: NodeId, justLookedUp?: boolean): Promise<Attributes>;
   /** Pass the handle of an `ftruncate`: the change then waits for that handle's flush. */
   setattr(node: NodeId, changes: AttributeChanges, handle?: HandleId): Promise<Attributes>;
 
@@ -137,6 +175,8 @@ export interface FileSystem {
   mkdir(parent: NodeId, name: string, mode: number, caller: Owner): Promise<Entry>;
   mknod(parent: NodeId, name: string, mode: number, rdev: number, caller: Owner): Promise<Entry>;
   symlink(parent: NodeId, name: string, target: Uint8Array, caller: Owner): Promise<Entry>;
+  /** EPERM, unless the mount makes copies for hard links. */
+  link(node: NodeId, newParent: NodeId, newName: string): Promise<Entry>;
   readlink(node: NodeId): Promise<Uint8Array>;
   unlink(parent: NodeId, name: string): Promise<void>;
   rmdir(parent: NodeId, name: string): Promise<void>;
@@ -168,10 +208,18 @@ export interface FileSystem {
    * ENOTSUP, after which the kernel reads and writes the bytes.
    */
   copyRange(from: Position, to: Position, length: number): Promise<number>;
-  /** For each `close` of a descriptor. */
-  flush(handle: HandleId): Promise<void>;
+  /** For each `close` of a descriptor. It ends the record locks that `lockOwner` has on the file. */
+  flush(handle: HandleId, lockOwner?: string): Promise<void>;
   fsync(handle: HandleId): Promise<void>;
+  /** Ends the locks that were taken through the handle, too. */
   release(handle: HandleId): void;
+
+  lock(handle: HandleId, lock: FileLock, how: LockWait): Promise<void>;
+  unlock(handle: HandleId, range: LockRange): Promise<void>;
+  /** A lock that is in the way of this one, if there is any. */
+  testLock(handle: HandleId, lock: FileLock): Promise<FileLock | undefined>;
+  /** Whether a handle that is opened now needs `flush` for the sake of locks, even if it only reads. */
+  flushesLocks(node: NodeId): boolean;
 
   opendir(node: NodeId): HandleId;
   /** An empty batch is the end. */
@@ -186,6 +234,9 @@ export interface FileSystem {
 
   statfs(): Space;
 
-  /** The listener may be called in the middle of a request, so it must not wait for the kernel. */
-  onInvalidate(listener: (invalidation: Invalidation) => void): void;
+  /**
+   * The listener may be called in the middle of a request, so it must not wait for the kernel. `invalidated` resolves
+   * once the kernel has dropped all that the listener has been given.
+   */
+  onInvalidate(listener: (invalidation: Invalidation) => void, invalidated?: () => Promise<void>): void;
 }

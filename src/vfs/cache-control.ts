@@ -91,7 +91,8 @@ export async function refreshPath(deps: CacheControlDeps, path: string): Promise
   for (const node of cached) {
     node.checked = 0;
     nodes.invalidate({ kind: 'data', node: node.id });
-    if (node.parent && !node.isDirectory) nodes.invalidate({ kind: 'entry', parent: node.parent.id, name: node.name });
+    if (node.parent && !node.isDirectory)
+      nodes.invalidate({ kind: 'expired', parent: node.parent.id, name: node.name });
   }
   const directories = cached.filter((node) => node.isDirectory);
   await Promise.all([

@@ -1,12 +1,15 @@
 import { isStoreError, type StoreErrorKind } from '../store/errors.js';
+import { LeaseLost } from '../store/file-leases.js';
 import { TreeLocked } from '../store/guard.js';
 
 /** By name, since the numbers differ between platforms. */
 export type Errno =
   | 'E2BIG'
   | 'EACCES'
+  | 'EAGAIN'
   | 'EBADF'
   | 'EBUSY'
+  | 'EDEADLK'
   | 'EDQUOT'
   | 'EEXIST'
   | 'EFBIG'
@@ -84,7 +87,7 @@ const PASSED_ON: readonly Errno[] = ['ENOSPC', 'EDQUOT', 'EFBIG', 'EMFILE'];
 
 export function errnoOf(error: unknown): Errno {
   if (error instanceof FsError) return error.errno;
-  if (isStoreError(error)) return errnoOfKind(error.kind);
+  if (isStoreError(error)) return (error.cause ?? error) instanceof LeaseLost ? 'EIO' : errnoOfKind(error.kind);
   if (error instanceof TreeLocked) return 'EBUSY';
   return PASSED_ON.find((errno) => error instanceof Error && 'code' in error && error.code === errno) ?? 'EIO';
 }

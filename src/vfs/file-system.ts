@@ -5,8 +5,10 @@ import { PERMISSIONS, S_IFDIR, S_IFLNK, S_IFMT, S_IFREG } from '../store/formats
 import { inlineLinkTarget } from '../store/formats/posix-metadata.js';
 import { MAX_NAME_BYTES, parentOf } from '../store/keys.js';
 import { KiB } from '../support/units.js';
+import { allFinished } from '../support/promises.js';
 import { ticketOf } from '../writeback/api.js';
 import type * as api from './api.js';
+import { WHOLE_FILE } from './api.js';
 import { DirectoryAttrHints, type DirectoryAttrHintsDeps } from './attributes/directory-attr-hints.js';
 import { AttributeEditor, type AttributeEditorDeps } from './attributes/setattr.js';
 import { Stats } from './attributes/stat.js';
@@ -16,8 +18,15 @@ import { OpenFiles, type OpenFilesDeps } from './files/open-files.js';
 import { Reading, type ReadingDeps } from './files/reading.js';
 import { Writing, type WritingDeps } from './files/writing.js';
 import { Handles } from './handles.js';
+import { BucketLocks } from './locks/bucket-locks.js';
+import { Coherence, type CoherenceDeps } from './locks/coherence.js';
+import type { Fences } from './locks/fences.js';
+import { FileLocks } from './locks/file-locks.js';
 import { Creation, type CreationDeps } from './names/creation.js';
 import { DirectoryHandle, type DirectoryHandleDeps } from './names/directory-handle.js';
+import { nodeOfHandle } from './names/file-handles.js';
+import { HardLinks } from './names/hard-links.js';
+import { Linking, type LinkingDeps } from './names/linking.js';
 import { LONGEST_ABSENCE, Namespace, type NamespaceDeps } from './names/namespace.js';
 import { Removal, type RemovalDeps } from './names/removal.js';
 import { Renamer, type RenameDeps } from './names/rename.js';
@@ -37,9 +46,11 @@ const SPACE: api.Space = {
 
 /** Each part declares the services that it uses. */
 export type FileSystemDeps = AttributeEditorDeps &
+  CoherenceDeps &
   CreationDeps &
   DirectoryAttrHintsDeps &
   DirectoryHandleDeps &
+  LinkingDeps &
   NamespaceDeps &
   OpenFilesDeps &
   ReadingDeps &
@@ -50,6 +61,7 @@ export type FileSystemDeps = AttributeEditorDeps &
 
 export class BucketFileSystem implements api.FileSystem {
   readonly files: OpenFiles;
+  readonly locks: FileLocks;
   private readonly directories = new Handles<DirectoryHandle>();
   private readonly hints: DirectoryAttrHints;
   private readonly names: Namespace;
@@ -58,40 +70,69 @@ export class BucketFileSystem implements api.FileSystem {
   private readonly creation: Creation;
   private readonly removal: Removal;
   private readonly renamer: Renamer;
+  private readonly writing: Writing;
+  private readonly links: HardLinks;
+  private readonly linking: Linking;
+  private readonly coherence: Coherence;
+  /** `--locks bucket`. */
+  private readonly isShared: boolean;
+  private invalidated = () => Promise.resolve();
 
   constructor(
     private readonly deps: FileSystemDeps,
     readAhead: ReadAhead,
     trees: TreeMover,
+    fences: Fences,
   ) {
     const stats = new Stats(deps);
     const hints = (this.hints = new DirectoryAttrHints(deps, stats));
+    const links = (this.links = new HardLinks(deps.nodes));
     const growth = new Growth(deps);
-    const names = (this.names = new Namespace(deps, hints, stats, growth));
+    const names = (this.names = new Namespace(deps, hints, stats, growth, links));
     const reading = (this.reading = new Reading(deps, growth));
-    const writing = new Writing(deps, hints);
+    const writing = (this.writing = new Writing(deps, hints));
     const removal = (this.removal = new Removal(deps, names, reading, stats));
     this.files = new OpenFiles(deps, reading, writing, readAhead);
     this.attributes = new AttributeEditor(deps, hints, stats);
-    this.creation = new Creation(deps, names, hints, stats, writing);
+    const creation = (this.creation = new Creation(deps, names, hints, stats, writing, removal));
+    this.linking = new Linking({ deps, stats, reading, writing, creation, links });
     this.renamer = new Renamer({ deps, names, hints, stats, reading, writing, removal, trees });
+    this.coherence = new Coherence({ deps, names, hints, writing, invalidated: () => this.invalidated() });
+    this.isShared = deps.settings.locks === 'bucket';
+    const leases = this.isShared ? deps.store.guard?.fileLeases : undefined;
+    const bucket = leases && new BucketLocks(leases, fences, this.coherence);
+    this.locks = new FileLocks((handle) => deps.nodes.latest(this.files.nodeOf(handle).id), bucket);
   }
 
   async lookup(parent: api.NodeId, name: string): Promise<api.Entry | api.Absence> {
     using directory = this.directory(parent);
-    const { node, checked } = await this.names.find(directory, name);
-    return node
-      ? this.names.entryOf(node)
-      : { node, validFor: Math.min(LONGEST_ABSENCE, this.deps.metadataCache.validFor(checked)) };
+    const { node, checked } = await this.names.lookup(directory, name);
+    if (node) return this.names.entryOf(node);
+    // Negative dentries are not tracked, so a lock could not drop them.
+    return { node, validFor: Math.min(this.isShared ? 0 : LONGEST_ABSENCE, this.deps.metadataCache.validFor(checked)) };
+  }
+
+  recall(parent: api.NodeId, name: string): api.Entry | undefined {
+    const node = this.deps.nodes.get(parent).children?.get(name);
+    return node && { ...this.names.entryOf(node.retain()), validFor: 0 };
+  }
+
+  async resolve(id: api.NodeId, name: '.' | '..'): Promise<api.Entry> {
+    using node = await nodeOfHandle(this.deps.nodes, this.names, id);
+    return this.names.entryOf((name === '.' ? node : (node.parent ?? node)).retain());
+  }
+
+  generation(): number {
+    return this.deps.nodes.numbers.generation;
   }
 
   forget(node: api.NodeId, count: number): void {
     this.deps.nodes.forget(node, count);
   }
 
-  async getattr(id: api.NodeId): Promise<api.Attributes> {
+  async getattr(id: api.NodeId, justLookedUp = false): Promise<api.Attributes> {
     using node = this.node(id);
-    return await this.names.attributesOf(node);
+    return justLookedUp && node.isLinked ? this.names.currentAttributes(node) : await this.names.attributesOf(node);
   }
 
   async setattr(id: api.NodeId, changes: api.AttributeChanges, handle?: api.HandleId): Promise<api.Attributes> {
@@ -99,6 +140,8 @@ export class BucketFileSystem implements api.FileSystem {
     using node = this.node(id);
     // A handle was checked when it was opened.
     if (handle === undefined || changes.size === undefined) this.permit('write', node);
+    if (handle !== undefined) this.locks.requireHeld(handle);
+    this.links.separate(node);
     await this.names.attributesOf(node);
     if (changes.size === undefined) {
       await this.attributes.set(node, changes);
@@ -119,6 +162,10 @@ export class BucketFileSystem implements api.FileSystem {
     const opened = (node: Node, handle: api.HandleId) => ({ ...this.names.entryOf(node.retain()), handle });
     try {
       const wanted = { mode: S_IFREG | (mode & PERMISSIONS), caller };
+      if (flags.exclusive && this.isShared) {
+        using node = await this.creation.wholeFile(directory, name, { ...wanted, claims: true });
+        return opened(node, this.files.add(node, flags));
+      }
       return await this.creation.file(directory, name, wanted, (node) => opened(node, this.files.add(node, flags)));
     } catch (error) {
       if (flags.exclusive || !(error instanceof FsError) || error.errno !== 'EEXIST') throw error;
@@ -131,24 +178,30 @@ export class BucketFileSystem implements api.FileSystem {
   async mkdir(parent: api.NodeId, name: string, mode: number, caller: api.Owner): Promise<api.Entry> {
     this.requireWritable();
     using directory = this.directory(parent);
-    return this.names.entryOf(
-      await this.creation.directory(directory, name, { mode: S_IFDIR | (mode & PERMISSIONS), caller }),
-    );
+    const wanted = { mode: S_IFDIR | (mode & PERMISSIONS), caller, claims: this.isShared };
+    return this.names.entryOf(await this.creation.directory(directory, name, wanted));
   }
 
   async mknod(parent: api.NodeId, name: string, mode: number, rdev: number, caller: api.Owner): Promise<api.Entry> {
     this.requireWritable();
     using directory = this.directory(parent);
-    const wanted = { mode: mode & S_IFMT ? mode : S_IFREG | mode, rdev, caller };
+    const wanted = { mode: mode & S_IFMT ? mode : S_IFREG | mode, rdev, caller, claims: this.isShared };
     return this.names.entryOf(await this.creation.wholeFile(directory, name, wanted));
   }
 
   async symlink(parent: api.NodeId, name: string, target: Uint8Array, caller: api.Owner): Promise<api.Entry> {
     this.requireWritable();
     using directory = this.directory(parent);
-    return this.names.entryOf(
-      await this.creation.wholeFile(directory, name, { mode: S_IFLNK | 0o777, caller }, target),
-    );
+    const wanted = { mode: S_IFLNK | 0o777, caller, claims: this.isShared };
+    const fill = (node: Node) => this.writing.write(node, 0, target);
+    return this.names.entryOf(await this.creation.wholeFile(directory, name, wanted, fill));
+  }
+
+  async link(id: api.NodeId, newParent: api.NodeId, newName: string): Promise<api.Entry> {
+    this.requireWritable();
+    using source = this.node(id);
+    using directory = this.directory(newParent);
+    return this.names.entryOf(await this.linking.link(source, directory, newName));
   }
 
   async readlink(id: api.NodeId): Promise<Uint8Array> {
@@ -186,23 +239,35 @@ export class BucketFileSystem implements api.FileSystem {
     this.requireWritable();
     using from = this.directory(parent);
     using to = this.directory(newParent);
+    await this.locks.extend(from.key + name, to.key + newName);
     await this.renamer.rename({ parent: from, name }, { parent: to, name: newName }, options?.noReplace ?? false);
   }
 
   async open(id: api.NodeId, flags: api.OpenFlags): Promise<api.HandleId> {
-    if (flags.write || flags.truncate) this.requireWritable();
-    return this.files.open(id, flags);
+    using node = this.deps.nodes.latest(id).retain();
+    if (flags.write || flags.truncate) {
+      this.requireWritable();
+      this.links.separate(node);
+    }
+    if (node.followsObject && !this.locks.isLeased(node)) {
+      await this.coherence.follow(node.key, [node]);
+      await this.invalidated();
+    }
+    return await this.files.open(id, flags);
   }
 
-  read(handle: api.HandleId, offset: number, length: number): Promise<api.Loan> {
+  async read(handle: api.HandleId, offset: number, length: number): Promise<api.Loan> {
+    this.locks.requireHeld(handle);
     return this.files.read(handle, offset, length);
   }
 
-  write(handle: api.HandleId, offset: number, data: Uint8Array, options: api.WriteOptions = {}) {
+  async write(handle: api.HandleId, offset: number, data: Uint8Array, options: api.WriteOptions = {}) {
+    this.beforeChange(handle);
     return this.files.write(handle, offset, data, options);
   }
 
-  fallocate(handle: api.HandleId, offset: number, length: number, options: { keepSize: boolean; zero: boolean }) {
+  async fallocate(handle: api.HandleId, offset: number, length: number, options: { keepSize: boolean; zero: boolean }) {
+    this.beforeChange(handle);
     return this.files.allocate(handle, offset, length, options);
   }
 
@@ -210,16 +275,35 @@ export class BucketFileSystem implements api.FileSystem {
     return this.files.copyRange(from, to, length);
   }
 
-  flush(handle: api.HandleId): Promise<void> {
-    return this.files.flush(handle);
+  async flush(handle: api.HandleId, owner?: string): Promise<void> {
+    if (owner === undefined || this.locks.isIdle) return this.files.flush(handle);
+    await allFinished([this.unlock(handle, { ...WHOLE_FILE, kind: 'record', owner }), this.files.flush(handle)]);
   }
 
-  fsync(handle: api.HandleId): Promise<void> {
-    return this.files.fsync(handle);
+  async fsync(handle: api.HandleId): Promise<void> {
+    await this.files.fsync(handle);
+    this.locks.requireHeld(handle);
   }
 
   release(handle: api.HandleId): void {
+    this.locks.release(handle);
     this.files.release(handle);
+  }
+
+  lock(handle: api.HandleId, lock: api.FileLock, how: api.LockWait): Promise<void> {
+    return this.locks.lock(handle, lock, how);
+  }
+
+  unlock(handle: api.HandleId, range: api.LockRange): Promise<void> {
+    return this.locks.unlock(handle, range);
+  }
+
+  testLock(handle: api.HandleId, lock: api.FileLock): Promise<api.FileLock | undefined> {
+    return this.locks.test(handle, lock);
+  }
+
+  flushesLocks(id: api.NodeId): boolean {
+    return this.isShared || this.locks.isInUse(this.deps.nodes.latest(id));
   }
 
   opendir(id: api.NodeId): api.HandleId {
@@ -273,8 +357,14 @@ export class BucketFileSystem implements api.FileSystem {
     return SPACE;
   }
 
-  onInvalidate(listener: (invalidation: api.Invalidation) => void): void {
+  onInvalidate(listener: (invalidation: api.Invalidation) => void, invalidated = this.invalidated): void {
     this.deps.nodes.onInvalidate(listener);
+    this.invalidated = invalidated;
+  }
+
+  private beforeChange(handle: api.HandleId): void {
+    this.locks.requireHeld(handle);
+    this.links.separate(this.files.nodeOf(handle));
   }
 
   private node(id: api.NodeId): Node {

@@ -16,6 +16,8 @@ import type { Observer } from '../writeback/queue/reconciler.js';
 import { composeDetails } from './attributes/object-details.js';
 import { refreshPath, warmPath } from './cache-control.js';
 import { BucketFileSystem, type FileSystemDeps } from './file-system.js';
+import { Fences } from './locks/fences.js';
+import { finishResumed, requireFileLeases } from './locks/index.js';
 import { TreeMover } from './names/tree-mover.js';
 import { NodeTable } from './node-table.js';
 import type { Node } from './node.js';
@@ -38,8 +40,17 @@ function problemsOf(failures: { key: string; reason: string }[]): Problem[] {
 export async function openVolume(store: Driver, given: VolumeSettings, log: Log): Promise<Volume> {
   store.guard?.takeOver();
   const settings = { ...given, readOnly: given.readOnly || !store.capabilities.writable };
-  const { stateDir, writeBack, onConflict, timeout } = settings;
+  const { stateDir, writeBack, timeout } = settings;
+  const isShared = settings.locks === 'bucket';
+  if (isShared) await requireFileLeases(store);
+  if (isShared && settings.onConflict === 'overwrite') {
+    log.warn('--locks bucket turns --on-conflict overwrite off, which would let a late holder replace newer work');
+  }
+  const onConflict = isShared ? 'keep-both' : settings.onConflict;
   const claimed = claimJournal(settings, log);
+  const fences = new Fences(claimed.journal.directory);
+  const leases = store.guard?.fileLeases;
+  const resumed = leases ? fences.resume(leases, claimed.contents.changes) : [];
   const { database, disk, shares, metadataCache, blocks, prefetcher } = openCaches(
     store,
     settings,
@@ -63,7 +74,7 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
     reverted: (key) => revert(nodes, key),
   };
   const sending = {
-    store,
+    store: isShared || resumed.length > 0 ? fences.around(store) : store,
     buffers: blocks,
     compose: composeDetails,
     observer,
@@ -88,8 +99,9 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
     ...locks,
   };
   const trees = new TreeMover(deps);
-  const fs = new BucketFileSystem(deps, new ReadAhead(blocks, shares), trees);
+  const fs = new BucketFileSystem(deps, new ReadAhead(blocks, shares), trees, fences);
   await writeback.start();
+  const resuming = Promise.all(resumed.map((fence) => finishResumed(fence, fences, writeback)));
 
   return {
     fs,
@@ -100,7 +112,8 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
     },
     async sync(isHeard = () => true) {
       await fs.files.finishReleases();
-      const { unsent, failed } = await writeback.drain(isHeard);
+      const [{ unsent, failed }] = await Promise.all([writeback.drain(isHeard), fs.locks.finishReleases()]);
+      if (unsent.length === 0) await resuming;
       return { unsent: problemsOf(unsent), failed: problemsOf(failed) };
     },
     counters: () => ({
@@ -121,6 +134,8 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
     async close() {
       fs.files.stop();
       const closing = writeback.close(fs.files.finishReleases());
+      fs.locks.close();
+      leases?.close();
       metadataCache.close();
       blocks.close();
       await closing;

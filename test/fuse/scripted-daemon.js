@@ -83,6 +83,9 @@ const fs = {
     else references.delete(node);
   },
   release: (handle) => handles.delete(handle) || misuses.push('a handle was released twice'),
+  generation: () => 1,
+  recall() {},
+  flushesLocks: () => false,
   opendir: () => 1,
   releasedir() {},
   statfs: () => ({ blockSize: 4096, blocks: 2 ** 40, freeBlocks: 2 ** 39, files: 9, freeFiles: 8, maxNameLength: 255 }),

@@ -2,6 +2,7 @@
 // restart a call, so honouring each would give EINTR to programs that never see it on a disk: git with SIGALRM, Go with
 // SIGURG.
 import { readFileSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
 import { constants } from 'node:os';
 
 const maskOf = (...signals: NodeJS.Signals[]) =>
@@ -36,4 +37,13 @@ export function intentOf(thread: number): Intent {
   } catch {
     return 'unknown';
   }
+}
+
+/** Whether the thread maps a file with this inode number. Off the main thread, as a fault may hold up the answer. */
+export function mayHaveMapped(thread: number, ino: number): Promise<boolean> {
+  const onVirtualDevice = new RegExp(`^\\S+ \\S+ \\S+ 00:\\w+ ${ino} `, 'm');
+  return readFile(`/proc/${thread}/maps`, 'latin1').then(
+    (maps) => onVirtualDevice.test(maps),
+    () => true,
+  );
 }

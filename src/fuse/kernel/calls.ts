@@ -1,6 +1,7 @@
 // Tracks the requests in progress, and decides which interrupted ones to answer early with EINTR.
 import type { NodeId } from '../../vfs/api.js';
-import { intentOf } from './caller.js';
+import { inoOf } from '../../vfs/node-table.js';
+import { intentOf, mayHaveMapped, type Intent } from './caller.js';
 import { Opcode } from './protocol.js';
 import type { Request } from './request.js';
 
@@ -18,6 +19,9 @@ const CHANGES_NOTHING = new Set([
   Opcode.readdirplus,
   Opcode.getxattr,
   Opcode.listxattr,
+  Opcode.getlk,
+  // An abandoned one takes no lock.
+  Opcode.setlkw,
 ]);
 
 export const changesNothing = (request: Request) => CHANGES_NOTHING.has(request.opcode);
@@ -27,6 +31,7 @@ export interface Call {
   /** Never rejects. */
   readonly finished: Promise<void>;
   interruptedAt?: number;
+  isSlow?: boolean;
 }
 
 export class Calls {
@@ -48,8 +53,9 @@ export class Calls {
 
   begin(call: Call): void {
     this.waiting.set(call.request.unique, call);
-    // A killed process closes its files after the signal is delivered, so no INTERRUPT comes for that FLUSH.
-    if (call.request.opcode === Opcode.flush) this.watch(call);
+    // No INTERRUPT comes for the FLUSH of a process that has been killed, nor for a READ that fills the page cache.
+    const { opcode } = call.request;
+    if (opcode === Opcode.flush || opcode === Opcode.read) this.watch(call);
   }
 
   /** False if the call was abandoned. */
@@ -63,7 +69,9 @@ export class Calls {
     const call = this.waiting.get(unique);
     if (!call) return;
     call.interruptedAt = performance.now();
-    this.watch(call);
+    // Any signal ends the wait for a lock, as on a disk. The kernel restarts that call if the handler asks for it.
+    if (call.request.opcode === Opcode.setlkw) this.abandon(call);
+    else this.watch(call);
   }
 
   /** Defers a FORGET or RELEASE until the node's abandoned calls finish: the kernel considers them over already. */
@@ -78,22 +86,45 @@ export class Calls {
     if (this.timer) return;
     this.timer = setTimeout(() => {
       this.timer = undefined;
-      for (const watched of this.watched) {
-        if (this.shouldStop(watched)) this.abandon(watched);
-        else this.watch(watched);
-      }
+      const intents = new Map<number, Intent>();
+      for (const watched of this.watched) this.inspect(watched, intents);
     }, WATCH_INTERVAL).unref();
   }
 
-  private shouldStop({ request, interruptedAt = Infinity }: Call): boolean {
-    const intent = intentOf(request.thread);
-    if (intent !== 'unknown') return intent === 'stop';
-    return changesNothing(request) && performance.now() - interruptedAt > UNKNOWN_CALLER_GRACE;
+  /** `intents` has the threads that this round has looked at: a reader may have many requests in flight. */
+  private inspect(call: Call, intents: Map<number, Intent>): void {
+    this.watch(call);
+    const { request, interruptedAt = Infinity } = call;
+    const isReadAhead = request.opcode === Opcode.read && interruptedAt === Infinity;
+    // Most reads end within a round, and are not worth a look.
+    if (isReadAhead && !call.isSlow) {
+      call.isSlow = true;
+      return;
+    }
+    const intent = intents.get(request.thread) ?? intentOf(request.thread);
+    intents.set(request.thread, intent);
+    if (intent === 'unknown') {
+      if (changesNothing(request) && performance.now() - interruptedAt > UNKNOWN_CALLER_GRACE) this.abandon(call);
+    } else if (intent === 'stop') {
+      if (isReadAhead) void this.abandonUnlessMapped(call);
+      else this.abandon(call);
+    }
+  }
+
+  /**
+   * When a read for the page cache fails, whoever waits for the page sends a READ of its own, which can be interrupted.
+   * That ends a `read` with EINTR, but a page fault with SIGBUS.
+   */
+  private async abandonUnlessMapped(call: Call): Promise<void> {
+    const { thread, node, unique } = call.request;
+    this.watched.delete(call);
+    if (!(await mayHaveMapped(thread, inoOf(node))) && this.waiting.has(unique)) this.abandon(call);
   }
 
   private abandon(call: Call): void {
     this.end(call);
     this.abandoned.add(call);
+    call.request.cancel?.abort();
     this.answerEarly(call.request);
   }
 }

@@ -1,7 +1,18 @@
 // The structures of linux/fuse.h that go to the kernel.
-import type { Absence, Attributes, DirectoryItem, Entry, HandleId, Invalidation, Space, Stat } from '../../vfs/api.js';
+import type {
+  Absence,
+  Attributes,
+  DirectoryItem,
+  Entry,
+  FileLock,
+  HandleId,
+  Invalidation,
+  Space,
+  Stat,
+} from '../../vfs/api.js';
+import { ROOT } from '../../vfs/api.js';
 import { blocksOf, PREFERRED_IO_SIZE, splitTime } from '../system-calls.js';
-import { MAJOR, MAX_TRANSFER, MINOR, NOTIFY, OUT_HEADER_SIZE, writeU64 } from './protocol.js';
+import { EXPIRE_ONLY, LOCK_TYPE, MAJOR, MAX_TRANSFER, MINOR, NOTIFY, OUT_HEADER_SIZE, writeU64 } from './protocol.js';
 
 const ATTR_SIZE = 88;
 const ENTRY_SIZE = 40 + ATTR_SIZE;
@@ -39,17 +50,18 @@ function putStat(out: Buffer, at: number, stat: Stat): void {
 }
 
 /** Node 0 tells the kernel to remember that the name is absent. */
-function putEntry(out: Buffer, at: number, entry: Entry | Absence): void {
+function putEntry(out: Buffer, at: number, entry: Entry | Absence, generation: number): void {
   putValidity(out, at + 16, at + 32, entry.validFor);
   if (entry.node === undefined) return;
   writeU64(out, at, entry.node);
+  if (entry.node !== ROOT) out.writeUInt32LE(generation, at + 8);
   putValidity(out, at + 24, at + 36, entry.validFor);
   putStat(out, at + 40, entry.stat);
 }
 
-export function entryOut(entry: Entry | Absence): Buffer {
+export function entryOut(entry: Entry | Absence, generation: number): Buffer {
   const out = zeroed(ENTRY_SIZE);
-  putEntry(out, 0, entry);
+  putEntry(out, 0, entry, generation);
   return out;
 }
 
@@ -74,6 +86,16 @@ export function sizeOut(size: number): Buffer {
   return out;
 }
 
+/** For GETLK. */
+export function lockOut(lock: FileLock | undefined): Buffer {
+  const out = zeroed(24);
+  out.writeBigUInt64LE(lock?.start ?? 0n, 0);
+  out.writeBigUInt64LE(lock?.end ?? 0n, 8);
+  out.writeUInt32LE(LOCK_TYPE[lock?.mode ?? 'unlock'], 16);
+  out.writeUInt32LE(lock?.pid ?? 0, 20);
+  return out;
+}
+
 export function statfsOut(space: Space): Buffer {
   const out = zeroed(80);
   const counts = [space.blocks, space.freeBlocks, space.freeBlocks, space.files, space.freeFiles];
@@ -88,12 +110,12 @@ export function direntSize(name: string, withEntry: boolean): number {
   return (withEntry ? ENTRY_SIZE : 0) + ((DIRENT_SIZE + Buffer.byteLength(name) + 7) & ~7);
 }
 
-export function direntsOut(items: DirectoryItem[], withEntries: boolean): Buffer {
+export function direntsOut(items: DirectoryItem[], withEntries: boolean, generation: number): Buffer {
   const out = zeroed(items.reduce((size, item) => size + direntSize(item.name, withEntries), 0));
   let at = 0;
   for (const item of items) {
     if (withEntries) {
-      if (item.entry) putEntry(out, at, item.entry);
+      if (item.entry) putEntry(out, at, item.entry, generation);
       at += ENTRY_SIZE;
     }
     writeU64(out, at, item.ino);
@@ -122,17 +144,32 @@ export function initOut(init: { flags: number; readAhead: number; maxBackground:
 /** A whole message, header included. */
 export function notificationOut(notification: Invalidation): Buffer {
   const body = OUT_HEADER_SIZE;
-  const out = zeroed(body + (notification.kind === 'entry' ? 16 + Buffer.byteLength(notification.name) + 1 : 24));
+  const out = zeroed(body + ('node' in notification ? 24 : 16 + Buffer.byteLength(notification.name) + 1));
   out.writeUInt32LE(out.length, 0);
-  if (notification.kind === 'entry') {
-    out.writeUInt32LE(NOTIFY.INVAL_ENTRY, 4);
-    writeU64(out, body, notification.parent);
-    out.writeUInt32LE(out.write(notification.name, body + 16), body + 8);
-  } else {
-    out.writeUInt32LE(NOTIFY.INVAL_INODE, 4);
-    writeU64(out, body, notification.node);
-    // A negative offset keeps the page cache. Offset 0 with length 0 drops all of it.
-    if (notification.kind === 'attributes') out.writeBigInt64LE(-1n, body + 8);
+  switch (notification.kind) {
+    case 'entry':
+    case 'expired':
+      out.writeUInt32LE(NOTIFY.INVAL_ENTRY, 4);
+      writeU64(out, body, notification.parent);
+      out.writeUInt32LE(out.write(notification.name, body + 16), body + 8);
+      if (notification.kind === 'expired') out.writeUInt32LE(EXPIRE_ONLY, body + 12);
+      break;
+    case 'size':
+      // Storing no bytes at an offset makes the file at least that long.
+      out.writeUInt32LE(NOTIFY.STORE, 4);
+      writeU64(out, body, notification.node);
+      writeU64(out, body + 8, notification.size);
+      break;
+    case 'unused':
+      out.writeUInt32LE(NOTIFY.PRUNE, 4);
+      out.writeUInt32LE(1, body);
+      writeU64(out, body + 16, notification.node);
+      break;
+    default:
+      out.writeUInt32LE(NOTIFY.INVAL_INODE, 4);
+      writeU64(out, body, notification.node);
+      // A negative offset keeps the page cache. Offset 0 with length 0 drops all of it.
+      if (notification.kind === 'attributes') out.writeBigInt64LE(-1n, body + 8);
   }
   return out;
 }

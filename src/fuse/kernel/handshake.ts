@@ -27,6 +27,9 @@ const FEATURES =
   INIT.DO_READDIRPLUS |
   INIT.PARALLEL_DIROPS |
   INIT.MAX_PAGES |
+  INIT.POSIX_LOCKS |
+  INIT.FLOCK_LOCKS |
+  INIT.EXPORT_SUPPORT |
   // Without this, the kernel asks for an xattr before every write.
   INIT.HANDLE_KILLPRIV_V2;
 
@@ -74,7 +77,7 @@ export async function shakeHands(fs: FileSystem, device: Device, log: Log): Prom
   let failure: HandshakeFailure;
   if (first === 'ended') failure = 'not connected';
   else if (first !== 'none' && first.opcode === Opcode.init) {
-    if (answerInit(device, first)) return new Server(fs, device, log);
+    if (answerInit(device, first)) return new Server(fs, device, first.u32(4), log);
     failure = 'too old';
   } else {
     failure = 'served before';

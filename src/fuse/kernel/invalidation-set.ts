@@ -4,15 +4,20 @@ import type { Invalidation, NodeId } from '../../vfs/api.js';
 import { notificationOut } from './encode.js';
 import { MAX_INVALIDATION_BATCH } from './protocol.js';
 
+export type QueuedInvalidation = Exclude<Invalidation, { kind: 'size' }>;
+
 export class InvalidationSet {
-  private readonly names = new Map<NodeId, Set<string>>();
+  private readonly names = new Map<NodeId, Map<string, 'entry' | 'expired'>>();
+  private readonly unused = new Map<NodeId, Invalidation>();
   private readonly nodes = new Map<NodeId, 'attributes' | 'data'>();
 
-  add(notification: Invalidation): void {
-    if (notification.kind === 'entry') {
-      const names = this.names.get(notification.parent);
-      if (names) names.add(notification.name);
-      else this.names.set(notification.parent, new Set([notification.name]));
+  add(notification: QueuedInvalidation): void {
+    if (notification.kind === 'unused') {
+      this.unused.set(notification.node, notification);
+    } else if ('name' in notification) {
+      const { parent, name, kind } = notification;
+      const names = this.names.get(parent) ?? new Map<string, typeof kind>();
+      if (names.get(name) !== 'entry') this.names.set(parent, names.set(name, kind));
     } else if (this.nodes.get(notification.node) !== 'data') {
       // Invalidating the data invalidates the attributes too.
       this.nodes.set(notification.node, notification.kind);
@@ -37,6 +42,7 @@ export class InvalidationSet {
   /** Inodes first: invalidating them takes no directory lock. */
   private *invalidations(): Generator<Invalidation> {
     for (const [node, kind] of this.nodes) yield { kind, node };
-    for (const [parent, names] of this.names) for (const name of names) yield { kind: 'entry', parent, name };
+    yield* this.unused.values();
+    for (const [parent, names] of this.names) for (const [name, kind] of names) yield { kind, parent, name };
   }
 }

@@ -1,6 +1,5 @@
 // Translates each FUSE request into a file system call. The offsets are those of its `fuse_*_in` structure.
-import type { Absence, AttributeChanges, Entry, FileSystem, HandleId, NodeId, OpenFlags } from '../../vfs/api.js';
-import type { Errno } from '../../vfs/errors.js';
+import type { Absence, AttributeChanges, Entry, FileSystem, HandleId, NodeId } from '../../vfs/api.js';
 import { droppingSetId, dropSetId } from '../set-id.js';
 import {
   fallocateOptions,
@@ -8,42 +7,20 @@ import {
   openFlags,
   packXattrNames,
   PERMISSIONS,
-  refuseHardLink,
   renameOptions,
   xattrCondition,
 } from '../system-calls.js';
 import { attrOut, direntSize, direntsOut, entryOut, openOut, sizeOut, statfsOut } from './encode.js';
+import { lockOperations } from './lock-operations.js';
+import { lookupOperations } from './lookup-operations.js';
 import { FATTR, FOPEN, Opcode, OPEN_KILL_SUIDGID, WRITE_CACHE } from './protocol.js';
+import { EMPTY, empty, entryReply, reply, replyOrUndo, type Operations, type Outcome, type Reply } from './reply.js';
 import type { Request } from './request.js';
-
-export interface Reply {
-  body: readonly Uint8Array[];
-  /**
-   * Called once the reply is sent or dropped. If it is undelivered, the kernel will never FORGET or RELEASE its result.
-   */
-  settle?(delivered: boolean): void;
-}
-
-export type Outcome = Reply | Errno;
-export type Operations = Partial<Record<Opcode, (request: Request) => Outcome | Promise<Outcome>>>;
 
 /** The open files, which are ours to release if the connection ends first. */
 export type OpenFiles = Set<HandleId>;
 
 type InvalidateAttributes = (node: NodeId) => void;
-
-const EMPTY: Reply = { body: [] };
-const empty = () => EMPTY;
-const reply = (part: Uint8Array): Reply => ({ body: [part] });
-
-function replyOrUndo(body: Uint8Array[], undo: () => void): Reply {
-  return { body, settle: (delivered) => (delivered ? undefined : undo()) };
-}
-
-function entryReply(fs: FileSystem, entry: Entry | Absence): Reply {
-  if (entry.node === undefined) return reply(entryOut(entry));
-  return replyOrUndo([entryOut(entry)], () => fs.forget(entry.node, 1));
-}
 
 function attributeChanges(request: Request): AttributeChanges {
   const valid = request.u32(0);
@@ -57,7 +34,7 @@ function attributeChanges(request: Request): AttributeChanges {
   return changes;
 }
 
-function nameOperations(fs: FileSystem): Operations {
+function nameOperations(fs: FileSystem, invalidate: InvalidateAttributes): Operations {
   const withEntry = (entry: Entry | Absence) => entryReply(fs, entry);
 
   function rename(request: Request, namesAt: number, flags: number) {
@@ -68,7 +45,6 @@ function nameOperations(fs: FileSystem): Operations {
   }
 
   return {
-    [Opcode.lookup]: (request) => fs.lookup(request.node, request.name(0)).then(withEntry),
     [Opcode.mkdir]: (request) =>
       fs.mkdir(request.node, request.name(8), request.u32(0), request.caller).then(withEntry),
     [Opcode.mknod]: (request) =>
@@ -79,7 +55,13 @@ function nameOperations(fs: FileSystem): Operations {
       return fs.symlink(request.node, request.name(0), target, request.caller).then(withEntry);
     },
     [Opcode.readlink]: (request) => fs.readlink(request.node).then(reply),
-    [Opcode.link]: () => Promise.reject(refuseHardLink()),
+    async [Opcode.link](request) {
+      const source = request.u64(0);
+      const entry = await fs.link(source, request.node, request.name(8));
+      // The new name is another inode, so the reply does not bring the source's link count up to date.
+      invalidate(source);
+      return withEntry(entry);
+    },
     [Opcode.unlink]: (request) => fs.unlink(request.node, request.name(0)).then(empty),
     [Opcode.rmdir]: (request) => fs.rmdir(request.node, request.name(0)).then(empty),
     [Opcode.rename]: (request) => rename(request, 8, 0),
@@ -95,7 +77,6 @@ function attributeOperations(fs: FileSystem): Operations {
   }
 
   return {
-    [Opcode.getattr]: async (request) => reply(attrOut(await fs.getattr(request.node))),
     async [Opcode.setattr](request) {
       const valid = request.u32(0);
       const handle = valid & FATTR.FH ? request.u64(8) : undefined;
@@ -125,9 +106,9 @@ function attributeOperations(fs: FileSystem): Operations {
 }
 
 function fileOperations(fs: FileSystem, files: OpenFiles, invalidate: InvalidateAttributes): Operations {
-  function opened(handle: HandleId, { write }: Pick<OpenFlags, 'write'>): Buffer {
+  function opened(handle: HandleId, needsFlush: boolean): Buffer {
     files.add(handle);
-    return openOut(handle, FOPEN.KEEP_CACHE | (write ? 0 : FOPEN.NOFLUSH));
+    return openOut(handle, FOPEN.KEEP_CACHE | (needsFlush ? 0 : FOPEN.NOFLUSH));
   }
 
   function release(handle: HandleId): Reply {
@@ -147,7 +128,7 @@ function fileOperations(fs: FileSystem, files: OpenFiles, invalidate: Invalidate
     async [Opcode.create](request) {
       const flags = openFlags(request.u32(0));
       const file = await fs.create(request.node, request.name(16), request.u32(4), flags, request.caller);
-      return replyOrUndo([entryOut(file), opened(file.handle, { write: true })], () => {
+      return replyOrUndo([entryOut(file, fs.generation()), opened(file.handle, true)], () => {
         release(file.handle);
         fs.forget(file.node, 1);
       });
@@ -157,7 +138,7 @@ function fileOperations(fs: FileSystem, files: OpenFiles, invalidate: Invalidate
       // The reply to an open carries no attributes, so the kernel would keep the old mode.
       if (request.u32(4) & OPEN_KILL_SUIDGID && (await dropSetId(fs, request.node))) invalidate(request.node);
       const handle = await fs.open(request.node, flags);
-      return replyOrUndo([opened(handle, flags)], () => release(handle));
+      return replyOrUndo([opened(handle, flags.write || fs.flushesLocks(request.node))], () => release(handle));
     },
     async [Opcode.read](request) {
       const loan = await fs.read(request.u64(0), request.u64(8), request.u32(16));
@@ -172,7 +153,7 @@ function fileOperations(fs: FileSystem, files: OpenFiles, invalidate: Invalidate
     },
     [Opcode.fallocate]: (request) =>
       fs.fallocate(request.u64(0), request.u64(8), request.u64(16), fallocateOptions(request.u32(24))).then(empty),
-    [Opcode.flush]: (request) => fs.flush(request.u64(0)).then(empty),
+    [Opcode.flush]: (request) => fs.flush(request.u64(0), request.lockOwner(16)).then(empty),
     [Opcode.fsync]: (request) => fs.fsync(request.u64(0)).then(empty),
     [Opcode.release]: (request) => release(request.u64(0)),
   };
@@ -183,7 +164,7 @@ function directoryOperations(fs: FileSystem): Operations {
     let room = request.u32(16);
     const fits = (name: string) => (room -= direntSize(name, withEntries)) >= 0;
     const items = await fs.readdir(request.u64(0), { offset: request.u64(8), withEntries, fits });
-    return replyOrUndo([direntsOut(items, withEntries)], () => {
+    return replyOrUndo([direntsOut(items, withEntries, fs.generation())], () => {
       for (const { entry } of items) if (entry) fs.forget(entry.node, 1);
     });
   }
@@ -203,10 +184,12 @@ function directoryOperations(fs: FileSystem): Operations {
   };
 }
 
-/** Unlisted opcodes get ENOSYS, after which the kernel handles them itself: locks, lseek and poll. */
+/** Unlisted opcodes get ENOSYS, after which the kernel handles them itself: lseek and poll. */
 export function operationsOf(fs: FileSystem, files: OpenFiles, invalidate: InvalidateAttributes): Operations {
   return {
-    ...nameOperations(fs),
+    ...lookupOperations(fs),
+    ...lockOperations(fs),
+    ...nameOperations(fs, invalidate),
     ...attributeOperations(fs),
     ...fileOperations(fs, files, invalidate),
     ...directoryOperations(fs),

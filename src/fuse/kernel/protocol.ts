@@ -41,6 +41,9 @@ export enum Opcode {
   readdir = 28,
   releasedir = 29,
   fsyncdir = 30,
+  getlk = 31,
+  setlk = 32,
+  setlkw = 33,
   create = 35,
   interrupt = 36,
   batchForget = 42,
@@ -54,8 +57,11 @@ export enum Opcode {
 
 export const INIT = {
   ASYNC_READ: 1 << 0,
+  POSIX_LOCKS: 1 << 1,
   ATOMIC_O_TRUNC: 1 << 3,
+  EXPORT_SUPPORT: 1 << 4,
   BIG_WRITES: 1 << 5,
+  FLOCK_LOCKS: 1 << 10,
   DO_READDIRPLUS: 1 << 13,
   PARALLEL_DIROPS: 1 << 18,
   MAX_PAGES: 1 << 22,
@@ -78,7 +84,13 @@ export const FATTR = {
 export const FOPEN = { KEEP_CACHE: 1 << 1, NOFLUSH: 1 << 5 };
 export const OPEN_KILL_SUIDGID = 1;
 export const WRITE_CACHE = 1;
-export const NOTIFY = { INVAL_INODE: 2, INVAL_ENTRY: 3 };
+export const LK_FLOCK = 1;
+export const LOCK_TYPE = { shared: 0, exclusive: 1, unlock: 2 };
+export const NOTIFY = { INVAL_INODE: 2, INVAL_ENTRY: 3, STORE: 4, PRUNE: 9 };
+/** Kernels before Linux 6.2 ignore it, and drop the entry. */
+export const EXPIRE_ONLY = 1;
+/** Linux 6.18. */
+export const PRUNE_MINOR = 45;
 
 const TWO_TO_32 = 2 ** 32;
 

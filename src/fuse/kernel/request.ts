@@ -18,6 +18,8 @@ export class Request {
   readonly thread: number;
   /** The directory entries that the handler has read from it. */
   readonly entries: { parent: NodeId; name: string }[] = [];
+  /** Set by a handler whose work can be stopped. It is aborted if the caller is answered early. */
+  cancel: AbortController | undefined;
 
   constructor(
     readonly buffer: Buffer,
@@ -50,6 +52,15 @@ export class Request {
 
   u64(at: number): number {
     return readU64(this.buffer, IN_HEADER_SIZE + at);
+  }
+
+  bigU64(at: number): bigint {
+    return this.buffer.readBigUInt64LE(IN_HEADER_SIZE + at);
+  }
+
+  /** An opaque 64-bit id. */
+  lockOwner(at: number): string {
+    return this.buffer.toString('hex', IN_HEADER_SIZE + at, IN_HEADER_SIZE + at + 8);
   }
 
   time(secondsAt: number, nanosecondsAt: number): bigint {

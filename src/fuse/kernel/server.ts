@@ -2,13 +2,14 @@
 import { constants } from 'node:os';
 import type { Log } from '../../support/log.js';
 import { deferred } from '../../support/promises.js';
-import type { FileSystem, NodeId } from '../../vfs/api.js';
+import type { FileSystem, Invalidation, NodeId } from '../../vfs/api.js';
 import { reportFailure } from '../system-calls.js';
 import { Calls, changesNothing, type Call } from './calls.js';
 import type { Device } from './device.js';
 import { Invalidations } from './invalidations.js';
-import { operationsOf, type OpenFiles, type Operations, type Outcome, type Reply } from './operations.js';
-import { Opcode } from './protocol.js';
+import { operationsOf, type OpenFiles } from './operations.js';
+import { Opcode, PRUNE_MINOR } from './protocol.js';
+import type { Operations, Outcome, Reply } from './reply.js';
 import type { Request } from './request.js';
 
 const { errno } = constants;
@@ -27,11 +28,15 @@ export class Server {
   constructor(
     private readonly fs: FileSystem,
     private readonly device: Device,
+    private readonly kernelMinor: number,
     private readonly log: Log,
   ) {
-    this.operations = operationsOf(fs, this.files, (node) => device.invalidateAttributes(node));
+    this.operations = operationsOf(fs, this.files, (node) => device.notify({ kind: 'attributes', node }));
     this.invalidations = new Invalidations(device.fd, log);
-    fs.onInvalidate((notification) => this.invalidations.add(notification));
+    fs.onInvalidate(
+      (notification) => this.notify(notification),
+      () => this.invalidated(),
+    );
     device.listen((request) => this.dispatch(request), this.hungUp.resolve);
     this.ended = this.hungUp.promise.then(() => this.close());
   }
@@ -54,6 +59,12 @@ export class Server {
   /** Ends the connection from our side. The mount stays, and fails every call. */
   hangUp(): void {
     this.hungUp.resolve();
+  }
+
+  private notify(notification: Invalidation): void {
+    if (notification.kind === 'size') this.device.notify(notification);
+    else if (notification.kind !== 'unused' || this.kernelMinor >= PRUNE_MINOR) this.invalidations.add(notification);
+    else this.invalidations.add({ kind: 'entry', parent: notification.parent, name: notification.name });
   }
 
   private dispatch(request: Request): void {
@@ -125,7 +136,7 @@ export class Server {
   private discard(request: Request, reply: Reply): void {
     reply.settle?.(false);
     if (changesNothing(request)) return;
-    for (const entry of request.entries) this.invalidations.add({ kind: 'entry', ...entry });
+    for (const entry of request.entries) this.invalidations.add({ kind: 'expired', ...entry });
     this.invalidations.add({ kind: 'data', node: request.node });
   }
 

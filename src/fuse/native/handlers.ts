@@ -9,7 +9,6 @@ import {
   isSystemXattr,
   PERMISSIONS,
   PREFERRED_IO_SIZE,
-  refuseHardLink,
   reportFailure,
   xattrCondition,
 } from '../system-calls.js';
@@ -71,7 +70,8 @@ export function sharedOperations(tree: PathFileSystem, dialect: Dialect) {
       return tree.make(path, (parent, name) => fs.symlink(parent, name, bytes, caller));
     },
     readlink: (path: string) => tree.withNode(path, async (node) => Buffer.from(await fs.readlink(node)).toString()),
-    link: () => Promise.reject(refuseHardLink()),
+    link: (from: string, to: string) =>
+      tree.withNode(from, (node) => tree.make(to, (parent, name) => fs.link(node, parent, name))),
     unlink: (path: string) => tree.unlink(path),
     rmdir: (path: string) => tree.rmdir(path),
 

@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import type { Driver } from '../../store/driver.js';
 import { covers, type FileLease, type FileLeases, type LockMode } from '../../store/file-leases.js';
 import { FILE_LOCKS_PREFIX, LOCKS_PREFIX } from '../../store/formats/reserved.js';
+import { guaranteesOf } from '../../store/guarantees.js';
 import type { Log } from '../../support/log.js';
 import { LeaseObjects } from '../lease-objects.js';
 import { Contender } from './contender.js';
@@ -29,14 +30,14 @@ export class StoredFileLeases implements FileLeases {
 
   async areSupported(): Promise<boolean> {
     const { store } = this.objects;
+    const isEnforced = () => guaranteesOf(store.capabilities).conditions.create === 'enforced';
     for (let probes = 0; probes < MOST_PROBES; probes++) {
-      const { writable, conditions } = store.capabilities;
-      if (!writable || conditions.put) return writable;
+      if (!store.capabilities.writable || isEnforced()) return store.capabilities.writable;
       const key = `${LOCKS_PREFIX}probe.${randomUUID()}`;
       await this.objects.write(key, undefined, null);
       await this.objects.remove(key);
     }
-    return store.capabilities.conditions.put;
+    return isEnforced();
   }
 
   on(key: string): FileLease {

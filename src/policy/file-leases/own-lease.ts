@@ -65,10 +65,10 @@ export class OwnLease {
     void this.stopRenewing();
   }
 
-  /** A renewal in flight cannot bring the object back, since it is conditional. */
+  /** In turn, since MinIO would let a renewal that is in flight bring the object back. */
   async remove(): Promise<void> {
     this.close();
-    await this.objects.remove(this.key);
+    await this.turns.run([this], () => this.objects.remove(this.key));
   }
 
   /** For a listing that lacks the object. */

@@ -8,6 +8,8 @@ import type { OwnLease, Stance } from './own-lease.js';
 
 /** A holder aborts its requests when its term ends, and the store may apply them for this much longer. */
 const LANDING_TIME = 2000;
+/** MinIO ignores `If-Match` on a missing key, so there a revoked lease stays this long to refuse a late renewal. */
+const REVOKED_KEPT = 3_600_000;
 
 export interface Rival extends Stance {
   object: ObjectInfo;
@@ -50,7 +52,9 @@ export class Rivals {
       if (now === undefined) throw own.lose();
       const rivals = await this.read(listed);
       const expired = rivals.filter(({ expires }) => expires <= now);
-      await Promise.all(listed.filter(({ size }) => size === 0).map(({ key }) => this.objects.remove(key)));
+      const keptFor = this.objects.store.capabilities.conditions.put ? 0 : REVOKED_KEPT;
+      const revoked = listed.filter(({ size, modified }) => size === 0 && (keptFor === 0 || modified + keptFor < now));
+      await Promise.all(revoked.map(({ key }) => this.objects.remove(key)));
       if (expired.length === 0) return rivals;
       await Promise.all(expired.map(({ object }) => this.revoke(object)));
     }

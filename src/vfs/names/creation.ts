@@ -1,20 +1,23 @@
 // New names: files, directories, links and special files.
+import { stamp } from '../../cache/metadata/clock.js';
 import { FOLDER_SUFFIX } from '../../cache/metadata/markers.js';
 import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { Driver } from '../../store/driver.js';
 import { PERMISSIONS, S_IFDIR, S_IFMT, S_IFREG, S_ISGID } from '../../store/formats/mode.js';
+import { hasOwnAttributes, type Metadata } from '../../store/formats/posix-metadata.js';
 import type { Locks } from '../../support/locks.js';
 import { type Ticket, type Writeback } from '../../writeback/api.js';
-import { FileState, type Edits } from '../../writeback/file-state.js';
+import { FileState } from '../../writeback/file-state.js';
 import type { Owner } from '../api.js';
 import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
 import type { Stats } from '../attributes/stat.js';
-import { FsError, quietly } from '../errors.js';
+import { errnoOf, FsError, quietly } from '../errors.js';
 import type { Writing } from '../files/writing.js';
 import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
 import type { VolumeSettings } from '../volume-api.js';
 import type { Namespace } from './namespace.js';
+import type { Removal } from './removal.js';
 
 export interface CreationDeps {
   settings: VolumeSettings;
@@ -30,6 +33,10 @@ export interface NewNode {
   mode: number;
   caller: Owner;
   rdev?: number;
+  /** The bucket decides before the call returns, in both write modes: EEXIST if another host has the name. */
+  claims?: boolean;
+  /** Metadata taken over from another file. Such a file keeps its group too. */
+  carried?: Metadata;
 }
 
 /** Refuses, at the call that names it, a key that could not be stored or would not read back as itself. */
@@ -41,6 +48,11 @@ export function checkKey({ store }: CreationDeps, key: string): void {
   store.guard?.check('write', key);
 }
 
+/** A claim that met another object fails its file with `precondition`. */
+function failureOf({ file }: Pick<Node, 'file'>, error: unknown): unknown {
+  return file.failure && errnoOf(file.failure) === 'ESTALE' ? new FsError('EEXIST') : error;
+}
+
 export class Creation {
   constructor(
     private readonly deps: CreationDeps,
@@ -48,6 +60,7 @@ export class Creation {
     private readonly hints: DirectoryAttrHints,
     private readonly stats: Stats,
     private readonly writing: Writing,
+    private readonly removal: Removal,
   ) {}
 
   /** An empty file that only this mount knows of until it is flushed. `use` runs before anyone else can see it. */
@@ -60,10 +73,9 @@ export class Creation {
     });
   }
 
-  /** A link or a special file, which is whole as soon as it is made. The node comes with a reference. */
-  async wholeFile(parent: Node, name: string, wanted: NewNode, body?: Uint8Array): Promise<Node> {
-    const { settings, writeback, nodes } = this.deps;
-    if (settings.attributes === 'never' && (wanted.mode & S_IFMT) !== S_IFREG) {
+  /** A file that is whole as soon as it is made, such as a symbolic link. The node comes with a reference. */
+  async wholeFile(parent: Node, name: string, wanted: NewNode, fill?: (node: Node) => Promise<void>): Promise<Node> {
+    if (this.deps.settings.attributes === 'never' && (wanted.mode & S_IFMT) !== S_IFREG) {
       throw new FsError(
         'EPERM',
         'links and special files are stored as attributes, which --attributes never turns off',
@@ -71,32 +83,40 @@ export class Creation {
     }
     using node = await this.file(parent, name, wanted, (made) => made.retain());
     try {
-      if (body) await this.writing.write(node, 0, body);
+      await fill?.(node);
+      await this.acknowledge(wanted, await this.writing.seal(node, 'soon'));
+      return node.retain();
     } catch (error) {
-      writeback.staged.discard(node.file);
-      nodes.detach(node);
-      throw error;
+      // A claim that timed out must not land later, as a lock file that nobody will remove.
+      if (node.isLinked && (node.isNew || wanted.claims)) {
+        this.removal.vacate(node.file);
+        this.removal.retire(node);
+        this.deps.writeback.commit();
+      }
+      throw failureOf(node, error);
     }
-    return await this.acknowledged(node, await this.writing.seal(node, 'soon'));
   }
 
   /** The node comes with a reference. */
   async directory(parent: Node, name: string, wanted: NewNode): Promise<Node> {
     const made = await this.make(parent, name, wanted, (node, absentSince) => {
-      this.deps.metadataCache.recordEmpty(node.key, absentSince);
+      if (!wanted.claims) this.deps.metadataCache.recordEmpty(node.key, absentSince);
       this.stats.noteEntriesChanged(node);
-      return {
-        node: node.retain(),
-        tickets: [this.deps.writeback.store(node.file, 'soon'), ...this.hints.markFor(node)],
-      };
+      const tickets = [this.deps.writeback.store(node.file, 'soon'), ...this.hints.markFor(node)];
+      return { node: node.retain(), tickets };
     });
     using node = made.node;
-    return await this.acknowledged(node, made.tickets);
+    const { file } = node;
+    await this.acknowledge(wanted, made.tickets).catch((error: unknown) => {
+      throw failureOf({ file }, error);
+    });
+    return node.retain();
   }
 
-  private async acknowledged(node: Node, tickets: Ticket[]): Promise<Node> {
-    await quietly(this.deps.writeback.acknowledge(tickets));
-    return node.retain();
+  private acknowledge({ claims }: NewNode, tickets: Ticket[]): Promise<void> {
+    const { writeback } = this.deps;
+    if (claims) writeback.commit();
+    return quietly(claims ? writeback.waiters.confirm(tickets) : writeback.acknowledge(tickets));
   }
 
   private make<T>(
@@ -113,15 +133,21 @@ export class Creation {
       // Some stores cannot hold a file and a directory of one name, so the one that is going must be gone.
       const otherKind = writeback.pending.get(parent.key + name + otherSuffix);
       if (otherKind?.intent.kind === 'delete') await quietly(writeback.waiters.settle([otherKind]));
+      const earlier = wanted.claims && writeback.pending.get(parent.key + name + suffix);
+      if (earlier && earlier.intent.kind === 'delete') await quietly(writeback.waiters.settle([earlier]));
       const edits = this.editsFor(parent, wanted);
-      if (edits) await this.hints.load(parent, metadataCache.horizon());
-      using found = await this.names.find(parent, name);
+      if (hasOwnAttributes(edits)) await this.hints.load(parent, metadataCache.horizon());
+      // A directory may exist with no marker, which no condition can see.
+      using found = await (wanted.claims && type === S_IFDIR
+        ? this.names.find(parent, name, stamp())
+        : this.names.lookup(parent, name));
       if (found.node) throw new FsError('EEXIST');
 
       const file = new FileState(parent.key + name + suffix);
       if (edits) file.edit(edits);
+      if (wanted.claims) file.claimName();
       using node = nodes.add(parent, name, nodes.numbers.assign(parent.ino, name), type, file);
-      node.needsMark = edits !== undefined;
+      node.needsMark = hasOwnAttributes(edits);
       node.checked = found.checked;
       this.stats.noteEntriesChanged(parent);
       return use(node, found.checked);
@@ -129,11 +155,11 @@ export class Creation {
   }
 
   /** Only what differs from the mount's defaults is stored, so that a plain file stays a plain object. */
-  private editsFor(parent: Node, { mode, caller, rdev }: NewNode): Edits | undefined {
+  private editsFor(parent: Node, { mode, caller, rdev, carried }: NewNode): Metadata | undefined {
     const { settings } = this.deps;
     if (settings.attributes === 'never') return undefined;
     const above = this.stats.of(parent);
-    const inheritsGroup = (above.mode & S_ISGID) !== 0;
+    const inheritsGroup = !carried && (above.mode & S_ISGID) !== 0;
     const isDirectory = (mode & S_IFMT) === S_IFDIR;
     const usualMode = isDirectory ? S_IFDIR | settings.dirMode : S_IFREG | settings.fileMode;
     const values = [
@@ -143,6 +169,7 @@ export class Creation {
       ['rdev', rdev ?? 0, 0],
     ] as const;
     const unusual = values.filter(([, value, usual]) => value !== usual);
-    return unusual.length === 0 ? undefined : Object.fromEntries(unusual.map(([name, value]) => [name, String(value)]));
+    if (unusual.length === 0) return carried;
+    return { ...carried, ...Object.fromEntries(unusual.map(([name, value]) => [name, String(value)])) };
   }
 }

@@ -2,21 +2,25 @@
 import { stamp, type Stamp } from '../../cache/metadata/clock.js';
 import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { Prefetcher } from '../../cache/prefetch/prefetcher.js';
-import type { ObjectInfo } from '../../store/driver.js';
+import type { Driver, ObjectInfo } from '../../store/driver.js';
+import { isStoreError } from '../../store/errors.js';
 import { S_IFDIR } from '../../store/formats/mode.js';
 import { MAX_NAME_BYTES, nameOf } from '../../store/keys.js';
+import { hasEntries } from '../../store/listing.js';
 import { sameBytes } from '../../store/versions.js';
+import { ignore } from '../../support/promises.js';
 import type { Writeback } from '../../writeback/api.js';
 import { FileState } from '../../writeback/file-state.js';
-import type { Attributes, Entry } from '../api.js';
+import type { Attributes, Entry, NodeId } from '../api.js';
 import { DESCRIBE_TRIES, type DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
 import type { Stats } from '../attributes/stat.js';
 import { briefly } from '../briefly.js';
 import { FsError } from '../errors.js';
 import type { Growth } from '../files/growth.js';
-import type { NodeTable } from '../node-table.js';
+import { inoOf, type NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
 import type { VolumeSettings } from '../volume-api.js';
+import type { HardLinks } from './hard-links.js';
 
 /** `entryName` is the metadata cache's entry that gave the answer, if one did. */
 export type LookupResult = { checked: Stamp; entryName?: string } & (
@@ -28,6 +32,7 @@ export type LookupResult = { checked: Stamp; entryName?: string } & (
 
 export interface NamespaceDeps {
   settings: VolumeSettings;
+  store: Driver;
   metadataCache: MetadataCache;
   prefetcher: Prefetcher;
   writeback: Writeback;
@@ -56,12 +61,25 @@ function isPinned({ file }: Node): boolean {
 }
 
 export class Namespace {
+  /** By directory: what was learnt of its entries before this is too old, whatever the TTL. */
+  private readonly expiries = new WeakMap<Node, Stamp>();
+
   constructor(
     private readonly deps: NamespaceDeps,
     private readonly hints: DirectoryAttrHints,
     private readonly stats: Stats,
     private readonly growth: Growth,
+    private readonly links: HardLinks,
   ) {}
+
+  /** The oldest stamp that will do for the entries of a directory. */
+  horizonIn(directory: Node, since = this.deps.metadataCache.horizon()): Stamp {
+    return Math.max(since, this.expiries.get(directory) ?? 0);
+  }
+
+  expire(directory: Node, before: Stamp): void {
+    this.expiries.set(directory, before);
+  }
 
   /** Resolves the name with no request. Undefined if the store must be asked. */
   peek(parent: Node, name: string, since: Stamp): LookupResult | undefined {
@@ -103,19 +121,32 @@ export class Namespace {
     return child !== undefined && result?.kind === 'stored' && this.growth.mayHaveGrown(child, result.object);
   }
 
-  /** `alone` is false for a caller that is asking about the name's siblings too. */
-  async find(parent: Node, name: string, since = this.deps.metadataCache.horizon(), alone = true): Promise<Found> {
+  /**
+   * `find`, for the kernel. That answers `mkdir` and `O_EXCL` with EEXIST by itself if the name is found, and does not
+   * say why it asks. So under `--locks bucket` a name that only the cache has is confirmed with the store.
+   */
+  lookup(parent: Node, name: string): Promise<Found> {
+    return this.deps.settings.locks === 'bucket' ? this.findConfirmed(parent, name) : this.find(parent, name);
+  }
+
+  /**
+   * `alone` is false for a caller that is asking about the name's siblings too. A new node gets `id` if that goes with
+   * its inode number.
+   */
+  async find(parent: Node, name: string, oldest?: Stamp, alone = true, id?: NodeId): Promise<Found> {
     if (!isNameable(name) || name.includes('/')) throw new FsError(name.length > 2 ? 'ENAMETOOLONG' : 'EINVAL');
+    let since = oldest ?? this.deps.metadataCache.horizon();
     let showsDetails: boolean | undefined;
     let asked = false;
     // Resolve again after every await: the name, or the parent's key, may have changed meanwhile.
     for (let described = 0; ;) {
       if (!parent.isLinked) throw new FsError(parent.file.unlinked ? 'ENOENT' : 'ESTALE');
+      since = this.horizonIn(parent, since);
       const result = this.peek(parent, name, since);
       if (!result) {
         asked = true;
-        await this.deps.metadataCache.fetch(parent.key, name, since, this.hints.showedDetails(parent));
-        continue;
+        if (await this.fetch(parent, name, since)) continue;
+        return { node: undefined, checked: stamp(), [Symbol.dispose]: ignore };
       }
       const done = showsDetails === false || described >= DESCRIBE_TRIES;
       const key = done ? undefined : this.undescribedKey(parent, name, result, since);
@@ -131,11 +162,11 @@ export class Namespace {
       }
       if (key === undefined) {
         this.deps.tally[asked || described > 0 ? 'metadataMisses' : 'metadataHits']++;
-        const node = this.nodeFor(parent, name, result);
+        const node = this.nodeFor(parent, name, result, id);
         return { node, checked: result.checked, [Symbol.dispose]: () => node?.[Symbol.dispose]() };
       }
       if (showsDetails === undefined) {
-        showsDetails = await this.hints.showsDetails(parent, since);
+        showsDetails = await this.hints.showsDetails(parent, this.markerHorizon(parent, oldest));
       } else {
         described++;
         const describing = this.hints.describe(key);
@@ -155,7 +186,7 @@ export class Namespace {
   /**
    * The node for a lookup result, with a reference: the current one if it is still the same file, or else a new one.
    */
-  nodeFor(parent: Node, name: string, result: LookupResult): Node | undefined {
+  nodeFor(parent: Node, name: string, result: LookupResult, id?: NodeId): Node | undefined {
     const { nodes } = this.deps;
     const child = parent.children?.get(name);
     if (result.kind === 'absent') {
@@ -173,7 +204,8 @@ export class Namespace {
       if (origin && child?.file.origin && !child.isDirectory && !sameBytes(child.file.origin, origin)) {
         nodes.supersede(child);
       }
-      node = nodes.add(parent, name, parent.children?.get(name)?.ino ?? nodes.numbers.of(parent.ino, name), type, file);
+      const ino = parent.children?.get(name)?.ino ?? nodes.numbers.of(parent.ino, name);
+      node = nodes.add(parent, name, ino, type, file, id !== undefined && inoOf(id) === ino ? id : ino);
     }
     if (node.isDirectory) this.hints.update(node);
     const isListed = result.kind === 'directory' && result.entryName !== undefined;
@@ -184,7 +216,8 @@ export class Namespace {
   /** Transfers the caller's reference to the entry, which the kernel later forgets. */
   entryOf(node: Node): Entry {
     node.lookups++;
-    return { node: node.id, stat: this.stats.of(node), validFor: this.deps.metadataCache.validFor(node.checked) };
+    const validFor = this.deps.metadataCache.validFor(node.checked);
+    return this.links.shown(node, { node: node.id, stat: this.stats.of(node), validFor });
   }
 
   async attributesOf(node: Node): Promise<Attributes> {
@@ -197,11 +230,16 @@ export class Namespace {
 
   currentAttributes(node: Node): Attributes {
     const { metadataCache, settings } = this.deps;
-    return {
-      stat: this.stats.of(node),
-      validFor:
-        isPinned(node) && !this.growth.isFollowed(node) ? settings.metadataTtl : metadataCache.validFor(node.checked),
-    };
+    const validFor =
+      isPinned(node) && !this.growth.isFollowed(node) ? settings.metadataTtl : metadataCache.validFor(node.checked);
+    return this.links.shown(node, { stat: this.stats.of(node), validFor });
+  }
+
+  /** For a node that follows its object: call as it moves to a version with other bytes. */
+  noteOthersBytes(node: Node, size: number): void {
+    node.hasOthersAppends = true;
+    this.deps.nodes.invalidate({ kind: 'size', node: node.id, size });
+    this.deps.nodes.invalidate({ kind: 'data', node: node.id });
   }
 
   /** The names in a directory that the bucket may not list yet. */
@@ -209,6 +247,52 @@ export class Namespace {
     const pending = [...(this.deps.writeback.pending.occupiedIn(directory.key) ?? [])];
     const unflushed = [...(directory.children?.values() ?? [])].filter((child) => child.isLocal);
     return new Set([...pending.map(nameOf), ...unflushed.map(({ name }) => name)]);
+  }
+
+  /**
+   * False if the name is absent because the store could not hold it. Such a name is looked for in a listing where that
+   * is cheap: another program may have stored it all the same, and a request that has it in its address may fail.
+   */
+  private async fetch(parent: Node, name: string, since: Stamp): Promise<boolean> {
+    const { metadataCache } = this.deps;
+    const { key } = parent;
+    const isOdd = !this.canHold(key + name);
+    if (isOdd && !(await metadataCache.isLarge(key))) {
+      for await (const names of metadataCache.entryNames(key, since)) if (names.includes(name)) break;
+      return this.peek(parent, name, since) !== undefined;
+    }
+    try {
+      await metadataCache.fetch(key, name, since, this.hints.showedDetails(parent));
+      return true;
+    } catch (error) {
+      if (isStoreError(error, 'key-too-long') || (isOdd && isStoreError(error, 'invalid'))) return false;
+      throw error;
+    }
+  }
+
+  private canHold(key: string): boolean {
+    try {
+      this.deps.store.validate(key);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  /** With no TTL, the walk that reached a directory has just read its marker. */
+  private markerHorizon({ checked }: Node, oldest: Stamp | undefined): Stamp {
+    const { settings, metadataCache } = this.deps;
+    return settings.metadataTtl === 0 && checked > 0 ? checked : (oldest ?? metadataCache.horizon());
+  }
+
+  private async findConfirmed(parent: Node, name: string): Promise<Found> {
+    const { store, metadataCache } = this.deps;
+    const began = stamp();
+    const found = await this.find(parent, name);
+    if (!found.node || found.checked > began) return found;
+    using node = found.node;
+    const exists = await (node.isDirectory ? hasEntries(store, node.key) : metadataCache.refresh(node.key));
+    return await this.find(parent, name, exists ? undefined : began);
   }
 
   private async revalidate(node: Node, since: Stamp): Promise<void> {
@@ -234,7 +318,11 @@ export class Namespace {
     if (result.kind === 'local') {
       if (file !== result.file) return false;
     } else {
-      if (!file.origin || !file.isStored || file.failure || !sameBytes(file.origin, result.object)) return false;
+      if (!file.origin || !file.isStored || file.failure) return false;
+      if (!sameBytes(file.origin, result.object)) {
+        if (!node.followsObject) return false;
+        this.noteOthersBytes(node, result.object.size);
+      }
       file.replaceOrigin(result.object);
     }
     return node.isLocal || this.stats.fileType(file.metadata) === node.type;
