@@ -174,7 +174,7 @@ export class NodeTable {
       if (!node) this.oldest = this.nodes.values();
       // Skip directories: invalidating a process's working directory would make it look deleted.
       else if (node.parent && !node.isDirectory && node.file.openHandles === 0) {
-        this.invalidate({ kind: 'entry', parent: node.parent.id, name: node.name });
+        this.invalidate({ kind: 'unused', node: node.id, parent: node.parent.id, name: node.name });
       }
     }
   }

@@ -45,4 +45,14 @@ export const MUTANTS = {
       to: "else finish(entries, () => 'refused');",
     },
   ],
+
+  // Many hosts: an append lands once, a reader sees one version, and a lock's holder sees the last one's work.
+  lineage: [
+    { file: 'writeback/queue/appends.ts', from: 'if (!file || found.version ===', to: 'if (true || found.version ===' },
+  ],
+  snapshot: [{ file: 'vfs/index.ts', from: 'fs.files.displace(file)', to: 'file' }],
+  fence: [{ file: 'vfs/locks/fences.ts', from: 'if (leases.length === 0) return', to: 'return' }],
+  'lock-refresh': [
+    { file: 'vfs/locks/coherence.ts', from: 'if (node.key === key) this.adopt', to: 'if (false) this.adopt' },
+  ],
 };

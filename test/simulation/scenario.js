@@ -2,6 +2,7 @@
 import assert from 'node:assert';
 import fc from 'fast-check';
 import { SHAPES } from '../vfs/model/shapes.js';
+import { leaseScenarios, playLeases } from './leases.js';
 import { Killed } from './machine/host.js';
 import { Random } from './machine/random.js';
 import { CALLS, EVENTS } from './steps.js';
@@ -45,7 +46,7 @@ function narrowed({ setup, script, focus }) {
   };
 }
 
-export const scenarios = record({
+const fileScenarios = record({
   focus: fc.noShrink(fc.nat()),
   setup: record({
     store: fc.constantFrom('plain', 'plain', 'tiers', 'mirror', 'pool'),
@@ -72,6 +73,8 @@ export const scenarios = record({
     },
   ),
 }).map(narrowed);
+
+export const scenarios = fc.oneof({ weight: 7, arbitrary: fileScenarios }, { weight: 1, arbitrary: leaseScenarios });
 
 async function fill(world) {
   const { random, buckets, setup } = world;
@@ -120,7 +123,7 @@ export async function simulate({ setup, script }, program, trace) {
   const onStray = (error) => error instanceof Killed || world.fail(error);
   process.on('unhandledRejection', onStray);
   try {
-    await world.clock.run(Promise.race([play(world, script), failed]));
+    await world.clock.run(Promise.race([(setup.leases ? playLeases : play)(world, script), failed]));
   } finally {
     for (const host of world.hosts) for (const each of [...host.processes]) each.exit();
     await new Promise(setImmediate);

@@ -126,7 +126,7 @@ export class DirectoryHandle {
     const { deps, names } = this.parts;
     this.key = this.node.key;
     this.metOutage = false;
-    this.since = deps.metadataCache.horizon();
+    this.since = names.horizonIn(this.node);
     const local = names.localNames(this.node);
     deps.metadataCache.table.times.noteRead(this.key);
     await deps.prefetcher.directoryOpened(this.key);
