@@ -1,37 +1,21 @@
 // The calls of `FileSystem`, each handed to the part that owns it. This level turns ids into nodes and keeps them alive.
-import type { ReadAhead } from '../cache/prefetch/read-ahead.js';
 import type { Action } from '../config/policy-options.js';
 import { PERMISSIONS, S_IFDIR, S_IFLNK, S_IFMT, S_IFREG } from '../store/formats/mode.js';
 import { inlineLinkTarget } from '../store/formats/posix-metadata.js';
 import { MAX_NAME_BYTES, parentOf } from '../store/keys.js';
-import { KiB } from '../support/units.js';
 import { allFinished } from '../support/promises.js';
+import { KiB } from '../support/units.js';
 import { ticketOf } from '../writeback/api.js';
 import type * as api from './api.js';
 import { WHOLE_FILE } from './api.js';
-import { DirectoryAttrHints, type DirectoryAttrHintsDeps } from './attributes/directory-attr-hints.js';
-import { AttributeEditor, type AttributeEditorDeps } from './attributes/setattr.js';
-import { Stats } from './attributes/stat.js';
 import { FsError, quietly } from './errors.js';
-import { Growth } from './files/growth.js';
-import { OpenFiles, type OpenFilesDeps } from './files/open-files.js';
-import { Reading, type ReadingDeps } from './files/reading.js';
-import { Writing, type WritingDeps } from './files/writing.js';
+import type { OpenFiles } from './files/open-files.js';
 import { Handles } from './handles.js';
-import { BucketLocks } from './locks/bucket-locks.js';
-import { Coherence, type CoherenceDeps } from './locks/coherence.js';
-import type { Fences } from './locks/fences.js';
-import { FileLocks } from './locks/file-locks.js';
-import { Creation, type CreationDeps } from './names/creation.js';
-import { DirectoryHandle, type DirectoryHandleDeps } from './names/directory-handle.js';
+import { DirectoryHandle } from './names/directory-handle.js';
 import { nodeOfHandle } from './names/file-handles.js';
-import { HardLinks } from './names/hard-links.js';
-import { Linking, type LinkingDeps } from './names/linking.js';
-import { LONGEST_ABSENCE, Namespace, type NamespaceDeps } from './names/namespace.js';
-import { Removal, type RemovalDeps } from './names/removal.js';
-import { Renamer, type RenameDeps } from './names/rename.js';
-import type { TreeMover, TreeMoverDeps } from './names/tree-mover.js';
+import { LONGEST_ABSENCE } from './names/namespace.js';
 import type { Node } from './node.js';
+import type { FileSystemDeps, Parts } from './parts.js';
 
 const MAX_LINK_BYTES = 4095;
 /** A bucket has no size. Programs that check for room before they write are told of a pebibyte. */
@@ -44,82 +28,38 @@ const SPACE: api.Space = {
   maxNameLength: MAX_NAME_BYTES,
 };
 
-/** Each part declares the services that it uses. */
-export type FileSystemDeps = AttributeEditorDeps &
-  CoherenceDeps &
-  CreationDeps &
-  DirectoryAttrHintsDeps &
-  DirectoryHandleDeps &
-  LinkingDeps &
-  NamespaceDeps &
-  OpenFilesDeps &
-  ReadingDeps &
-  RemovalDeps &
-  RenameDeps &
-  TreeMoverDeps &
-  WritingDeps;
-
 export class BucketFileSystem implements api.FileSystem {
-  readonly files: OpenFiles;
-  readonly locks: FileLocks;
   private readonly directories = new Handles<DirectoryHandle>();
-  private readonly hints: DirectoryAttrHints;
-  private readonly names: Namespace;
-  private readonly reading: Reading;
-  private readonly attributes: AttributeEditor;
-  private readonly creation: Creation;
-  private readonly removal: Removal;
-  private readonly renamer: Renamer;
-  private readonly writing: Writing;
-  private readonly links: HardLinks;
-  private readonly linking: Linking;
-  private readonly coherence: Coherence;
   /** `--locks bucket`. */
   private readonly isShared: boolean;
-  private invalidated = () => Promise.resolve();
 
   constructor(
     private readonly deps: FileSystemDeps,
-    readAhead: ReadAhead,
-    trees: TreeMover,
-    fences: Fences,
+    private readonly parts: Parts,
   ) {
-    const stats = new Stats(deps);
-    const hints = (this.hints = new DirectoryAttrHints(deps, stats));
-    const links = (this.links = new HardLinks(deps.nodes));
-    const growth = new Growth(deps);
-    const names = (this.names = new Namespace(deps, hints, stats, growth, links));
-    const reading = (this.reading = new Reading(deps, growth));
-    const writing = (this.writing = new Writing(deps, hints));
-    const removal = (this.removal = new Removal(deps, names, reading, stats));
-    this.files = new OpenFiles(deps, reading, writing, readAhead);
-    this.attributes = new AttributeEditor(deps, hints, stats);
-    const creation = (this.creation = new Creation(deps, names, hints, stats, writing, removal));
-    this.linking = new Linking({ deps, stats, reading, writing, creation, links });
-    this.renamer = new Renamer({ deps, names, hints, stats, reading, writing, removal, trees });
-    this.coherence = new Coherence({ deps, names, hints, writing, invalidated: () => this.invalidated() });
     this.isShared = deps.settings.locks === 'bucket';
-    const leases = this.isShared ? deps.store.guard?.fileLeases : undefined;
-    const bucket = leases && new BucketLocks(leases, fences, this.coherence);
-    this.locks = new FileLocks((handle) => deps.nodes.latest(this.files.nodeOf(handle).id), bucket);
+  }
+
+  get files(): OpenFiles {
+    return this.parts.files;
   }
 
   async lookup(parent: api.NodeId, name: string): Promise<api.Entry | api.Absence> {
     using directory = this.directory(parent);
-    const { node, checked } = await this.names.lookup(directory, name);
-    if (node) return this.names.entryOf(node);
+    const { node, checked } = await this.parts.names.lookup(directory, name);
+    if (node) return this.parts.names.entryOf(node);
     // Negative dentries are not tracked, so a lock could not drop them.
     return { node, validFor: Math.min(this.isShared ? 0 : LONGEST_ABSENCE, this.deps.metadataCache.validFor(checked)) };
   }
 
   recall(parent: api.NodeId, name: string): api.Entry | undefined {
     const node = this.deps.nodes.get(parent).children?.get(name);
-    return node && { ...this.names.entryOf(node.retain()), validFor: 0 };
+    return node && { ...this.parts.names.entryOf(node.retain()), validFor: 0 };
   }
 
   async resolve(id: api.NodeId, name: '.' | '..'): Promise<api.Entry> {
-    using node = await nodeOfHandle(this.deps.nodes, this.names, id);
-    return this.names.entryOf((name === '.' ? node : (node.parent ?? node)).retain());
+    using node = await nodeOfHandle(this.deps.nodes, this.parts.names, id);
+    return this.parts.names.entryOf((name === '.' ? node : (node.parent ?? node)).retain());
   }
 
   generation(): number {
@@ -132,7 +72,9 @@ export class BucketFileSystem implements api.FileSystem {
 
   async getattr(id: api.NodeId, justLookedUp = false): Promise<api.Attributes> {
     using node = this.node(id);
-    return justLookedUp && node.isLinked ? this.names.currentAttributes(node) : await this.names.attributesOf(node);
+    return justLookedUp && node.isLinked
+      ? this.parts.names.currentAttributes(node)
+      : await this.parts.names.attributesOf(node);
   }
 
   async setattr(id: api.NodeId, changes: api.AttributeChanges, handle?: api.HandleId): Promise<api.Attributes> {
@@ -140,33 +82,35 @@ export class BucketFileSystem implements api.FileSystem {
     using node = this.node(id);
     // A handle was checked when it was opened.
     if (handle === undefined || changes.size === undefined) this.permit('write', node);
-    if (handle !== undefined) this.locks.requireHeld(handle);
-    this.links.separate(node);
-    await this.names.attributesOf(node);
+    if (handle !== undefined) this.parts.locks.requireHeld(handle);
+    this.parts.links.separate(node);
+    await this.parts.names.attributesOf(node);
     if (changes.size === undefined) {
-      await this.attributes.set(node, changes);
+      await this.parts.attributes.set(node, changes);
     } else {
       if (node.isDirectory) throw new FsError('EISDIR');
       const flushFollows = await this.files.truncate(node, changes.size, handle);
       // The kernel adds mtime = now to every truncation. Ignore it, so that the directory is not marked as for
       // utimens.
-      await this.attributes.set(node, { ...changes, mtime: changes.mtime === 'now' ? undefined : changes.mtime });
+      await this.parts.attributes.set(node, { ...changes, mtime: changes.mtime === 'now' ? undefined : changes.mtime });
       if (!flushFollows) await this.files.send(node);
     }
-    return this.names.currentAttributes(node);
+    return this.parts.names.currentAttributes(node);
   }
 
   async create(parent: api.NodeId, name: string, mode: number, flags: api.OpenFlags, caller: api.Owner) {
     this.requireWritable();
     using directory = this.directory(parent);
-    const opened = (node: Node, handle: api.HandleId) => ({ ...this.names.entryOf(node.retain()), handle });
+    const opened = (node: Node, handle: api.HandleId) => ({ ...this.parts.names.entryOf(node.retain()), handle });
     try {
       const wanted = { mode: S_IFREG | (mode & PERMISSIONS), caller };
       if (flags.exclusive && this.isShared) {
-        using node = await this.creation.wholeFile(directory, name, { ...wanted, claims: true });
+        using node = await this.parts.creation.wholeFile(directory, name, { ...wanted, claims: true });
         return opened(node, this.files.add(node, flags));
       }
-      return await this.creation.file(directory, name, wanted, (node) => opened(node, this.files.add(node, flags)));
+      return await this.parts.creation.file(directory, name, wanted, (node) =>
+        opened(node, this.files.add(node, flags)),
+      );
     } catch (error) {
       if (flags.exclusive || !(error instanceof FsError) || error.errno !== 'EEXIST') throw error;
       // A negative dentry was stale. ESTALE makes the kernel look up again, and check the existing file's
@@ -179,29 +123,29 @@ export class BucketFileSystem implements api.FileSystem {
     this.requireWritable();
     using directory = this.directory(parent);
     const wanted = { mode: S_IFDIR | (mode & PERMISSIONS), caller, claims: this.isShared };
-    return this.names.entryOf(await this.creation.directory(directory, name, wanted));
+    return this.parts.names.entryOf(await this.parts.creation.directory(directory, name, wanted));
   }
 
   async mknod(parent: api.NodeId, name: string, mode: number, rdev: number, caller: api.Owner): Promise<api.Entry> {
     this.requireWritable();
     using directory = this.directory(parent);
     const wanted = { mode: mode & S_IFMT ? mode : S_IFREG | mode, rdev, caller, claims: this.isShared };
-    return this.names.entryOf(await this.creation.wholeFile(directory, name, wanted));
+    return this.parts.names.entryOf(await this.parts.creation.wholeFile(directory, name, wanted));
   }
 
   async symlink(parent: api.NodeId, name: string, target: Uint8Array, caller: api.Owner): Promise<api.Entry> {
     this.requireWritable();
     using directory = this.directory(parent);
     const wanted = { mode: S_IFLNK | 0o777, caller, claims: this.isShared };
-    const fill = (node: Node) => this.writing.write(node, 0, target);
-    return this.names.entryOf(await this.creation.wholeFile(directory, name, wanted, fill));
+    const fill = (node: Node) => this.parts.writing.write(node, 0, target);
+    return this.parts.names.entryOf(await this.parts.creation.wholeFile(directory, name, wanted, fill));
   }
 
   async link(id: api.NodeId, newParent: api.NodeId, newName: string): Promise<api.Entry> {
     this.requireWritable();
     using source = this.node(id);
     using directory = this.directory(newParent);
-    return this.names.entryOf(await this.linking.link(source, directory, newName));
+    return this.parts.names.entryOf(await this.parts.linking.link(source, directory, newName));
   }
 
   async readlink(id: api.NodeId): Promise<Uint8Array> {
@@ -211,7 +155,7 @@ export class BucketFileSystem implements api.FileSystem {
     const inline = inlineLinkTarget(node.file.metadata);
     if (inline !== undefined) return Buffer.from(inline);
     if (node.file.size > MAX_LINK_BYTES) throw new FsError('ENAMETOOLONG');
-    const loan = await this.reading.read(node.file, 0, MAX_LINK_BYTES);
+    const loan = await this.parts.reading.read(node.file, 0, MAX_LINK_BYTES);
     const target = Buffer.concat(loan.chunks);
     loan.release();
     return target;
@@ -220,13 +164,13 @@ export class BucketFileSystem implements api.FileSystem {
   async unlink(parent: api.NodeId, name: string): Promise<void> {
     this.requireWritable();
     using directory = this.directory(parent);
-    await this.removal.unlink(directory, name);
+    await this.parts.removal.unlink(directory, name);
   }
 
   async rmdir(parent: api.NodeId, name: string): Promise<void> {
     this.requireWritable();
     using directory = this.directory(parent);
-    await this.removal.rmdir(directory, name);
+    await this.parts.removal.rmdir(directory, name);
   }
 
   async rename(
@@ -239,25 +183,25 @@ export class BucketFileSystem implements api.FileSystem {
     this.requireWritable();
     using from = this.directory(parent);
     using to = this.directory(newParent);
-    await this.locks.extend(from.key + name, to.key + newName);
-    await this.renamer.rename({ parent: from, name }, { parent: to, name: newName }, options?.noReplace ?? false);
+    await this.parts.locks.extend(from.key + name, to.key + newName);
+    await this.parts.renamer.rename({ parent: from, name }, { parent: to, name: newName }, options?.noReplace ?? false);
   }
 
   async open(id: api.NodeId, flags: api.OpenFlags): Promise<api.HandleId> {
     using node = this.deps.nodes.latest(id).retain();
     if (flags.write || flags.truncate) {
       this.requireWritable();
-      this.links.separate(node);
+      this.parts.links.separate(node);
     }
-    if (node.followsObject && !this.locks.isLeased(node)) {
-      await this.coherence.follow(node.key, [node]);
-      await this.invalidated();
+    if (node.followsObject && !this.parts.locks.isLeased(node)) {
+      await this.parts.coherence.follow(node.key, [node]);
+      await this.parts.coherence.invalidated();
     }
     return await this.files.open(id, flags);
   }
 
   async read(handle: api.HandleId, offset: number, length: number): Promise<api.Loan> {
-    this.locks.requireHeld(handle);
+    this.parts.locks.requireHeld(handle);
     return this.files.read(handle, offset, length);
   }
 
@@ -276,38 +220,39 @@ export class BucketFileSystem implements api.FileSystem {
   }
 
   async flush(handle: api.HandleId, owner?: string): Promise<void> {
-    if (owner === undefined || this.locks.isIdle) return this.files.flush(handle);
+    if (owner === undefined || this.parts.locks.isIdle) return this.files.flush(handle);
     await allFinished([this.unlock(handle, { ...WHOLE_FILE, kind: 'record', owner }), this.files.flush(handle)]);
   }
 
   async fsync(handle: api.HandleId): Promise<void> {
     await this.files.fsync(handle);
-    this.locks.requireHeld(handle);
+    this.parts.locks.requireHeld(handle);
   }
 
   release(handle: api.HandleId): void {
-    this.locks.release(handle);
+    this.parts.locks.release(handle);
     this.files.release(handle);
   }
 
   lock(handle: api.HandleId, lock: api.FileLock, how: api.LockWait): Promise<void> {
-    return this.locks.lock(handle, lock, how);
+    return this.parts.locks.lock(handle, lock, how);
   }
 
   unlock(handle: api.HandleId, range: api.LockRange): Promise<void> {
-    return this.locks.unlock(handle, range);
+    return this.parts.locks.unlock(handle, range);
   }
 
   testLock(handle: api.HandleId, lock: api.FileLock): Promise<api.FileLock | undefined> {
-    return this.locks.test(handle, lock);
+    return this.parts.locks.test(handle, lock);
   }
 
   flushesLocks(id: api.NodeId): boolean {
-    return this.isShared || this.locks.isInUse(this.deps.nodes.latest(id));
+    return this.isShared || this.parts.locks.isInUse(this.deps.nodes.latest(id));
   }
 
   opendir(id: api.NodeId): api.HandleId {
-    const { deps, names, hints } = this;
+    const { deps } = this;
+    const { names, hints } = this.parts;
     if (!deps.nodes.get(id).isDirectory) throw new FsError('ENOTDIR');
     this.permit('list', deps.nodes.get(id));
     return this.directories.add(new DirectoryHandle({ deps, names, hints }, this.node(id)));
@@ -332,39 +277,39 @@ export class BucketFileSystem implements api.FileSystem {
   async getxattr(id: api.NodeId, name: string): Promise<Uint8Array> {
     const node = this.deps.nodes.get(id);
     if (name.startsWith('user.') && !node.isDirectory) this.permit('read', node);
-    return this.attributes.getXattr(node, name);
+    return this.parts.attributes.getXattr(node, name);
   }
 
   listxattr(id: api.NodeId): Promise<string[]> {
-    return Promise.resolve().then(() => this.attributes.listXattrs(this.deps.nodes.get(id)));
+    return Promise.resolve().then(() => this.parts.attributes.listXattrs(this.deps.nodes.get(id)));
   }
 
   async setxattr(id: api.NodeId, name: string, value: Uint8Array, only?: 'create' | 'replace'): Promise<void> {
     this.requireWritable();
     using node = this.node(id);
     this.permit('write', node);
-    await this.attributes.setXattr(node, name, value, only);
+    await this.parts.attributes.setXattr(node, name, value, only);
   }
 
   async removexattr(id: api.NodeId, name: string): Promise<void> {
     this.requireWritable();
     using node = this.node(id);
     this.permit('write', node);
-    await this.attributes.setXattr(node, name, undefined, 'replace');
+    await this.parts.attributes.setXattr(node, name, undefined, 'replace');
   }
 
   statfs(): api.Space {
     return SPACE;
   }
 
-  onInvalidate(listener: (invalidation: api.Invalidation) => void, invalidated = this.invalidated): void {
+  onInvalidate(listener: (invalidation: api.Invalidation) => void, invalidated?: () => Promise<void>): void {
     this.deps.nodes.onInvalidate(listener);
-    this.invalidated = invalidated;
+    if (invalidated) this.parts.coherence.invalidated = invalidated;
   }
 
   private beforeChange(handle: api.HandleId): void {
-    this.locks.requireHeld(handle);
-    this.links.separate(this.files.nodeOf(handle));
+    this.parts.locks.requireHeld(handle);
+    this.parts.links.separate(this.files.nodeOf(handle));
   }
 
   private node(id: api.NodeId): Node {

@@ -15,12 +15,13 @@ import { claimJournal } from '../writeback/journal/claim.js';
 import type { Observer } from '../writeback/queue/reconciler.js';
 import { composeDetails } from './attributes/object-details.js';
 import { refreshPath, warmPath } from './cache-control.js';
-import { BucketFileSystem, type FileSystemDeps } from './file-system.js';
+import { BucketFileSystem } from './file-system.js';
 import { Fences } from './locks/fences.js';
 import { finishResumed, requireFileLeases } from './locks/index.js';
 import { TreeMover } from './names/tree-mover.js';
 import { NodeTable } from './node-table.js';
 import type { Node } from './node.js';
+import { assembleParts, type FileSystemDeps } from './parts.js';
 import type { Problem, Volume, VolumeEvent, VolumeSettings } from './volume-api.js';
 
 /** After a refusal or a conflict, makes the name show what the bucket has, here and in the kernel. */
@@ -70,7 +71,7 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
       // A store that ignores the condition on a copy's source may have copied another writer's bytes.
       if (store.capabilities.conditions.copySource || sameBytes(from, to)) blocks.carryOver(from, to);
     },
-    merging: (file) => fs.files.displace(file),
+    merging: (file) => parts.files.displace(file),
     reverted: (key) => revert(nodes, key),
   };
   const sending = {
@@ -99,20 +100,20 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
     ...locks,
   };
   const trees = new TreeMover(deps);
-  const fs = new BucketFileSystem(deps, new ReadAhead(blocks, shares), trees, fences);
+  const parts = assembleParts(deps, new ReadAhead(blocks, shares), trees, fences);
   await writeback.start();
   const resuming = Promise.all(resumed.map((fence) => finishResumed(fence, fences, writeback)));
 
   return {
-    fs,
+    fs: new BucketFileSystem(deps, parts),
     backlog: () => writeback.backlog(),
     checkInvariants() {
       writeback.checkInvariants();
       nodes.checkInvariants();
     },
     async sync(isHeard = () => true) {
-      await fs.files.finishReleases();
-      const [{ unsent, failed }] = await Promise.all([writeback.drain(isHeard), fs.locks.finishReleases()]);
+      await parts.files.finishReleases();
+      const [{ unsent, failed }] = await Promise.all([writeback.drain(isHeard), parts.locks.finishReleases()]);
       if (unsent.length === 0) await resuming;
       return { unsent: problemsOf(unsent), failed: problemsOf(failed) };
     },
@@ -122,7 +123,7 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
       blockHits: blocks.counts.hits,
       blockMisses: blocks.counts.misses,
       diskHits: blocks.counts.diskHits,
-      openFiles: fs.files.count,
+      openFiles: parts.files.count,
       inodes: nodes.size,
       cachedBytes: blocks.size,
       diskCachedBytes: disk?.size ?? 0,
@@ -132,9 +133,9 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
     refresh: (where) => refreshPath(deps, where),
     setMemory: (bytes) => blocks.resize(Object.assign(shares, shareMemory(bytes))),
     async close() {
-      fs.files.stop();
-      const closing = writeback.close(fs.files.finishReleases());
-      fs.locks.close();
+      parts.files.stop();
+      const closing = writeback.close(parts.files.finishReleases());
+      parts.locks.close();
       leases?.close();
       metadataCache.close();
       blocks.close();

@@ -73,12 +73,13 @@ describe.runIf(await available('minio'))('between two hosts', () => {
   let bucket, hosts;
   beforeAll(async () => {
     ({ bucket, hosts } = await twoHosts('minio'));
-    for (const name of ['flock', 'lockf', 'cached', 'timer', 'moving']) await bucket.client.put(`${name}/f`, 'one');
+    for (const name of ['flock', 'lockf', 'cached', 'append', 'timer', 'moving'])
+      await bucket.client.put(`${name}/f`, 'one');
   });
 
-  async function openOnBoth(name) {
+  async function openOnBoth(name, flags = 'os.O_RDWR') {
     const both = [python(), python()];
-    await Promise.all(both.map((each, index) => each(`fd = os.open('${hosts[index].path(name)}', os.O_RDWR)`)));
+    await Promise.all(both.map((each, index) => each(`fd = os.open('${hosts[index].path(name)}', ${flags})`)));
     return both;
   }
 
@@ -101,6 +102,17 @@ describe.runIf(await available('minio'))('between two hosts', () => {
     await there('import mmap; lockf(fd, LOCK_EX); m = mmap.mmap(fd, 3); m[:] = b"two"; lockf(fd, LOCK_UN)');
     expect(String(await bucket.client.get('cached/f'))).toBe('two');
     expect(await here('lockf(fd, LOCK_SH); result = m[:] + os.pread(fd, 9, 0)')).toBe('twotwo');
+  });
+
+  test('an append under the lock begins at the true end, and can be read back', async () => {
+    const [here, there] = await openOnBoth('append/f', 'os.O_RDWR | os.O_APPEND');
+    const add = (text) =>
+      `flock(fd, LOCK_EX); os.write(fd, b'${text}'); result = os.pread(fd, 99, 0); flock(fd, LOCK_UN)`;
+    expect([await here(add(' a')), await there(add(' b')), await here(add(' c'))]).toEqual([
+      'one a',
+      'one a b',
+      'one a b c',
+    ]);
   });
 
   test('a waiter that is interrupted leaves the queue', async () => {

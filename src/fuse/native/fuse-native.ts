@@ -2,7 +2,7 @@
 import { constants } from 'node:fs';
 import type { Log } from '../../support/log.js';
 import type { Owner } from '../../vfs/api.js';
-import { FsError } from '../../vfs/errors.js';
+import { errnoOf, FsError } from '../../vfs/errors.js';
 import { platform } from '../platform/index.js';
 import { packXattrNames } from '../system-calls.js';
 import type { Adapter, Callback, FuseClass } from './binding.js';
@@ -12,8 +12,10 @@ import type { PathFileSystem } from './path-file-system.js';
 /** Without them writes are 4 KiB, and O_TRUNC publishes an empty object before the open. */
 const OPTIONS = ['big_writes', 'max_write=131072', 'atomic_o_trunc'];
 
-/** The binding drops the flags of a create. Assume O_EXCL, which cannot harm a file that has just appeared. */
-const CREATE_FLAGS = constants.O_RDWR | constants.O_EXCL;
+/** The binding drops the flags of a create. It may have had O_EXCL, so it must not open a file that has just appeared. */
+function refuseExisting(error: unknown): never {
+  throw errnoOf(error) === 'ESTALE' ? new FsError('EEXIST') : error;
+}
 
 /** The binding does not report the caller. Without allow_other it can only be our own user. */
 const caller = (): Owner => ({ uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0 });
@@ -39,7 +41,7 @@ export function adaptFuseNative(Fuse: FuseClass, directory: string, tree: PathFi
   const operations = {
     ...shared,
     open: async (path: string, flags: number) => (await tree.open(path, flags, OPEN_OPTIONS)).fd,
-    create: (path: string, mode: number) => tree.create(path, mode, CREATE_FLAGS, caller()),
+    create: (path: string, mode: number) => tree.create(path, mode, constants.O_RDWR, caller()).catch(refuseExisting),
     rename: (from: string, to: string) => tree.rename(from, to),
     // The binding passes the atime twice, so the mtime that was asked for is unknown.
     utimens() {

@@ -97,9 +97,10 @@ export class Contender implements FileLease {
         if (!(error instanceof LeaseLost) || !this.own?.isLost) throw error;
       }
       await this.lower(undefined);
-      // Of contenders that refused each other, the last to withdraw sees none left, so one of them always goes on.
+      // The pause also lets a holder finish whose `close` has returned: the kernel does not wait for that release.
+      await sleep(((1 + Math.random()) * TIE_PAUSE) / 2);
+      // Of contenders that refused each other, the last to look sees none left, so one of them always goes on.
       if (!queue && conflicting(await this.parts.rivals.all(), mode).length > 0) return 'busy';
-      await sleep(Math.random() * TIE_PAUSE);
     }
   }
 

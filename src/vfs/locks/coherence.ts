@@ -31,11 +31,12 @@ export interface CoherenceParts {
   names: Namespace;
   hints: DirectoryAttrHints;
   writing: Writing;
-  /** Resolves once the kernel has dropped all that has been invalidated. */
-  invalidated(): Promise<void>;
 }
 
 export class Coherence {
+  /** Resolves once the kernel has dropped all that has been invalidated. The front end sets it. */
+  invalidated = () => Promise.resolve();
+
   constructor(private readonly parts: CoherenceParts) {}
 
   /** Waits until the flushed changes to the files beside a key, and to the key, are stored or refused. */
@@ -51,7 +52,7 @@ export class Coherence {
     // The kernel writes dirty pages back before it drops them.
     const mappable = nodes.filter(({ file }) => file.size > 0);
     for (const node of mappable) deps.nodes.invalidate({ kind: 'data', node: node.id });
-    if (mappable.length > 0) await this.parts.invalidated();
+    if (mappable.length > 0) await this.invalidated();
     const seals = await Promise.allSettled(nodes.map((node) => writing.seal(node, 'soon')));
     deps.writeback.commit();
     return seals.find((seal) => seal.status === 'rejected')?.reason;
@@ -142,10 +143,6 @@ export class Coherence {
       deps.nodes.invalidate({ kind: 'attributes', node: child.id });
       deps.nodes.invalidate({ kind: 'expired', parent: parent.id, name: child.name });
     }
-  }
-
-  invalidated(): Promise<void> {
-    return this.parts.invalidated();
   }
 
   private canFollow({ file, lostConflict }: Node): boolean {

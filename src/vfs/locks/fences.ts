@@ -51,10 +51,12 @@ export class Fences {
     return fs.readdirSync(this.journalDirectory).flatMap((name) => {
       const [, digest, id] = RECORD.exec(name) ?? [];
       if (id === undefined) return [];
-      const keys = new Set(unsent.map(({ key }) => key).filter((key) => digestOf(directoryOf(key)) === digest));
+      const keys = unsent.map(({ key }) => key).filter((key) => digestOf(directoryOf(key)) === digest);
+      // What the new mount writes is not the old holder's, but a conflict copy of an unsent change is.
+      const encloses = (other: string) => keys.some((key) => other === key || other.startsWith(`${key}.conflict-`));
       const lease = leases.resume(id);
-      this.fences.set(lease, { record: join(this.journalDirectory, name), encloses: (key) => keys.has(key) });
-      return { lease, keys: [...keys] };
+      this.fences.set(lease, { record: join(this.journalDirectory, name), encloses });
+      return { lease, keys };
     });
   }
 

@@ -3,7 +3,6 @@ import { stamp, type Stamp } from '../../cache/metadata/clock.js';
 import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { Prefetcher } from '../../cache/prefetch/prefetcher.js';
 import type { Driver, ObjectInfo } from '../../store/driver.js';
-import { isStoreError } from '../../store/errors.js';
 import { S_IFDIR } from '../../store/formats/mode.js';
 import { MAX_NAME_BYTES, nameOf } from '../../store/keys.js';
 import { hasEntries } from '../../store/listing.js';
@@ -20,6 +19,7 @@ import type { Growth } from '../files/growth.js';
 import { inoOf, type NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
 import type { VolumeSettings } from '../volume-api.js';
+import { fetchName } from './fetch-name.js';
 import type { HardLinks } from './hard-links.js';
 
 /** `entryName` is the metadata cache's entry that gave the answer, if one did. */
@@ -145,7 +145,7 @@ export class Namespace {
       const result = this.peek(parent, name, since);
       if (!result) {
         asked = true;
-        if (await this.fetch(parent, name, since)) continue;
+        if (await fetchName(this.deps, parent.key, name, since, this.hints.showedDetails(parent))) continue;
         return { node: undefined, checked: stamp(), [Symbol.dispose]: ignore };
       }
       const done = showsDetails === false || described >= DESCRIBE_TRIES;
@@ -247,36 +247,6 @@ export class Namespace {
     const pending = [...(this.deps.writeback.pending.occupiedIn(directory.key) ?? [])];
     const unflushed = [...(directory.children?.values() ?? [])].filter((child) => child.isLocal);
     return new Set([...pending.map(nameOf), ...unflushed.map(({ name }) => name)]);
-  }
-
-  /**
-   * False if the name is absent because the store could not hold it. Such a name is looked for in a listing where that
-   * is cheap: another program may have stored it all the same, and a request that has it in its address may fail.
-   */
-  private async fetch(parent: Node, name: string, since: Stamp): Promise<boolean> {
-    const { metadataCache } = this.deps;
-    const { key } = parent;
-    const isOdd = !this.canHold(key + name);
-    if (isOdd && !(await metadataCache.isLarge(key))) {
-      for await (const names of metadataCache.entryNames(key, since)) if (names.includes(name)) break;
-      return this.peek(parent, name, since) !== undefined;
-    }
-    try {
-      await metadataCache.fetch(key, name, since, this.hints.showedDetails(parent));
-      return true;
-    } catch (error) {
-      if (isStoreError(error, 'key-too-long') || (isOdd && isStoreError(error, 'invalid'))) return false;
-      throw error;
-    }
-  }
-
-  private canHold(key: string): boolean {
-    try {
-      this.deps.store.validate(key);
-      return true;
-    } catch {
-      return false;
-    }
   }
 
   /** With no TTL, the walk that reached a directory has just read its marker. */
