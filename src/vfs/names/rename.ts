@@ -11,6 +11,7 @@ import type { Locks } from '../../support/locks.js';
 import { allFinished } from '../../support/promises.js';
 import { type Ticket, type Writeback } from '../../writeback/api.js';
 import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
+import { needsMarkerForTime } from '../attributes/moved-times.js';
 import type { Stats } from '../attributes/stat.js';
 import { errnoOf, FsError, quietly } from '../errors.js';
 import type { Reading } from '../files/reading.js';
@@ -115,7 +116,7 @@ export class Renamer {
     checkKey(deps, key);
     checkMove(deps.store.guard, source.key, key);
     if (target) deps.store.guard?.check('delete', key);
-    if ((to.parent !== source.parent && this.takesMarkAlong(source)) || this.wouldLookNewer(source)) {
+    if ((to.parent !== source.parent && this.takesMarkAlong(source)) || this.wouldLookNewer(source, to.parent)) {
       source.needsMark = true;
       await hints.load(to.parent, deps.metadataCache.horizon());
     }
@@ -154,9 +155,10 @@ export class Renamer {
    * Other mounts show the time of a file's copy, unless its directory is marked. That is near enough for a file that was
    * written just now, as one that is saved under a temporary name is.
    */
-  private wouldLookNewer(node: Node): boolean {
+  private wouldLookNewer(node: Node, directory: Node): boolean {
     const { file } = node;
     if (node.isDirectory || file.isDirty) return false;
+    if (!directory.file.origin && !needsMarkerForTime(file)) return false;
     return file.revision === 0 || this.parts.stats.of(node).mtime < nanosecondsOf(Date.now() - JUST_WRITTEN);
   }
 

@@ -10,6 +10,7 @@ import { directoryOf, isDirectoryKey, parentOf } from '../../store/keys.js';
 import { sameBytes } from '../../store/versions.js';
 import { type Ticket, type Writeback } from '../../writeback/api.js';
 import { FileState } from '../../writeback/file-state.js';
+import { needsMarkerForTime } from '../attributes/moved-times.js';
 import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
 import type { VolumeSettings } from '../volume-api.js';
@@ -102,7 +103,8 @@ export class TreeMover {
     const { times } = metadataCache.table;
     if (settings.attributes === 'never' || store.capabilities.bareMarkers) return;
     const copied = [...files].filter(([key, file]) => !isDirectoryKey(key) && !file.isDirty);
-    for (const directory of new Set(copied.map(([key]) => parentOf(key)))) {
+    const timed = copied.filter(([key, file]) => files.has(parentOf(key)) || needsMarkerForTime(file));
+    for (const directory of new Set(timed.map(([key]) => parentOf(key)))) {
       const marker = files.get(directory) ?? new FileState(directory);
       const known = marker.metadata ?? metadataCache.entryAt(directory)?.object?.details?.metadata;
       if (!isMark(known)) marker.edit(markEntry(nanosecondsOf(times.get(directory).changed ?? times.firstSeen)));
