@@ -140,13 +140,13 @@ export interface LockWait {
 
 /**
  * Something that the kernel may have cached and must drop. An `expired` entry must only be looked up again, which
- * spares what is mounted on it. An `unused` one is to save memory. A `size` is where the kernel must now take an
- * append to begin, which it does not ask about.
+ * spares what is mounted on it. An `unused` one is to save memory. An `end` is where the next append begins,
+ * which the kernel does not ask.
  */
 export type Invalidation =
   | { kind: 'entry' | 'expired'; parent: NodeId; name: string }
   | { kind: 'unused'; node: NodeId; parent: NodeId; name: string }
-  | { kind: 'size'; node: NodeId; size: number }
+  | { kind: 'end'; node: NodeId; size: number; lastByte: number }
   | { kind: 'attributes'; node: NodeId }
   | { kind: 'data'; node: NodeId };
 

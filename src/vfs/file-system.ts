@@ -101,16 +101,18 @@ export class BucketFileSystem implements api.FileSystem {
   async create(parent: api.NodeId, name: string, mode: number, flags: api.OpenFlags, caller: api.Owner) {
     this.requireWritable();
     using directory = this.directory(parent);
-    const opened = (node: Node, handle: api.HandleId) => ({ ...this.parts.names.entryOf(node.retain()), handle });
+    const opened = (node: Node) => {
+      if (this.isShared && flags.append) this.parts.coherence.appendedTo.add(node);
+      const handle = this.files.add(node, flags);
+      return { ...this.parts.names.entryOf(node.retain()), handle };
+    };
     try {
       const wanted = { mode: S_IFREG | (mode & PERMISSIONS), caller };
       if (flags.exclusive && this.isShared) {
         using node = await this.parts.creation.wholeFile(directory, name, { ...wanted, claims: true });
-        return opened(node, this.files.add(node, flags));
+        return opened(node);
       }
-      return await this.parts.creation.file(directory, name, wanted, (node) =>
-        opened(node, this.files.add(node, flags)),
-      );
+      return await this.parts.creation.file(directory, name, wanted, opened);
     } catch (error) {
       if (flags.exclusive || !(error instanceof FsError) || error.errno !== 'EEXIST') throw error;
       // A negative dentry was stale. ESTALE makes the kernel look up again, and check the existing file's
@@ -193,6 +195,7 @@ export class BucketFileSystem implements api.FileSystem {
       this.requireWritable();
       this.parts.links.separate(node);
     }
+    if (this.isShared && flags.append) this.parts.coherence.appendedTo.add(node);
     if (node.followsObject && !this.parts.locks.isLeased(node)) {
       await this.parts.coherence.follow(node.key, [node]);
       await this.parts.coherence.invalidated();

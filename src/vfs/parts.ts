@@ -51,7 +51,7 @@ export function assembleParts(deps: FileSystemDeps, readAhead: ReadAhead, trees:
   const creation = new Creation(deps, names, hints, stats, writing, removal);
   const linking = new Linking({ deps, stats, reading, writing, creation, links });
   const renamer = new Renamer({ deps, names, hints, stats, reading, writing, removal, trees });
-  const coherence = new Coherence({ deps, names, hints, writing });
+  const coherence = new Coherence({ deps, names, hints, reading, writing });
   const leases = deps.settings.locks === 'bucket' ? deps.store.guard?.fileLeases : undefined;
   const bucket = leases && new BucketLocks(leases, fences, coherence);
   const locks = new FileLocks((handle) => deps.nodes.latest(files.nodeOf(handle).id), bucket);

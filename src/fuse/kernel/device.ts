@@ -1,7 +1,7 @@
 // The descriptor of one connection to the kernel: requests in, replies out.
 import { closeSync, writevSync } from 'node:fs';
 import { constants } from 'node:os';
-import type { Invalidation } from '../../vfs/api.js';
+import type { NodeId } from '../../vfs/api.js';
 import { notificationOut } from './encode.js';
 import { readInto, setNonBlocking, watchReadable } from './libc.js';
 import { OUT_HEADER_SIZE, REQUEST_BUFFER_SIZE, writeU64 } from './protocol.js';
@@ -72,11 +72,11 @@ export class Device {
   }
 
   /**
-   * Takes effect before the next reply. Unlike other notifications, these take no kernel lock that a caller can hold,
-   * provided that the node is open or a request on it is unanswered.
+   * Takes effect before the next reply. Unlike other notifications, this one takes no kernel lock that a caller can
+   * hold, provided that a request on the node is unanswered.
    */
-  notify(notification: Extract<Invalidation, { kind: 'attributes' | 'size' }>): void {
-    this.write([notificationOut(notification)]);
+  invalidateAttributes(node: NodeId): void {
+    this.write([notificationOut({ kind: 'attributes', node })]);
   }
 
   private write(parts: Uint8Array[]): boolean {

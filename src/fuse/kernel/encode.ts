@@ -144,7 +144,8 @@ export function initOut(init: { flags: number; readAhead: number; maxBackground:
 /** A whole message, header included. */
 export function notificationOut(notification: Invalidation): Buffer {
   const body = OUT_HEADER_SIZE;
-  const out = zeroed(body + ('node' in notification ? 24 : 16 + Buffer.byteLength(notification.name) + 1));
+  const length = 'node' in notification ? 24 : 16 + Buffer.byteLength(notification.name) + 1;
+  const out = zeroed(body + length + (notification.kind === 'end' ? 1 : 0));
   out.writeUInt32LE(out.length, 0);
   switch (notification.kind) {
     case 'entry':
@@ -154,11 +155,13 @@ export function notificationOut(notification: Invalidation): Buffer {
       out.writeUInt32LE(out.write(notification.name, body + 16), body + 8);
       if (notification.kind === 'expired') out.writeUInt32LE(EXPIRE_ONLY, body + 12);
       break;
-    case 'size':
-      // Storing no bytes at an offset makes the file at least that long.
+    case 'end':
+      // Storing a byte makes the file at least that long.
       out.writeUInt32LE(NOTIFY.STORE, 4);
       writeU64(out, body, notification.node);
-      writeU64(out, body + 8, notification.size);
+      writeU64(out, body + 8, notification.size - 1);
+      out.writeUInt32LE(1, body + 16);
+      out.writeUInt8(notification.lastByte, body + 24);
       break;
     case 'unused':
       out.writeUInt32LE(NOTIFY.PRUNE, 4);

@@ -4,16 +4,15 @@ import type { Invalidation, NodeId } from '../../vfs/api.js';
 import { notificationOut } from './encode.js';
 import { MAX_INVALIDATION_BATCH } from './protocol.js';
 
-export type QueuedInvalidation = Exclude<Invalidation, { kind: 'size' }>;
-
 export class InvalidationSet {
   private readonly names = new Map<NodeId, Map<string, 'entry' | 'expired'>>();
-  private readonly unused = new Map<NodeId, Invalidation>();
+  /** By kind and node. */
+  private readonly others = new Map<string, Invalidation>();
   private readonly nodes = new Map<NodeId, 'attributes' | 'data'>();
 
-  add(notification: QueuedInvalidation): void {
-    if (notification.kind === 'unused') {
-      this.unused.set(notification.node, notification);
+  add(notification: Invalidation): void {
+    if (notification.kind === 'unused' || notification.kind === 'end') {
+      this.others.set(`${notification.kind} ${notification.node}`, notification);
     } else if ('name' in notification) {
       const { parent, name, kind } = notification;
       const names = this.names.get(parent) ?? new Map<string, typeof kind>();
@@ -42,7 +41,7 @@ export class InvalidationSet {
   /** Inodes first: invalidating them takes no directory lock. */
   private *invalidations(): Generator<Invalidation> {
     for (const [node, kind] of this.nodes) yield { kind, node };
-    yield* this.unused.values();
+    yield* this.others.values();
     for (const [parent, names] of this.names) for (const [name, kind] of names) yield { kind, parent, name };
   }
 }

@@ -10,7 +10,8 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import type { Log } from '../../support/log.js';
 import { ignore } from '../../support/promises.js';
-import { InvalidationSet, type QueuedInvalidation } from './invalidation-set.js';
+import type { Invalidation } from '../../vfs/api.js';
+import { InvalidationSet } from './invalidation-set.js';
 import { cloneDevice } from './libc.js';
 
 const WRITER = fileURLToPath(new URL('invalidation-writer.js', import.meta.url));
@@ -77,7 +78,7 @@ export class Invalidations {
     private readonly log: Log,
   ) {}
 
-  add(notification: QueuedInvalidation): void {
+  add(notification: Invalidation): void {
     (this.waiting ??= this.beginSet()).add(notification);
   }
 

@@ -31,7 +31,7 @@ export class Server {
     private readonly kernelMinor: number,
     private readonly log: Log,
   ) {
-    this.operations = operationsOf(fs, this.files, (node) => device.notify({ kind: 'attributes', node }));
+    this.operations = operationsOf(fs, this.files, (node) => device.invalidateAttributes(node));
     this.invalidations = new Invalidations(device.fd, log);
     fs.onInvalidate(
       (notification) => this.notify(notification),
@@ -62,8 +62,7 @@ export class Server {
   }
 
   private notify(notification: Invalidation): void {
-    if (notification.kind === 'size') this.device.notify(notification);
-    else if (notification.kind !== 'unused' || this.kernelMinor >= PRUNE_MINOR) this.invalidations.add(notification);
+    if (notification.kind !== 'unused' || this.kernelMinor >= PRUNE_MINOR) this.invalidations.add(notification);
     else this.invalidations.add({ kind: 'entry', parent: notification.parent, name: notification.name });
   }
 

@@ -101,6 +101,7 @@ export class BucketLocks {
     const exists = await coherence.follow(key, file.nodes);
     const needsName = mode === 'exclusive' || !others.some(({ isLinked }) => isLinked);
     if (parent && exists && needsName) coherence.relink(node, parent, nameOf(key));
+    await Promise.all(file.nodes.map((each) => coherence.announceEnd(each)));
     await coherence.invalidated();
     file.isCurrent = true;
   }

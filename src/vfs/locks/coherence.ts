@@ -13,6 +13,7 @@ import type { FileState } from '../../writeback/file-state.js';
 import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
 import { composeDetails } from '../attributes/object-details.js';
 import { quietly } from '../errors.js';
+import type { Reading } from '../files/reading.js';
 import type { Writing } from '../files/writing.js';
 import type { Namespace } from '../names/namespace.js';
 import type { NodeTable } from '../node-table.js';
@@ -30,12 +31,15 @@ export interface CoherenceParts {
   deps: CoherenceDeps;
   names: Namespace;
   hints: DirectoryAttrHints;
+  reading: Reading;
   writing: Writing;
 }
 
 export class Coherence {
   /** Resolves once the kernel has dropped all that has been invalidated. The front end sets it. */
   invalidated = () => Promise.resolve();
+  /** The nodes that have been opened with O_APPEND. */
+  readonly appendedTo = new WeakSet<Node>();
 
   constructor(private readonly parts: CoherenceParts) {}
 
@@ -89,7 +93,7 @@ export class Coherence {
       node.isNew = false;
       node.writtenAt = undefined;
       this.parts.hints.markFor(node);
-      if (object.size > 0) this.parts.names.noteOthersBytes(node, object.size);
+      if (object.size > 0) this.parts.names.noteOthersBytes(node);
     });
   }
 
@@ -109,6 +113,16 @@ export class Coherence {
       });
       if (isCurrent) return found !== undefined;
     }
+  }
+
+  /** Tells the kernel where a file that others have changed now ends, if it may need that for an append. */
+  async announceEnd(node: Node): Promise<void> {
+    const { size } = node.file;
+    if (!node.hasOthersAppends || !this.appendedTo.has(node) || size === 0) return;
+    const loan = await this.parts.reading.read(node.file, size - 1, 1);
+    const lastByte = loan.chunks[0]?.[0];
+    loan.release();
+    if (lastByte !== undefined) this.parts.deps.nodes.invalidate({ kind: 'end', node: node.id, size, lastByte });
   }
 
   /** Gives the name back to a node that lost it when its object was replaced. SQLite will not write otherwise. */
@@ -162,6 +176,6 @@ export class Coherence {
     const isSame = sameBytes(found, origin);
     if (draft && draft.floor > 0 && !isSame) return;
     file.replaceOrigin(origin.details ? found : { ...found, details: undefined });
-    if (!isSame) this.parts.names.noteOthersBytes(node, file.size);
+    if (!isSame) this.parts.names.noteOthersBytes(node);
   }
 }

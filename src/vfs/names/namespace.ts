@@ -236,9 +236,8 @@ export class Namespace {
   }
 
   /** For a node that follows its object: call as it moves to a version with other bytes. */
-  noteOthersBytes(node: Node, size: number): void {
+  noteOthersBytes(node: Node): void {
     node.hasOthersAppends = true;
-    this.deps.nodes.invalidate({ kind: 'size', node: node.id, size });
     this.deps.nodes.invalidate({ kind: 'data', node: node.id });
   }
 
@@ -291,7 +290,7 @@ export class Namespace {
       if (!file.origin || !file.isStored || file.failure) return false;
       if (!sameBytes(file.origin, result.object)) {
         if (!node.followsObject) return false;
-        this.noteOthersBytes(node, result.object.size);
+        this.noteOthersBytes(node);
       }
       file.replaceOrigin(result.object);
     }
