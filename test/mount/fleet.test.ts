@@ -122,7 +122,7 @@ describe.skipIf(!(await available('minio')))('two hosts', () => {
     const [before, again] = [await there.sh('ls app/lib; stat -c %y app/lib'), await there.sh('stat -c %y app/lib')];
     expect(before).toBe(`one.py\n${again}`);
     await here.sh('echo >app/lib/two.py');
-    expect(await there.sh('stat -c %y app/lib')).not.toBe(again);
+    await expect.poll(() => there.sh('stat -c %y app/lib'), PATIENCE).not.toBe(again);
   });
 
   test('files keep their mtimes on another host when their directory is moved', async () => {

@@ -8,7 +8,7 @@ import { Client, putOutside, textsIn } from './client.js';
 
 test.each([
   { call: 'unlink', remove: (client) => client.unlink('d/large').then(() => client.rmdir('d')), left: { new: 'new' } },
-  { call: 'rename', remove: (client) => client.rename('new', 'd/large'), left: { 'd/': '', 'd/large': 'new' } },
+  { call: 'rename', remove: (client) => client.rename('new', 'd/large'), left: { 'd/large': 'new' } },
 ])('$call returns while a large open file is downloaded, and its reader keeps it', async ({ remove, left }) => {
   const [bucket, bytes, link] = [createMemoryDriver(), noise(2 * MiB), deferred()];
   await putOutside(bucket, 'd/large', bytes);

@@ -85,10 +85,11 @@ export class Reading {
       return;
     }
     if (found && this.growth.mayHaveGrown(node, found)) await this.growth.follow(node, found);
-    if (file.origin?.version !== origin.version || this.isOurs(file)) {
+    const followed = node.file.origin?.version;
+    if (followed !== origin.version || this.isOurs(file)) {
       // ESTALE has the kernel learn the new size, but only once. An append needs none, unless it is to be read here.
       if (access === 'append' ? isRetry || node.readers === 0 : access === 'read' && isRetry) return;
-      throw this.retryOf(origin.key, file.origin?.version);
+      throw this.retryOf(origin.key, followed);
     }
     // The appends will be merged onto whichever version is there by then.
     if (access === 'append' && isRetry) return;

@@ -5,13 +5,13 @@ import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { Driver } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
 import { isMark } from '../../store/formats/directory-mark.js';
-import { changedNow, hasOwnAttributes, nanosecondsOf, timeWasSet } from '../../store/formats/posix-metadata.js';
+import { changedNow, hasOwnAttributes, timeWasSet } from '../../store/formats/posix-metadata.js';
 import { checkMove, type Lease } from '../../store/guard.js';
 import type { Locks } from '../../support/locks.js';
 import { allFinished } from '../../support/promises.js';
 import { type Ticket, type Writeback } from '../../writeback/api.js';
 import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
-import { needsMarkerForTime } from '../attributes/moved-times.js';
+import { needsMarkForTime } from '../attributes/moved-times.js';
 import type { Stats } from '../attributes/stat.js';
 import { errnoOf, FsError, quietly } from '../errors.js';
 import type { Reading } from '../files/reading.js';
@@ -27,8 +27,6 @@ import type { TreeMover } from './tree-mover.js';
 
 /** How long a rename that is held up, by an outage for one, waits before it asks again whether it has landed. */
 const LEASE_POLL = 1000;
-/** Milliseconds. */
-const JUST_WRITTEN = 2000;
 
 export interface RenameDeps {
   settings: VolumeSettings;
@@ -116,7 +114,9 @@ export class Renamer {
     checkKey(deps, key);
     checkMove(deps.store.guard, source.key, key);
     if (target) deps.store.guard?.check('delete', key);
-    if ((to.parent !== source.parent && this.takesMarkAlong(source)) || this.wouldLookNewer(source, to.parent)) {
+    const hasMarker = to.parent.file.origin !== undefined;
+    const keepsTime = !source.isDirectory && needsMarkForTime(source.file, { hasMarker, isAlone: true });
+    if ((to.parent !== source.parent && this.takesMarkAlong(source)) || keepsTime) {
       source.needsMark = true;
       await hints.load(to.parent, deps.metadataCache.horizon());
     }
@@ -149,17 +149,6 @@ export class Renamer {
     return (
       hasOwnAttributes(metadata) || (timeWasSet(metadata) && (parent?.key === '' || isMark(parent?.file.metadata)))
     );
-  }
-
-  /**
-   * Other mounts show the time of a file's copy, unless its directory is marked. That is near enough for a file that was
-   * written just now, as one that is saved under a temporary name is.
-   */
-  private wouldLookNewer(node: Node, directory: Node): boolean {
-    const { file } = node;
-    if (node.isDirectory || file.isDirty) return false;
-    if (!directory.file.origin && !needsMarkerForTime(file)) return false;
-    return file.revision === 0 || this.parts.stats.of(node).mtime < nanosecondsOf(Date.now() - JUST_WRITTEN);
   }
 
   private async moveFile(move: Move): Promise<Ticket[] | undefined> {

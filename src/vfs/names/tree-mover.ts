@@ -10,7 +10,7 @@ import { directoryOf, isDirectoryKey, parentOf } from '../../store/keys.js';
 import { sameBytes } from '../../store/versions.js';
 import { type Ticket, type Writeback } from '../../writeback/api.js';
 import { FileState } from '../../writeback/file-state.js';
-import { needsMarkerForTime } from '../attributes/moved-times.js';
+import { needsMarkForTime } from '../attributes/moved-times.js';
 import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
 import type { VolumeSettings } from '../volume-api.js';
@@ -102,8 +102,10 @@ export class TreeMover {
     const { settings, store, metadataCache } = this.deps;
     const { times } = metadataCache.table;
     if (settings.attributes === 'never' || store.capabilities.bareMarkers) return;
-    const copied = [...files].filter(([key, file]) => !isDirectoryKey(key) && !file.isDirty);
-    const timed = copied.filter(([key, file]) => files.has(parentOf(key)) || needsMarkerForTime(file));
+    const timed = [...files].filter(
+      ([key, file]) =>
+        !isDirectoryKey(key) && needsMarkForTime(file, { hasMarker: files.has(parentOf(key)), isAlone: false }),
+    );
     for (const directory of new Set(timed.map(([key]) => parentOf(key)))) {
       const marker = files.get(directory) ?? new FileState(directory);
       const known = marker.metadata ?? metadataCache.entryAt(directory)?.object?.details?.metadata;
