@@ -70,10 +70,11 @@ export async function prepareMount(
   const [frontEnd] = await Promise.all([loadFrontEnd(options.fuse), store.check()]);
 
   const { writeBack, uid, gid, fileMode, dirMode, attributes, onConflict, metadataTtl, timeout, memory } = options;
+  const { diskCache, flushEvery, locks, hardLinks } = options;
   const name = fileNameFor(store.identity);
   const settings = {
     ...{ writeBack, uid, gid, fileMode, dirMode, attributes, onConflict, metadataTtl, timeout, memory },
-    diskCache: options.diskCache,
+    ...{ diskCache, flushEvery, locks, hardLinks },
     urlOf: (key: string) => store.driver.publicUrl?.(key),
     cacheDir: join(roots.cache, name),
     stateDir: join(roots.state, name),

@@ -54,8 +54,6 @@ async function run(plan: MountPlan, prepared: PreparedMount, log: Logger, onRead
   const { directory, logFile, options } = plan;
   // Claim the control socket and catch signals before mounting, so that no mount can be left behind.
   const claimed = deferred();
-  const { flushEvery, locks, hardLinks } = options;
-  Object.assign(prepared.settings, { flushEvery, locks, hardLinks });
   const starting = claimed.promise.then(() => Mount.start(prepared, log));
   const { stateDir } = prepared.settings;
   const record = { pid: process.pid, directory: publicNameOf(directory), logFile, stateDir };
