@@ -50,7 +50,7 @@ export const MUTANTS = {
   lineage: [
     { file: 'writeback/queue/appends.ts', from: 'if (!file || found.version ===', to: 'if (true || found.version ===' },
   ],
-  snapshot: [{ file: 'vfs/index.ts', from: 'fs.files.displace(file)', to: 'file' }],
+  snapshot: [{ file: 'vfs/files/file-handles.ts', from: 'readers.length > 0 ? file.snapshot() :', to: '' }],
   fence: [{ file: 'vfs/locks/fences.ts', from: 'if (leases.length === 0) return', to: 'return' }],
   'lock-refresh': [
     { file: 'vfs/locks/coherence.ts', from: 'if (node.key === key) this.adopt', to: 'if (false) this.adopt' },

@@ -191,15 +191,25 @@ function inject(world, step, fault) {
 export const EVENTS = {
   wait: [8, { time: fc.constantFrom(20, 230, 300, 1000, 4000, 25_000) }, (world, { time }) => world.clock.sleep(time)],
   settle: [2, {}, settle],
-  /** Every mount appends at once. */
+  /** Every mount appends at once, and may follow the log meanwhile. The first writes may lose their replies. */
   logTogether: [
     5,
-    { ...line, times: fc.integer({ min: 1, max: 4 }) },
-    (world, step) =>
-      world.log.isUsable &&
-      atOnce(world.users, async (user) => {
-        for (let count = 0; count < step.times; count++) await world.log.append(user, step);
-      }),
+    {
+      ...line,
+      times: fc.integer({ min: 1, max: 4 }),
+      follows: flag,
+      fault: fc.constantFrom('', 'reset', 'unanswered', 'late'),
+    },
+    async (world, step) => {
+      if (!world.log.isUsable) return;
+      if (step.fault) inject(world, { member: 0, target: 'writes' }, { kind: step.fault, times: step.times });
+      await atOnce(world.users, async (user) => {
+        for (let count = 0; count < step.times; count++) {
+          await world.log.append(user, step);
+          if (step.follows) await world.log.follow(user);
+        }
+      });
+    },
   ],
   rotateLog: [1, { deletes: flag }, (world, { deletes }) => world.log.rotate(deletes)],
   cp: [1, { from: path, to: path }, (world, step) => step.from !== step.to && copy(world, step), 'background'],
