@@ -67,6 +67,6 @@ export function fileSystemFor(process) {
       await later(LONGEST_SYNC, disk.beginSync(descriptors.get(descriptor).path));
     }),
     constants,
-    promises: { constants, rm: (path) => later(1, () => fs.rmSync(path)) },
+    promises: { constants, unlink: (path) => later(1, () => fs.rmSync(path)) },
   });
 }

@@ -80,7 +80,16 @@ export function sqliteFor(process) {
         (name) =>
         (...values) =>
           this.#step(sql, (file) => file.prepare(sql)[name](...values));
-      return { run: method('run'), get: method('get'), all: method('all') };
+      const raw = () => ({
+        all: (...values) =>
+          this.#step(sql, (file) =>
+            file
+              .prepare(sql)
+              .raw()
+              .all(...values),
+          ),
+      });
+      return { run: method('run'), get: method('get'), all: method('all'), raw };
     }
 
     transaction(work) {
