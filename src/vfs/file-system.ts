@@ -223,8 +223,13 @@ export class BucketFileSystem implements api.FileSystem {
   }
 
   async flush(handle: api.HandleId, owner?: string): Promise<void> {
-    if (owner === undefined || this.parts.locks.isIdle) return this.files.flush(handle);
-    await allFinished([this.unlock(handle, { ...WHOLE_FILE, kind: 'record', owner }), this.files.flush(handle)]);
+    const { locks, fences } = this.parts;
+    if (locks.isIdle) return this.files.flush(handle);
+    const { file } = this.files.nodeOf(handle);
+    const unlocked = owner === undefined ? [] : [this.unlock(handle, { ...WHOLE_FILE, kind: 'record', owner })];
+    await allFinished([...unlocked, this.files.flush(handle)]);
+    // Write-back must not acknowledge what a lost lease will refuse.
+    if (this.deps.writeback.pending.changeOf(file)) await fences.confirm(file.key);
   }
 
   async fsync(handle: api.HandleId): Promise<void> {

@@ -69,5 +69,6 @@ export function assembleParts(deps: FileSystemDeps, readAhead: ReadAhead, trees:
     renamer,
     coherence,
     locks,
+    fences,
   };
 }

@@ -165,7 +165,7 @@ describe.each(servers.filter(([name, is]) => is && (IS_FULL || name === 'minio')
   test('that is stopped past its lease gets errors, and harms nothing', async () => {
     const { late, holder, expectNoHarm } = await overtaken((host) => signal(host.pid, 'SIGSTOP'));
     signal(late.pid, 'SIGCONT');
-    expect(await holder('os.fsync(journal)')).toBe('EIO');
+    expect(await holder('os.close(journal)')).toBe('EIO');
     expect(await holder('os.write(fd, b"9")')).toBe('EIO');
     expect(await holder('flock(fd, LOCK_UN)')).toBe('EIO');
     await expectNoHarm();

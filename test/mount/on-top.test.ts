@@ -63,7 +63,7 @@ test.runIf(IS_ROOT)('a bind mount on a file survives refresh', async () => {
 
 test('an outage leaves no mark on working directories, open files and bind mounts', async () => {
   const bucket = await modelBucket({ 'd/e/f': 'data', 'd/g': 'x'.repeat(1 << 20), 'd/point': '' });
-  const mounted = await mount(bucket, { args: ['--metadata-ttl', '0', '--timeout', '1s'] });
+  const mounted = await mount(bucket, { args: ['--metadata-ttl', '0', '--timeout', '3s'] });
   const worker = python();
   await worker(`os.chdir('${mounted.path('d/e')}'); fd = os.open('../g', os.O_RDONLY); d = os.open('.', os.O_RDONLY)`);
   if (IS_ROOT) await bindOver(mounted.path('d/point'));

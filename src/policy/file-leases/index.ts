@@ -73,7 +73,7 @@ export class StoredFileLeases implements FileLeases {
         rivals,
         newLease: () => new OwnLease(this.objects, `${rivals.ownPrefix}${++this.taken}`, key, this.term()),
         sibling: (mode) => [...this.active].find(([other, file]) => file === key && covers(other.mode, mode))?.[0],
-        onActive: (isActive) => void (isActive ? this.active.set(contender, key) : this.active.delete(contender)),
+        onActive: (isActive) => (isActive ? this.active.set(contender, key) : this.active.delete(contender)),
       },
       own,
     );

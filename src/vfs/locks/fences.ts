@@ -60,6 +60,11 @@ export class Fences {
     });
   }
 
+  /** Throws if a change to the key will be refused, since its lease is lost. */
+  async confirm(key: string): Promise<void> {
+    await Promise.all(this.leasesOver([key]).map((lease) => lease.confirm()));
+  }
+
   /** The store as write-back must use it. */
   around(store: Driver): Driver {
     return {
