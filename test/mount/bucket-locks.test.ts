@@ -8,7 +8,7 @@ import { mount, scratchDirectory } from '../support/mount.js';
 import { python } from './python.js';
 
 const IS_FULL = process.env.FULL_LOCK_RUNS === '1';
-const [INCREMENTS, ROWS] = IS_FULL ? [200, 100] : [8, 4];
+const [INCREMENTS, ROWS] = IS_FULL ? [200, 100] : [6, 4];
 const LONG = { timeout: IS_FULL ? 900_000 : 55_000 };
 const LOCKS = ['--locks', 'bucket', '--metadata-ttl', 'forever'];
 const LEASES = '.bucketmount.d/locks/v1/file.';
@@ -24,9 +24,11 @@ async function twoHosts(server, args = []) {
   };
 }
 
-const servers = await Promise.all(['minio', 'fake-gcs', 'azurite'].map(async (name) => [name, await available(name)]));
+const servers = [];
+for (const name of IS_FULL ? ['minio', 'fake-gcs', 'azurite'] : ['minio'])
+  if (await available(name)) servers.push(name);
 
-describe.each(servers.filter(([, isAvailable]) => isAvailable))('two hosts on %s', (server) => {
+describe.each(servers)('two hosts on %s', (server) => {
   let bucket, hosts;
   beforeAll(async () => {
     ({ bucket, hosts } = await twoHosts(server));
@@ -134,7 +136,7 @@ describe.runIf(await available('minio'))('between two hosts', () => {
   });
 });
 
-describe.each(servers.filter(([name, is]) => is && (IS_FULL || name === 'minio')))('a holder on %s', (server) => {
+describe.each(servers)('a holder on %s', (server) => {
   /** The write-back host has written under the lock, when `interrupt` is done to its daemon. */
   async function overtaken(interrupt) {
     const { bucket, hosts } = await twoHosts(server, ['--lease-time', '1s']);

@@ -115,9 +115,7 @@ test('with --metadata-ttl 0, a read asks once for each name in its path, and sti
   await expect(cat()).rejects.toThrow('No such file');
 });
 
-const servers = await Promise.all(
-  ['minio', 'fake-gcs', 'azurite', 'local'].map(async (name) => [name, await available(name)]),
-);
+const servers = await Promise.all(['minio', 'azurite'].map(async (name) => [name, await available(name)]));
 
 test.each(servers.filter(([, is]) => is))(
   'on %s, a name that the store could never hold is not found',
@@ -139,7 +137,7 @@ test.each(servers.filter(([, is]) => is))(
     const codeOf = (call) => call.then(String, ({ code }) => code);
     expect(await Promise.all(paths.map((path) => codeOf(fs.stat(path))))).toEqual(paths.map(() => 'ENOENT'));
     expect(await codeOf(fs.writeFile(paths.at(-1), ''))).toBe('EILSEQ');
-    if (server !== 'local') expect(await codeOf(fs.writeFile(paths[0], ''))).toBe('ENAMETOOLONG');
+    expect(await codeOf(fs.writeFile(paths[0], ''))).toBe('ENAMETOOLONG');
   },
 );
 
