@@ -13,6 +13,10 @@ import { PATHS, World } from './world/world.js';
 const MOST_STEPS = 90;
 /** No fault lasts more than a few minutes, so a step that takes longer than this will never end. */
 const LONGEST_STEP = 1_800_000;
+const LOG_STEPS = [
+  ...['log', 'logTogether', 'tail', 'rotateLog', 'sync', 'remount', 'wait', 'settle'],
+  ...['spoil', 'failAfterWrite', 'outage', 'refuse', 'fillDisk', 'crash', 'crashNow'],
+];
 const FIRST_FILES = ['a', 'b', 'd/a', 'd/s/a'];
 
 const record = (fields) => fc.record(fields, { noNullPrototype: true });
@@ -46,35 +50,50 @@ function narrowed({ setup, script, focus }) {
   };
 }
 
+const setups = {
+  store: fc.constantFrom('plain', 'plain', 'tiers', 'mirror', 'pool'),
+  trash: fc.constantFrom(false, false, true),
+  conditions: fc.constantFrom(true, true, false),
+  members: fc.array(record({ shape: fc.nat(SHAPES.length - 1), opaqueVersions: fc.boolean() }), {
+    minLength: 2,
+    maxLength: 2,
+  }),
+  mounts: fc.oneof(
+    ...[3, 2, 1].map((weight, more) => ({ weight, arbitrary: fc.tuple(mount, ...Array(more).fill(mount)) })),
+  ),
+  latency: fc.constantFrom(30, 30, 300),
+  seed: fc.noShrink(fc.nat()),
+};
+
+function scriptsOf(calls, events, maxLength) {
+  const shared = { mount: fc.constantFrom(0, 0, 0, 1, 1, 2), pause: fc.constantFrom(0, 0, 80, 240) };
+  return fc.array(fc.oneof(...stepsOf(calls, shared), ...stepsOf(events)), { maxLength, size: 'max' });
+}
+
 const fileScenarios = record({
   focus: fc.noShrink(fc.nat()),
-  setup: record({
-    store: fc.constantFrom('plain', 'plain', 'tiers', 'mirror', 'pool'),
-    trash: fc.constantFrom(false, false, true),
-    conditions: fc.constantFrom(true, true, false),
-    members: fc.array(record({ shape: fc.nat(SHAPES.length - 1), opaqueVersions: fc.boolean() }), {
-      minLength: 2,
-      maxLength: 2,
-    }),
-    mounts: fc.oneof(
-      ...[3, 2, 2].map((weight, more) => ({ weight, arbitrary: fc.tuple(mount, ...Array(more).fill(mount)) })),
-    ),
-    latency: fc.constantFrom(30, 30, 300),
-    seed: fc.noShrink(fc.nat()),
-  }),
-  script: fc.array(
-    fc.oneof(
-      ...stepsOf(CALLS, { mount: fc.constantFrom(0, 0, 0, 1, 1, 2), pause: fc.constantFrom(0, 0, 80, 240) }),
-      ...stepsOf(EVENTS),
-    ),
-    {
-      maxLength: MOST_STEPS,
-      size: 'max',
-    },
-  ),
+  setup: record(setups),
+  script: scriptsOf(CALLS, EVENTS, MOST_STEPS),
 }).map(narrowed);
 
-export const scenarios = fc.oneof({ weight: 7, arbitrary: fileScenarios }, { weight: 1, arbitrary: leaseScenarios });
+const forLogs = (table) => Object.fromEntries(Object.entries(table).filter(([name]) => LOG_STEPS.includes(name)));
+
+/** Three mounts that do nothing but append to one log and follow it. */
+const logScenarios = record({
+  setup: record({
+    ...setups,
+    store: fc.constantFrom('plain', 'plain', 'tiers', 'mirror'),
+    conditions: fc.constant(true),
+    mounts: fc.tuple(mount, mount, mount),
+  }),
+  script: scriptsOf(forLogs(CALLS), forLogs(EVENTS), MOST_STEPS / 2),
+});
+
+export const scenarios = fc.oneof(
+  { weight: 6, arbitrary: fileScenarios },
+  { weight: 1, arbitrary: logScenarios },
+  { weight: 1, arbitrary: leaseScenarios },
+);
 
 async function fill(world) {
   const { random, buckets, setup } = world;

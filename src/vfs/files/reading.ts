@@ -116,6 +116,8 @@ export class Reading {
       } catch (error) {
         // A refusal moves the staging files away, perhaps under this read.
         requireWrites(file);
+        // So does one of the file that this is a snapshot of.
+        if (file.unlinked && (error as NodeJS.ErrnoException).code === 'ENOENT') throw new FsError('ESTALE');
         if (!origin || !isGone(error)) throw error;
         if (tries < MOST_VERSIONS && (await this.followOrigin(file, origin))) continue;
         throw new FsError('ESTALE', `${origin.key} was replaced or deleted while it was open: open it again`);
