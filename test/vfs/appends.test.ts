@@ -240,6 +240,24 @@ describe('a reader', () => {
     client.volume.checkInvariants();
   });
 
+  test('keeps its version in a read that is under way while appends are merged', async () => {
+    const store = await storeWith('.'.repeat(200 * KiB));
+    const [link, asked] = [deferred(), deferred()];
+    const read = async (object, range, ...rest) => {
+      if (range.offset > 0 && object.size === 200 * KiB) await (asked.resolve(), link.promise);
+      return store.read(object, range, ...rest);
+    };
+    const client = await Client.open({ ...forwardTo(store), read });
+    const [reader, handle] = [await openReader(client), await openLog(client)];
+    await write(client, handle, 'ours');
+    const reading = reader.text();
+    await asked.promise;
+    await append(await Client.open(store), 'theirs');
+    await client.fs.fsync(handle);
+    link.resolve();
+    expect((await reading).slice(200 * KiB)).toBe('ours');
+  });
+
   test('that can write in place does not follow, so that it cannot undo an append', async () => {
     const store = await storeWith('start ');
     const client = await Client.open(store, UNCACHED);

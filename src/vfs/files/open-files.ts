@@ -104,9 +104,15 @@ export class OpenFiles {
   }
 
   async read(id: HandleId, offset: number, length: number): Promise<Loan> {
-    const { node, reader, isDisplaced } = this.handles.get(id);
+    const handle = this.handles.get(id);
+    const { node, reader, isDisplaced } = handle;
     if (isDisplaced) throw new FsError('ESTALE', `${node.key} was appended to by someone else: open it again`);
     const loan = await this.reading.read(node.file, offset, length, reader);
+    // A merge has come meanwhile, and these bytes may be from after it.
+    if (handle.node !== node || handle.isDisplaced) {
+      loan.release();
+      return this.read(id, offset, length);
+    }
     this.deps.tally.bytesRead += sizeOf(loan.chunks);
     return loan;
   }
