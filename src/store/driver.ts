@@ -170,6 +170,11 @@ export interface Deletion {
   permanent?: boolean;
   /** The bytes live on at another key, so a trash need not keep them. */
   preserved?: boolean;
+  /**
+   * Asked before a try that got no answer is repeated. That try may have worked, and someone may have stored the same
+   * bytes again, under the same MD5 version. True fails the deletion with `precondition`.
+   */
+  isOutlivedBy?: (found: DescribedObject) => boolean;
 }
 
 /** Plain data, so that the journal can keep it and a later process can abort it. */

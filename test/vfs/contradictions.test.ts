@@ -4,6 +4,7 @@ import { expect, test, vi, onTestFinished } from 'vitest';
 import { createMemoryDriver } from '../../src/drivers/memory.js';
 import { StoreError } from '../../src/store/errors.js';
 import { forwardTo } from '../../src/store/wrappers/forward.js';
+import { withRetry } from '../../src/store/wrappers/retry.js';
 import { bytesAt, Client, errnoFrom, keysIn, putOutside, textsIn } from './client.js';
 
 const CLEAN = { unsent: [], failed: [] };
@@ -66,6 +67,26 @@ test.each(['unlink', 'overwrite', 'replace'])(
     expect(await errnoFrom(destroy())).toBeUndefined();
   },
 );
+
+test.each([
+  ['lands, and the same bytes are stored again', true, { log: 'same' }],
+  ['never arrives', false, {}],
+])('a deletion that gets no answer and %s is repeated only on the object that it meant', async (_, lands, left) => {
+  const bucket = createMemoryDriver();
+  const remove = vi.fn(bucket.delete).mockImplementationOnce(async (deletions) => {
+    if (lands) await bucket.delete(deletions).then(() => putOutside(bucket, 'log', 'same'));
+    throw new StoreError('unavailable', 'the connection closed', { retryable: true });
+  });
+  const log = { debug() {} };
+  const store = withRetry({ ...forwardTo(bucket), delete: remove }, { log, timeout: 10_000 });
+  const client = await Client.open(store, { writeBack: true });
+  await client.writeFile('log', 'same');
+  await client.sync();
+  await client.unlink('log');
+
+  expect((await client.sync()).failed.map(({ path }) => path)).toEqual(Object.keys(left));
+  expect(await textsIn(bucket)).toEqual(left);
+});
 
 /** As under SSE-KMS: each write gets a version that looks like a digest, and says nothing about the bytes. */
 function encrypting(bucket) {

@@ -1,7 +1,7 @@
 // Retries failed calls with backoff. The deadline counts only time without progress, so a slow transfer may take any
 // time and a stalled one may not. A stalled attempt is aborted early, to leave time for another.
 import { LRUCache } from 'lru-cache';
-import { setMaxListeners } from 'node:events';
+
 import { isDeepStrictEqual } from 'node:util';
 import type { Log } from '../../support/log.js';
 import { ignore } from '../../support/promises.js';
@@ -10,6 +10,7 @@ import type { Call, CopyOptions, Driver, ObjectInfo } from '../driver.js';
 import { cancelled, isStoreError, StoreError, unlessAborted } from '../errors.js';
 import { inDoubt, mayHaveApplied } from '../outcome.js';
 import { STALLED, type WireCall } from '../wire.js';
+import { BatchDeletion } from './batch-deletion.js';
 import { forwardTo } from './forward.js';
 import { hedged } from './hedging.js';
 
@@ -242,26 +243,14 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
       store(key, write, call, (attempt) => inner.copy(source, key, write, attempt), workOn(key, source.size)),
 
     async delete(deletions, call) {
-      const failures = new Map<string, StoreError>();
-      let pending = deletions;
-      let tries = 0;
-      const deletePending = async (attempt: Call) => {
-        // Each key of the batch may add an abort listener for its own version check.
-        if (attempt.signal) setMaxListeners(0, attempt.signal);
-        const isRepeat = tries++ > 0;
-        const failed = await inner.delete(pending, attempt);
-        for (const [key, error] of failed) if (!error.retryable) failures.set(key, isRepeat ? inDoubt(error) : error);
-        pending = pending.filter(({ key }) => failed.get(key)?.retryable);
-        for (const error of failed.values()) if (error.retryable) throw error;
-      };
-      const settled = () => deletions.length - pending.length;
+      const batch = new BatchDeletion(inner, deletions);
       try {
-        await commit(deletions[0]?.key ?? '', call, deletePending, { kept: settled });
+        await commit(deletions[0]?.key ?? '', call, (attempt) => batch.tryRest(attempt), { kept: () => batch.settled });
       } catch (error) {
-        if (settled() === 0 || !isStoreError(error)) throw error;
-        for (const { key } of pending) failures.set(key, error);
+        if (batch.settled === 0 || !isStoreError(error)) throw error;
+        batch.failRest(error);
       }
-      return failures;
+      return batch.failures;
     },
 
     beginUpload: (key, write, call) => retry(key, call, (attempt) => inner.beginUpload(key, write, attempt)),

@@ -44,6 +44,8 @@ export class Change {
   attempts: Attempt[] = [];
   /** A write's outcome is unknown, so the next step is a HEAD of the key. */
   inDoubt = false;
+  /** This deletion was sent, and got no answer. */
+  mayHaveDeleted = false;
   /** The stored object has been copied to its new name, so deleting it only ends a rename. */
   movedAway = false;
   /** A version at this key whose bytes a rename has copied to another. */
@@ -95,16 +97,23 @@ export class Change {
     return replayed?.intent === 'delete' && stored !== null && stored === replayed.stored && !isDirectoryKey(key);
   }
 
-  /** Whether the object is a later write than the one that a replayed deletion meant. An MD5 version cannot tell. */
+  /** Whether the object is a later write than the one that a repeated deletion meant. An MD5 version cannot tell. */
   outlivesDeletion({ modified, details }: ObjectInfo): boolean {
-    const { stored } = this;
-    const deletion = this.replayed?.deletion;
-    if (!this.isReplayedDeletion || !deletion || !stored) return false;
+    const { stored, deletion, key } = this;
+    const isRepeated = this.isReplayedDeletion || (this.mayHaveDeleted && !isDirectoryKey(key));
+    if (!isRepeated || !deletion || !stored) return false;
     if (deletion.token !== undefined) return deletion.token !== details?.metadata[TOKEN_NAME];
     return modified > deletion.at && Math.floor(modified / 1000) !== Math.floor(stored.modified / 1000);
   }
 
+  private get deletion(): ChangeRecord['deletion'] {
+    if (this.intent.kind !== 'delete') return undefined;
+    if (this.isReplayedDeletion) return this.replayed?.deletion;
+    return { at: this.queuedAt, token: this.stored?.details?.metadata[TOKEN_NAME] };
+  }
+
   setIntent(intent: Intent): void {
+    this.mayHaveDeleted = false;
     this.intent = intent;
     this.replayed = undefined;
     this.queuedAt = Date.now();
@@ -130,15 +139,12 @@ export class Change {
   }
 
   toRecord(): ChangeRecord {
-    const deletion = this.isReplayedDeletion
-      ? this.replayed?.deletion
-      : { at: this.queuedAt, token: this.stored?.details?.metadata[TOKEN_NAME] };
     return {
       intent: this.intent.kind,
       stored: this.stored && { ...this.stored, details: undefined },
       duplicated: this.duplicated,
       spared: this.spared,
-      deletion: this.intent.kind === 'delete' ? deletion : undefined,
+      deletion: this.deletion,
       attempts: this.attempts.map(({ file, ...attempt }) => ({ ...attempt, copy: file?.id })),
       copy: this.file?.toRecord(),
     };

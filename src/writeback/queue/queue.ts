@@ -212,7 +212,8 @@ export class WritebackQueue {
           }
           if (error.kind !== 'precondition') throw error;
           const seen = await sender.verifier.look(change);
-          const isUnchanged = seen.kind === 'observed' && seen.found && seen.found.version === change.stored?.version;
+          const found = seen.kind === 'observed' ? seen.found : undefined;
+          const isUnchanged = found && found.version === change.stored?.version && !change.outlivesDeletion(found);
           this.apply(change, isUnchanged ? { kind: 'contradicted', error } : seen);
         }),
       ),
@@ -286,6 +287,7 @@ export class WritebackQueue {
 
     if (table.get(change.key) === change) {
       change.inDoubt = transient !== undefined && (inDoubt || change.attempts.length > 0 || intent.kind === 'delete');
+      change.mayHaveDeleted ||= outcome.kind === 'unknown' && change.intent === intent && intent.kind === 'delete';
       if (!change.inDoubt) table.releaseClaims(change);
       // A successful HEAD must not reset the backoff of a write that keeps failing.
       if (transient || !inDoubt) change.retries = transient ? change.retries + 1 : 0;

@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import {
   inheritedFrom,
+  type Deletion,
   type ObjectDetails,
   type ObjectInfo,
   type ObjectRef,
@@ -109,9 +110,15 @@ export class Sender {
 
   delete(changes: readonly Change[]): Promise<Map<string, StoreError>> {
     // A marker has no bytes to protect, and its version may change with its metadata.
-    const deletions = changes.map(({ key, stored, isPreserved }) =>
-      isDirectoryKey(key) ? { key } : { key, version: stored?.version, preserved: isPreserved },
-    );
+    const deletions = changes.map((change): Deletion => {
+      const { key, stored, isPreserved, intent } = change;
+      if (isDirectoryKey(key)) return { key };
+      const isOutlivedBy = (found: ObjectInfo) => {
+        change.mayHaveDeleted = change.intent === intent;
+        return change.outlivesDeletion(found);
+      };
+      return { key, version: stored?.version, preserved: isPreserved, isOutlivedBy };
+    });
     return this.context.store.delete(deletions, this.context.call);
   }
 
