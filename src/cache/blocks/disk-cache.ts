@@ -13,10 +13,10 @@ import { CacheDatabase, rangeBelow } from '../metadata/database.js';
 import type { Block } from './block.js';
 
 const SCHEMA = `
-  CREATE TABLE blocks (
+  CREATE TABLE IF NOT EXISTS blocks (
     id INTEGER PRIMARY KEY, key TEXT NOT NULL, version TEXT NOT NULL, position INTEGER NOT NULL,
     cost INTEGER NOT NULL, checksum INTEGER NOT NULL, used INTEGER NOT NULL, UNIQUE (key, version, position));
-  CREATE INDEX by_use ON blocks (used);`;
+  CREATE INDEX IF NOT EXISTS by_use ON blocks (used);`;
 
 const DISK_PAGE = 4 * KiB;
 const SUBDIRECTORIES = 256;
