@@ -7,6 +7,13 @@ import { inDoubt, mayHaveApplied } from '../outcome.js';
 
 const PARALLEL_HEADS = 32;
 
+/** A driver gets only data. */
+function plain(deletion: Deletion): Deletion {
+  const copy = { ...deletion };
+  delete copy.isOutlivedBy;
+  return copy;
+}
+
 export class BatchDeletion {
   readonly failures = new Map<string, StoreError>();
   private pending: readonly Deletion[];
@@ -32,7 +39,7 @@ export class BatchDeletion {
     if (this.isUnanswered) await this.spareRewritten(call);
     if (isRepeat && this.pending.length === 0) return;
 
-    const failed = await this.store.delete(this.pending, call).catch((error: unknown) => {
+    const failed = await this.store.delete(this.pending.map(plain), call).catch((error: unknown) => {
       this.isUnanswered ||= mayHaveApplied(error);
       throw error;
     });
