@@ -15,6 +15,8 @@ const PRODUCT_CAP = 300;
 
 /** A run of more seconds than this waits for round trips, and varies too little to be worth repeating. */
 const LONGEST_REPEATED = 6;
+/** A peer that takes this many times as long as another will not prove the fastest. */
+const SLOWEST_REPEATED = 1.7;
 
 const options = readOptions(process.argv.slice(2));
 let currentTrial;
@@ -30,12 +32,19 @@ function median(job, runs) {
   return runs.find(({ error }) => error) ?? runs.toSorted((a, b) => figure(a) - figure(b))[runs.length >> 1];
 }
 
+function isWorthRepeating(contender, runs) {
+  const firstOf = (each) => runs.get(each)[0].seconds ?? Infinity;
+  const bestPeer = Math.min(...[...runs.keys()].filter(({ name }) => name !== PRODUCT).map(firstOf));
+  const matters = contender.name === PRODUCT || firstOf(contender) <= bestPeer * SLOWEST_REPEATED;
+  return matters && firstOf(contender) <= LONGEST_REPEATED && !runs.get(contender)[0].cutOff;
+}
+
 /** Interleaves the contenders' runs, so that changes in machine load affect them equally. */
 async function runJob(job, contenders) {
   const runs = new Map(contenders.map((contender) => [contender, []]));
   for (let round = 0; round < options.repeat; round++) {
     for (const [contender, results] of runs) {
-      if (results[0]?.cutOff || results[0]?.seconds > LONGEST_REPEATED) continue;
+      if (round > 0 && !isWorthRepeating(contender, runs)) continue;
       results.push(await runTrial(job, contender));
       console.error(progressLine(job, contender, results.at(-1)));
     }

@@ -24,7 +24,7 @@ function describeSetup(contenders, { cap, repeat }) {
     `Measured on ${new Date().toISOString().slice(0, 10)}, with ${os.availableParallelism()} cores`,
     `(${os.cpus()[0].model}), ${bytes(os.totalmem())} of memory, Linux ${/^[\d.]+/.exec(os.release())} and Node`,
     `${process.versions.node}, as ${process.getuid() === 0 ? 'root' : 'an ordinary user'}.`,
-    `Each figure is ${repeat > 1 ? `the median of ${repeat} runs, unless the first was long` : 'from one run'}. Peers were cut off after ${cap} s.`,
+    `Each figure is ${repeat > 1 ? `the median of up to ${repeat} runs` : 'from one run'}. Peers were cut off after ${cap} s.`,
     '',
     '| Mount | Load | Flags |',
     '| - | - | - |',
