@@ -16,6 +16,7 @@ const { values, positionals } = parseArgs({
     shrink: { type: 'boolean' },
     replay: { type: 'string' },
     store: { type: 'string' },
+    leases: { type: 'boolean' },
     without: { type: 'string' },
     'keep-going': { type: 'boolean' },
   },
@@ -64,6 +65,7 @@ async function runSeeds(first, last = first) {
   for (let seed = first; seed <= last && (failed === 0 || values['keep-going']); seed++) {
     let [scenario] = fc.sample(scenarios, { seed, numRuns: 1, unbiased: true });
     if (values.store && !values.store.split(',').includes(scenario.setup.store)) continue;
+    if (values.leases && !scenario.setup.leases) continue;
     let error = await failureOf(scenario, values.shrink ? undefined : trace);
     if (error && values.shrink) {
       print((scenario = await shrink(seed, error)));

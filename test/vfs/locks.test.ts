@@ -131,6 +131,30 @@ test('a lock through a descriptor of a replaced object gets the new bytes, and i
   expect([String(await here.read(here.handle)), (await here.stat('d/f')).ino]).toEqual(['replaced', ino]);
 });
 
+test('a descriptor whose writes went to a conflict copy cannot lock the name', async () => {
+  const { bucket, mounts, records } = await hosts(1, { writeBack: true });
+  const [here] = mounts;
+  await here.fs.write(here.handle, 0, Buffer.from('two'));
+  await putOutside(bucket, 'd/f', 'theirs');
+  await here.fs.flush(here.handle);
+  expect([await here.lock('exclusive'), await records()]).toEqual(['ESTALE', []]);
+});
+
+test('a lock whose lease is taken while the file is being looked at is refused', async () => {
+  const { bucket, mounts } = await hosts(1);
+  const head = bucket.head;
+  const clock = vi.spyOn(performance, 'now');
+  onTestFinished(() => clock.mockRestore());
+  bucket.head = async (key, call) => {
+    if (key !== 'd/f') return head(key, call);
+    bucket.head = head;
+    for (const lease of await keysOf(bucket, LEASES)) await putOutside(bucket, lease, '');
+    clock.mockReturnValue(performance.now() + 3_600_000);
+    return head(key, call);
+  };
+  expect(await mounts[0].lock('exclusive')).toBe('EIO');
+});
+
 test('a listing of the directory after a lock shows what the last holder left there', async () => {
   const { mounts } = await hosts(2, { writeBack: true });
   const [here, there] = mounts;

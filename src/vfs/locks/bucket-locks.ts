@@ -46,6 +46,10 @@ export class BucketLocks {
     await lease.confirm();
     if (mode === 'exclusive') await this.fences.add(key, lease);
     if (!file.isCurrent || file.nodes.length > 1 || !node.isLinked) await this.refresh(file, key, node, mode);
+    // The lease may have run out during the refresh, and what that found would then be stale.
+    await lease.confirm();
+    if (node.lostConflict)
+      throw new FsError('ESTALE', `${key} cannot be locked through a conflict copy: open it again`);
     return 'granted';
   }
 
