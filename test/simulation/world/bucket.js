@@ -97,15 +97,16 @@ export class Bucket {
       };
       const reply = (settle, value) =>
         clock.after(random.next() * this.latency, () => {
-          if (name === 'beginUpload' && settle === resolve) this.uploads.get(value.id).knows = isWaiting;
+          // An upload is journalled when its reply arrives.
+          if (name === 'beginUpload' && settle === resolve)
+            Object.assign(this.uploads.get(value.id), { knows: isWaiting, hadNoJournal: process.host.disk.staysFull });
           if (isWaiting) end(settle, value);
         });
       const arrive = async () => {
         hasArrived = true;
         const [answer] = await Promise.allSettled([this.#apply(process.name, name, request, fault)]);
         this.trace?.(`${process.name} > ${this.name}: ${describe(name, request, answer)}${fault ? ` (${fault})` : ''}`);
-        if (name === 'beginUpload' && answer.value)
-          this.uploads.set(answer.value.id, { process, hadNoJournal: process.host.disk.staysFull });
+        if (name === 'beginUpload' && answer.value) this.uploads.set(answer.value.id, { process });
         if (name.endsWith('Part') && answer.value) this.uploads.get(request[0].id).hasParts = true;
         if (fault === 'reset') reply(reject, new StoreError('unavailable', 'the connection was reset'));
         else if (fault !== 'unanswered') reply(...(answer.reason ? [reject, answer.reason] : [resolve, answer.value]));
