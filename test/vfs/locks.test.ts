@@ -155,6 +155,19 @@ test('a lock whose lease is taken while the file is being looked at is refused',
   expect(await mounts[0].lock('exclusive')).toBe('EIO');
 });
 
+test('each of two readers on one mount is told that their lease was taken', async () => {
+  const { bucket, mounts } = await hosts(1);
+  const [here] = mounts;
+  await here.lock('shared');
+  await here.fs.lock(here.handle, lockOf('shared', 'other'), { wait: false });
+  for (const lease of await keysOf(bucket, LEASES)) await putOutside(bucket, lease, '');
+  const later = performance.now() + 3_600_000;
+  const clock = vi.spyOn(performance, 'now').mockReturnValue(later);
+  onTestFinished(() => clock.mockRestore());
+  expect(await here.unlock()).toBe('EIO');
+  expect(await errnoFrom(here.fs.unlock(here.handle, lockOf('shared', 'other')))).toBe('EIO');
+});
+
 test('a listing of the directory after a lock shows what the last holder left there', async () => {
   const { mounts } = await hosts(2, { writeBack: true });
   const [here, there] = mounts;

@@ -78,7 +78,8 @@ export class BucketLocks {
   async lower(file: LockedFile): Promise<void> {
     const hasSurplus = this.hasSurplus(file);
     const needed = file.table.mode;
-    const failure = hasSurplus ? await this.store(file) : undefined;
+    // Other holders on this mount keep the lease, but the one that leaves must still learn if it was lost.
+    const failure = hasSurplus ? await this.store(file) : await this.confirm(file);
     for (const [key, lease] of [...file.leases]) {
       if (file.contender && key === file.key && covers(needed, lease.mode)) continue;
       if (needed !== 'exclusive') this.fences.remove(lease);
@@ -108,6 +109,15 @@ export class BucketLocks {
     await Promise.all(file.nodes.map((each) => coherence.announceEnd(each)));
     await coherence.invalidated();
     file.isCurrent = true;
+  }
+
+  /** Renews the leases that have run out. Returns the error of one that cannot be renewed. */
+  private async confirm({ leases }: LockedFile): Promise<Error | undefined> {
+    const granted = [...leases].filter(([, { mode }]) => mode);
+    for (const result of await Promise.allSettled(granted.map(([, lease]) => lease.confirm()))) {
+      if (result.status === 'rejected') return result.reason as Error;
+    }
+    return undefined;
   }
 
   /** Returns what to tell the holder. */
