@@ -66,6 +66,8 @@ const fs = {
   getxattr: () => Promise.reject(new FsError('ENODATA')),
   statfs: () => ({ blockSize: 4096, blocks: 1, freeBlocks: 1, files: 1, freeFiles: 1, maxNameLength: 255 }),
   flush: async () => undefined,
+  generation: () => 0,
+  flushesLocks: () => false,
   ...Object.fromEntries(['forget', 'release', 'releasedir', 'onInvalidate'].map((call) => [call, nothing])),
 };
 

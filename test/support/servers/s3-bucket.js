@@ -13,6 +13,8 @@ function orMissing(error) {
 export async function connect({ endpoint, caBundle }) {
   const { S3 } = await import('@aws-sdk/client-s3');
   return new S3({
+    // For that header the SDK makes an agent of its own, which lacks our authority.
+    expectContinueHeader: false,
     endpoint,
     region: 'us-east-1',
     credentials: { ...S3_KEYS },
