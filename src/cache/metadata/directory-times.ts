@@ -81,8 +81,7 @@ export class DirectoryTimes {
     const before = this.get(directory);
     const { listed, read, changed } = { ...before, ...fields };
     if (listed === before.listed && read === before.read && changed === before.changed) return;
-    const sql = 'INSERT OR REPLACE INTO directories VALUES (?, ?, ?, ?)';
-    this.db.batch(() => this.db.run(sql, directory, listed, read, changed), { lazy: true });
+    this.db.run('INSERT OR REPLACE INTO directories VALUES (?, ?, ?, ?)', directory, listed, read, changed);
     this.recent.set(directory, { listed, read, changed });
   }
 }

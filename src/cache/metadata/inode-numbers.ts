@@ -30,17 +30,13 @@ export class InodeNumbers {
 
   /** Gives the name a number: a new one for a new file, or that of the file that was renamed to it. */
   assign(parent: number, name: string, ino = ++this.highest): number {
-    this.write('INSERT OR REPLACE INTO inodes VALUES (?, ?, ?)', ino, parent, name);
+    this.db.run('INSERT OR REPLACE INTO inodes VALUES (?, ?, ?)', ino, parent, name);
     return ino;
   }
 
   retire(ino: number): void {
     // Keep the row with the highest number, or the next mount would reuse that number for another file.
     if (ino === this.highest) this.assign(0, '', ino);
-    else this.write('DELETE FROM inodes WHERE ino = ?', ino);
-  }
-
-  private write(sql: string, ...values: unknown[]): void {
-    this.db.batch(() => this.db.run(sql, ...values), { lazy: true });
+    else this.db.run('DELETE FROM inodes WHERE ino = ?', ino);
   }
 }
