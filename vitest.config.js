@@ -9,7 +9,7 @@ const testFiles = readdirSync(join(import.meta.dirname, 'test'), { recursive: tr
 
 /** By their paths: the tests with mounts or a browser, and those that take more than a few seconds. */
 const LONG =
-  /^test\/(mount\/|fuse\/|browser\/|simulation\/|package\/(package|shell)|vfs\/model|writeback\/backlog|composite\/)/;
+  /^test\/(mount\/|fuse\/|browser\/|simulation\/|package\/(package|shell)|vfs\/model|writeback\/backlog|composite\/|server\/|library\/)/;
 
 /** A test is not quick if it is long, or imports the helpers for servers and FUSE. */
 function needsSystem(file) {
