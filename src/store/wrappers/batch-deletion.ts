@@ -18,7 +18,6 @@ export class BatchDeletion {
   readonly failures = new Map<string, StoreError>();
   private pending: readonly Deletion[];
   private tries = 0;
-  private isUnanswered = false;
 
   constructor(
     private readonly store: Driver,
@@ -31,23 +30,19 @@ export class BatchDeletion {
     return this.deletions.length - this.pending.length;
   }
 
-  /** Throws while any key is worth another try. */
-  async tryRest(call: Call): Promise<void> {
+  /** Throws while any key is worth another try. `wasUnanswered` says that an earlier try may have been applied. */
+  async tryRest(call: Call, wasUnanswered: boolean): Promise<void> {
     // Each key of the batch may add an abort listener for its own version check.
     if (call.signal) setMaxListeners(0, call.signal);
     const isRepeat = this.tries++ > 0;
-    if (this.isUnanswered) await this.spareRewritten(call);
+    if (wasUnanswered) await this.spareRewritten(call);
     if (isRepeat && this.pending.length === 0) return;
 
-    const failed = await this.store.delete(this.pending.map(plain), call).catch((error: unknown) => {
-      this.isUnanswered ||= mayHaveApplied(error);
-      throw error;
-    });
+    const failed = await this.store.delete(this.pending.map(plain), call);
     for (const [key, error] of failed) if (!error.retryable) this.failures.set(key, isRepeat ? inDoubt(error) : error);
     this.pending = this.pending.filter(({ key }) => failed.get(key)?.retryable);
     const retryable = [...failed.values()].filter((error) => error.retryable);
-    this.isUnanswered ||= retryable.some(mayHaveApplied);
-    if (retryable[0]) throw retryable[0];
+    if (retryable[0]) throw retryable.find(mayHaveApplied) ?? retryable[0];
   }
 
   failRest(error: StoreError): void {

@@ -39,6 +39,9 @@ interface Hints {
   onSilence?: () => void;
 }
 
+/** One try of a change. `wasUnanswered` says that an earlier one may have been applied. */
+type Try<T> = (call: Call, wasUnanswered: boolean) => Promise<T>;
+
 const LONG_WORK_SIZE = 64 * MiB;
 /** A store gets one timeout for each this many bytes that it copies or assembles in silence. */
 const WORK_PER_TIMEOUT = 256 * MiB;
@@ -176,10 +179,10 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
    * Retries a call that changes what a key holds. Unless it is cancelled, none of its tries lands after it has ended.
    * `wasCut` says that a try was aborted, and so may have landed after the one that gave `result`.
    */
-  async function commit<T>(key: string, call: Call | undefined, attempt: (call: Call) => Promise<T>, hints?: Hints) {
+  async function commit<T>(key: string, call: Call | undefined, attempt: Try<T>, hints?: Hints) {
     let [unanswered, quietAt] = [false, 0];
     const noting = (own: Call) =>
-      attempt(own).catch((error: unknown) => {
+      attempt(own, unanswered).catch((error: unknown) => {
         unanswered ||= mayHaveApplied(error);
         if (own.signal?.aborted) quietAt = performance.now() + landingTime(timeout);
         throw error;
@@ -245,7 +248,7 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
     async delete(deletions, call) {
       const batch = new BatchDeletion(inner, deletions);
       try {
-        await commit(deletions[0]?.key ?? '', call, (attempt) => batch.tryRest(attempt), { kept: () => batch.settled });
+        await commit(deletions[0]?.key ?? '', call, batch.tryRest.bind(batch), { kept: () => batch.settled });
       } catch (error) {
         if (batch.settled === 0 || !isStoreError(error)) throw error;
         batch.failRest(error);
