@@ -105,6 +105,28 @@ describe('in a pool', () => {
   });
 });
 
+describe("a mount's copy that a racing writer's hides becomes a conflict copy", () => {
+  const byMount = (token) => ({ details: { headers: {}, metadata: { bucketmount: token } } });
+  const overwrite = async ({ driver }) => put(driver, 'a', 'third', { expect: (await driver.head('a')).version });
+  const remove = ({ driver }) => driver.delete([{ key: 'a' }]);
+
+  test.each([
+    ['a pool', 'overwritten', overwrite, ['third', 'unseen']],
+    ['a pool', 'deleted', remove, ['unseen']],
+    ['tiers', 'deleted', remove, ['unseen']],
+    ['tiers', 'swept', (tiers) => tiers.move('a', 'cold'), ['rival', 'unseen']],
+  ])('in %s, if the name is %s before that is withdrawn', async (kind, _, change, texts) => {
+    const [first, second] = [bucket(), bucket()];
+    const store = kind === 'tiers' ? tiersOf(first, second) : poolOf([first, second]);
+    await put(second.direct, 'a', 'unseen', byMount('1'));
+    await put(first.direct, 'a', 'rival', byMount('2'));
+    await change(store);
+    const keys = (await filesOn([first, second])).flat().sort();
+    expect(await Promise.all(keys.map((key) => text(store.driver, key)))).toEqual(texts);
+    expect(keys.at(-1)).toMatch(/^a\.conflict-/);
+  });
+});
+
 describe('a rename of a cold file, and a new file of that name', () => {
   async function tiersWithColdFile() {
     const tiers = tiersOf(bucket(), bucket());

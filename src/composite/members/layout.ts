@@ -11,6 +11,8 @@ import type {
   UploadChoices,
 } from '../../store/driver.js';
 import { isDirectoryKey } from '../../store/keys.js';
+import { sameBytes } from '../../store/versions.js';
+import type { Log } from '../../support/log.js';
 import { allFinished, ignore } from '../../support/promises.js';
 import type { Distinctness } from './distinctness.js';
 import { headIfAny, type Member } from './member.js';
@@ -32,6 +34,7 @@ export interface Layout {
   readonly capabilities: Capabilities;
   readonly provenance: Provenance;
   readonly distinctness: Distinctness;
+  readonly log: Log;
   /** How long, in milliseconds, to wait for a member whose answer is not needed. */
   readonly memberTimeout: number;
   /** Which copy counts where members hold the same file. Of a directory's markers it is always the first. */
@@ -62,6 +65,10 @@ export function byRank(layout: Layout, a: ObjectInfo, b: ObjectInfo): number {
 /** On S3 a change of metadata keeps the version. */
 export function isUnchanged(before: DescribedObject, now: DescribedObject | undefined): boolean {
   return now?.version === before.version && isDeepStrictEqual(now.details, before.details);
+}
+
+export function isCopyOf({ provenance }: Layout, a: ObjectInfo, b: ObjectInfo): boolean {
+  return sameBytes(provenance.present(a), provenance.present(b));
 }
 
 export function memberFor({ members }: Layout, tagged: string): Member | undefined {

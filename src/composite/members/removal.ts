@@ -1,13 +1,13 @@
 // Deletes every copy of a key. The winner goes last, so that no failure or crash can uncover an older one.
-import type { Call, Deletion, DescribedObject, Driver, ObjectInfo } from '../../store/driver.js';
+import type { Call, Deletion, DescribedObject, Driver } from '../../store/driver.js';
 import { StoreError, unmet } from '../../store/errors.js';
 import { LOCKS_PREFIX } from '../../store/formats/reserved.js';
 import { isDirectoryKey } from '../../store/keys.js';
 import { inDoubt } from '../../store/outcome.js';
-import { sameBytes } from '../../store/versions.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import { allFinished } from '../../support/promises.js';
-import { locate, type Replica, type Layout } from './layout.js';
+import { isCopyOf, locate, type Replica, type Layout } from './layout.js';
+import { keepIfRival } from './rivals.js';
 
 const PARALLEL_LOOKS = 32;
 /** A hidden copy changes under us only when a move replaces it. */
@@ -28,10 +28,6 @@ export async function deleteFrom(store: Driver, deletions: readonly Deletion[], 
   );
   const failures = await mapConcurrently(batches, PARALLEL_LOOKS, (batch) => store.delete(batch, call));
   return new Map(failures.flatMap((failed) => [...failed]));
-}
-
-export function isCopyOf({ provenance }: Layout, a: ObjectInfo, b: ObjectInfo): boolean {
-  return sameBytes(provenance.present(a), provenance.present(b));
 }
 
 async function deleteCopies(layout: Layout, removals: Removal[], which: 'hidden' | 'winner', call?: Call) {
@@ -104,7 +100,9 @@ export async function removeEverywhere(
     const removal = { deletion, replicas: await locate(layout, deletion.key, 'all', call) };
     await layout.distinctness.require(removal.replicas, call);
     const refusal = refusalOf(layout, removal);
+    const [winner, ...hidden] = removal.replicas;
     if (refusal) failures.set(deletion.key, refusal);
+    else if (winner) for (const replica of hidden) await keepIfRival(layout, replica, winner, call);
     return removal;
   });
   const going = () => found.filter(({ deletion }) => !failures.has(deletion.key));

@@ -15,7 +15,6 @@ import { isDirectoryKey } from '../../store/keys.js';
 import { cannotSign } from '../../store/links.js';
 import { inDoubt, outcomeOf } from '../../store/outcome.js';
 import { sameBytes } from '../../store/versions.js';
-import type { Log } from '../../support/log.js';
 import { Copier } from '../../transfer/relay.js';
 import { Aliases } from './aliases.js';
 import { byRank, firstWins, locate, memberFor, type Layout, type PlacementRequest } from './layout.js';
@@ -30,13 +29,13 @@ const MAX_FOLLOWS = 3;
 
 type Write = (member: Member, driver: Driver, expect: CopyOptions['expect']) => Promise<ObjectInfo>;
 
-export function createUnion(layout: Layout, log: Log): Driver {
+export function createUnion(layout: Layout): Driver {
   const { provenance } = layout;
   const isPool = layout.winner === 'newest';
   const listing = new MergedListing(layout.overlap);
   const redirects = new ReadRedirects();
   const copier = new Copier();
-  const resolver = new WriteResolver(layout, log);
+  const resolver = new WriteResolver(layout);
   const aliases = layout.overlap < Infinity ? new Aliases() : undefined;
   /** The details given to `beginUpload`, for members that apply details only at completion. */
   const firstDetails = new LRUCache<string, ObjectDetails>({ max: 10_000 });

@@ -4,12 +4,11 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Call, CopyOptions, DescribedObject, ObjectDetails, ObjectInfo } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { comparable } from '../../store/formats/details.js';
-import type { Log } from '../../support/log.js';
 import { allFinished } from '../../support/promises.js';
 import { mayBeSameObject, requireProof } from '../../transfer/proof.js';
-import { byRank, replicaOn, isUnchanged, type Replica, type Layout } from './layout.js';
+import { byRank, isCopyOf, replicaOn, isUnchanged, type Replica, type Layout } from './layout.js';
 import type { Member } from './member.js';
-import { isCopyOf } from './removal.js';
+import { keepIfRival } from './rivals.js';
 
 export interface Write {
   key: string;
@@ -26,10 +25,7 @@ function limited(call: Call | undefined, time: number): Call {
 }
 
 export class WriteResolver {
-  constructor(
-    private readonly layout: Layout,
-    private readonly log: Log,
-  ) {}
+  constructor(private readonly layout: Layout) {}
 
   /** Returns once the object is the copy that counts. Throws `precondition` if another writer's came meanwhile. */
   async confirm(write: Write, home: Member, object: ObjectInfo, call?: Call): Promise<void> {
@@ -107,20 +103,22 @@ export class WriteResolver {
     const preserved =
       isCopyOf(layout, old.object, own.object) ||
       (options.preserved === true && winner !== undefined && isCopyOf(layout, old.object, winner.object));
-    // A move of the new object would give the same version, and relies on its copy once the overlap has passed.
-    const timeLeft = Math.floor(lookedAt + layout.overlap - performance.now());
-    const isUrgent = timeLeft < Infinity && mayBeSameObject(old.object, own.object.version);
     try {
       // The two have been shown to be different objects.
       const claim = { store: old.member.driver, source: old.object, copy: own.object, replaced: null };
       await requireProof({ ...claim, size: own.object.size, origin: 'reply' }, call);
+      const wasHidden = before.slice(1).some(({ member }) => member === old.member);
+      const isKept = winner && wasHidden && !preserved && (await keepIfRival(layout, old, winner, call));
+      // A move of the new object would give the same version, and relies on its copy once the overlap has passed.
+      const timeLeft = Math.floor(lookedAt + layout.overlap - performance.now());
+      const isUrgent = timeLeft < Infinity && mayBeSameObject(old.object, own.object.version);
       if (isUrgent && timeLeft <= 0) throw new StoreError('timeout', 'the members answer too slowly');
-      await this.delete(old, preserved, isUrgent ? limited(call, timeLeft) : call);
+      await this.delete(old, preserved || isKept === true, isUrgent ? limited(call, timeLeft) : call);
     } catch (error) {
       const order = layout.members.indexOf(own.member) - layout.members.indexOf(old.member);
       const isHidden = (byRank(layout, own.object, old.object) || order) < 0;
       if (!isStoreError(error) || !isHidden) throw error;
-      this.log.warn(`${key}: an older copy is left on ${old.member.name}, hidden: ${error.message}`);
+      layout.log.warn(`${key}: an older copy is left on ${old.member.name}, hidden: ${error.message}`);
     }
   }
 

@@ -1,7 +1,7 @@
 // A pool spreads new files over several stores. Files never move. Where members hold the same key, the newest copy
 // wins.
 import type { PoolStrategy } from '../../config/store-spec.js';
-import { liveCapabilities, type Driver } from '../../store/driver.js';
+import type { Driver } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { isDirectoryKey } from '../../store/keys.js';
 import type { CompositeSettings } from '../index.js';
@@ -27,12 +27,6 @@ export interface Pool {
 /** Whether another member might take what this one did not. */
 function isMemberFailure(error: unknown): error is Error {
   return isOutageError(error) || isStoreError(error, 'denied', 'read-only', 'no-space', 'throttled');
-}
-
-function capabilitiesOf(members: readonly Member[]) {
-  const all = members.map(({ driver }) => driver.capabilities);
-  const writers = all.filter(({ writable }) => writable);
-  return commonCapabilities(all, writers.length > 0 ? writers : all);
 }
 
 export function createPool(
@@ -74,7 +68,11 @@ export function createPool(
 
   const layout: Layout = {
     members,
-    capabilities: liveCapabilities(() => capabilitiesOf(members)),
+    capabilities: commonCapabilities(
+      () => members,
+      () => (writers().length > 0 ? writers() : members),
+    ),
+    log,
     provenance: new Provenance(settings.height),
     distinctness: new Distinctness(settings.name),
     memberTimeout: settings.memberTimeout,
@@ -97,7 +95,7 @@ export function createPool(
   };
 
   return {
-    driver: withNewNamesChecked(createUnion(layout, log)),
+    driver: withNewNamesChecked(createUnion(layout)),
     isDown: (id) => members.some((member) => member.entry.id === id && placement.isFailing(member)),
 
     update(next, strategy) {

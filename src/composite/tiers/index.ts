@@ -1,6 +1,6 @@
 // Tiers: a hot store for new files and a cold one for the rest. Where both hold a key, the hot copy wins.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { liveCapabilities, type Driver } from '../../store/driver.js';
+import type { Driver } from '../../store/driver.js';
 import { isDirectoryKey } from '../../store/keys.js';
 import { tagFor } from '../../store/member-tags.js';
 import type { CompositeSettings, NamedDriver } from '../index.js';
@@ -54,10 +54,12 @@ export function createTiers(
 
   const layout: Layout = {
     members: [hot, cold],
-    capabilities: liveCapabilities(() => ({
-      ...commonCapabilities([hot.driver.capabilities, cold.driver.capabilities], [hot.driver.capabilities]),
-      addsMarkers: true,
-    })),
+    capabilities: commonCapabilities(
+      () => [hot, cold],
+      () => [hot],
+      { addsMarkers: true },
+    ),
+    log: settings.log,
     provenance: new Provenance(settings.height),
     distinctness: new Distinctness(settings.name),
     memberTimeout: settings.memberTimeout,
@@ -70,7 +72,7 @@ export function createTiers(
       return write(home, home.driver);
     },
   };
-  const driver = createUnion(layout, settings.log);
+  const driver = createUnion(layout);
   const mover = new Mover(layout, { hot, cold }, driver, intents, { wait, timeout: settings.timeout });
   return { driver, sweeper: new Sweeper(driver, hot.driver, mover, settings) };
 }

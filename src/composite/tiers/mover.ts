@@ -17,9 +17,9 @@ import { ignore } from '../../support/promises.js';
 import { Semaphore } from '../../support/semaphore.js';
 import { proveCopy, requireProof, type CopyClaim } from '../../transfer/proof.js';
 import { Copier, isIntact, type Copy } from '../../transfer/relay.js';
-import { isUnchanged, locate, type Layout, type Replica } from '../members/layout.js';
+import { isCopyOf, isUnchanged, locate, type Layout, type Replica } from '../members/layout.js';
 import { headIfAny, type Member } from '../members/member.js';
-import { isCopyOf } from '../members/removal.js';
+import { keepIfRival } from '../members/rivals.js';
 import { DirectoryAttrHints } from './attr-hints.js';
 import { keptUntil } from './keep-hot.js';
 import type { MoveIntents, Wait } from './move-intents.js';
@@ -117,6 +117,7 @@ export class Mover {
     const replaced = hidden?.object.version ?? null;
     const preserved = hidden && isCopyOf(this.layout, hidden.object, source.object);
     if (hidden) await this.layout.distinctness.require([source, hidden], call);
+    if (hidden) await keepIfRival(this.layout, hidden, source, call);
     // If ours replaced the copy of another mover, which then deletes the source, ours is the only one left.
     const pending = { source, target, details, replaced, isSpare: !hidden };
     const copy = await this.copyToTarget(pending, { details, expect: replaced, preserved }, call);
