@@ -7,13 +7,12 @@ import { Program } from './machine/modules.js';
 import { MUTANTS } from './mutants.js';
 import { scenarios, simulate } from './scenario.js';
 
-const SHRINKING_TIME = 25_000;
-
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
     trace: { type: 'boolean' },
     shrink: { type: 'boolean' },
+    'shrink-time': { type: 'string', default: '25' },
     replay: { type: 'string' },
     store: { type: 'string' },
     leases: { type: 'boolean' },
@@ -49,7 +48,7 @@ async function shrink(seed, { message }) {
     seed,
     numRuns: 1,
     unbiased: true,
-    interruptAfterTimeLimit: SHRINKING_TIME,
+    interruptAfterTimeLimit: Number(values['shrink-time']) * 1000,
   });
   return counterexample[0];
 }

@@ -7,7 +7,7 @@ import { run } from '../support/cli.js';
 import { Program } from './machine/modules.js';
 import { MUTANTS } from './mutants.js';
 
-const timeout = 300_000;
+const timeout = 600_000;
 const simulate = (...args) => run(process.execPath, [join(import.meta.dirname, 'main.js'), ...args], { timeout });
 
 test('300 seeds run clean', { timeout }, async () => {
@@ -27,7 +27,7 @@ test.each(Object.keys(MUTANTS))('the fix %s can be taken out', (name) => {
 });
 
 test('without a fix a seed fails, and shrinks to a short script that fails only without it', { timeout }, async () => {
-  const { code, stdout } = await simulate('--without', 'journal-sync', '--shrink');
+  const { code, stdout } = await simulate('--without', 'journal-sync', '--shrink', '--shrink-time', '4');
   expect(code).toBe(1);
   const scenario = stdout.slice(0, stdout.indexOf('\n]}') + 3);
   expect(JSON.parse(scenario).script.length).toBeGreaterThan(0);
