@@ -164,6 +164,26 @@ describe('appends', () => {
     expect((await client.sync()).failed).toEqual([{ path: 'log', reason: expect.stringContaining('is kept in') }]);
   });
 
+  test('whose upload began early are one write, which leaves nothing to conflict with the next append', async () => {
+    const bucket = createMemoryDriver({
+      multipart: { minPartSize: KiB, maxPartSize: KiB, detailsAtCompletion: false },
+    });
+    let completed = 0;
+    async function completeUpload(...request) {
+      const object = await bucket.completeUpload(...request);
+      if (completed++ === 0) await append(await Client.open(bucket), 'theirs');
+      return object;
+    }
+    const client = await Client.open({ ...forwardTo(bucket), completeUpload });
+    const handle = await openLog(client);
+    await write(client, handle, 'x'.repeat(3 * KiB));
+    // The upload has begun with other metadata.
+    await client.setattr('log', { mode: 0o600 });
+    await client.close(handle);
+    expect(await client.sync()).toEqual(CLEAN);
+    expect(await textsIn(bucket)).toEqual({ log: `${'x'.repeat(3 * KiB)}theirs` });
+  });
+
   test('of a file that stays open are sent by flushEvery', async () => {
     const store = createMemoryDriver();
     const client = await Client.open(store, { flushEvery: 10 });

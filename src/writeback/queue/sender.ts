@@ -1,19 +1,10 @@
 // Makes the requests for one change, and returns an `Outcome`. The reconciler applies that to the state.
 import { isDeepStrictEqual } from 'node:util';
-import {
-  inheritedFrom,
-  type Deletion,
-  type ObjectDetails,
-  type ObjectInfo,
-  type ObjectRef,
-  type WriteOptions,
-} from '../../store/driver.js';
+import type { Deletion, ObjectInfo, ObjectRef, WriteOptions } from '../../store/driver.js';
 import { isStoreError, StoreError, type StoreErrorKind } from '../../store/errors.js';
-import { fitted, withEntry } from '../../store/formats/details.js';
-import { encodeLineage, LINEAGE_NAME, lineageAfter, lineageOf, type Lineage } from '../../store/formats/lineage.js';
-import { mtimeOf, timeWasSet } from '../../store/formats/posix-metadata.js';
-import { newToken, TOKEN_NAME, tokenOfUpdate } from '../../store/formats/write-token.js';
-import { isDirectoryKey, nameOf } from '../../store/keys.js';
+import { lineageAfter, lineageOf } from '../../store/formats/lineage.js';
+import { newToken, tokenOfUpdate } from '../../store/formats/write-token.js';
+import { isDirectoryKey } from '../../store/keys.js';
 import { hasEntries } from '../../store/listing.js';
 import { mayHaveApplied, outcomeOf } from '../../store/outcome.js';
 import { ignore } from '../../support/promises.js';
@@ -21,22 +12,17 @@ import { transfer } from '../../transfer/index.js';
 import type { TransferContext } from '../../transfer/multipart.js';
 import { basePartSize, streamedParts } from '../../transfer/part-plan.js';
 import { payloadOfOrigin } from '../../transfer/payloads.js';
-import { mayBeSameObject } from '../../transfer/proof.js';
 import type { Edits, FileState } from '../file-state.js';
 import type { Content } from '../staging/content.js';
 import type { DirtySegment } from '../staging/dirty-segment.js';
 import { EarlyUpload } from '../staging/early-upload.js';
 import { WriterNames } from './appends.js';
 import type { Attempt, Change } from './change.js';
+import { isPlainMove, movePlainly, type PlainMoveParts } from './plain-move.js';
 import { Verifier, type Outcome } from './verifier.js';
+import { OptionsComposer, type ComposeDetails } from './write-options.js';
 
-/** The headers and metadata for an object about to be written. `origin` has its details as they are now. */
-export type ComposeDetails = (write: {
-  key: string;
-  origin: ObjectInfo | undefined;
-  edits: Edits;
-  newBytes: boolean;
-}) => ObjectDetails;
+export type { ComposeDetails };
 
 /** The store refused a write as if something had changed, and HEADs show that nothing has. */
 export interface Contradiction {
@@ -57,22 +43,27 @@ const CLONE_REFUSALS = new Set<StoreErrorKind>([
 export class Sender {
   readonly verifier: Verifier;
   private readonly writerNames = new WriterNames();
+  private readonly composer: OptionsComposer;
+  private readonly moves: PlainMoveParts;
 
   constructor(
     private readonly context: TransferContext,
-    private readonly compose: ComposeDetails,
+    compose: ComposeDetails,
     /** Resolves once the attempt would survive a power cut. */
     private readonly onAttempt: (change: Change, attempt: Attempt) => Promise<void>,
+    needsOwnTime: PlainMoveParts['needsOwnTime'] = () => true,
   ) {
     this.verifier = new Verifier(context);
+    this.composer = new OptionsComposer(context.store, compose);
+    this.moves = { context, verifier: this.verifier, composer: this.composer, onAttempt, needsOwnTime };
   }
 
   /** With `isOriginCurrent`, the file's origin comes from a HEAD that was only just made. */
   async store(change: Change, file: FileState, { isOriginCurrent = false } = {}): Promise<Outcome | Contradiction> {
     const { revision } = file;
     try {
-      return await (this.isPlainMove(change, file)
-        ? this.move(change, file)
+      return await (isPlainMove(this.context, change, file)
+        ? movePlainly(this.moves, change, file)
         : this.write(change, file, isOriginCurrent));
     } catch (error) {
       if (!isStoreError(error, 'precondition', 'not-found', 'source-changed', 'no-upload')) throw error;
@@ -99,7 +90,7 @@ export class Sender {
     const { key, origin } = file;
     return new EarlyUpload(this.context, key, draft, async (token) => {
       const current = origin && ((await this.verifier.head(origin.key)) ?? origin);
-      return this.withToken(key, this.optionsFor(key, current, edits, true), token, edits);
+      return this.composer.withToken(key, this.composer.optionsFor(key, current, edits, true), token, edits);
     });
   }
 
@@ -126,7 +117,7 @@ export class Sender {
   async keep(key: string): Promise<ObjectInfo | undefined> {
     const { store, call } = this.context;
     if (await hasEntries(store, key, { ...call, authoritative: true })) return undefined;
-    const options = this.optionsFor(key, undefined, {}, true);
+    const options = this.composer.optionsFor(key, undefined, {}, true);
     try {
       return { ...(await store.put(key, [], { ...options, expect: null }, call)), details: options.details };
     } catch (error) {
@@ -135,48 +126,13 @@ export class Sender {
     }
   }
 
-  /** A small file that moves with its directory needs no token, since its bytes identify the copy. */
-  private isPlainMove({ stored }: Change, { key, origin, sealed, hasEdits }: FileState): boolean {
-    if (origin?.contentId === undefined || sealed.length > 0 || hasEdits || isDirectoryKey(key)) return false;
-    // The target may be the source under another spelling, which only a write with a token can detect.
-    if (mayBeSameObject(origin, stored?.version ?? null)) return false;
-    return origin.size <= basePartSize(this.context.store.capabilities.multipart) && nameOf(origin.key) === nameOf(key);
-  }
-
-  private async move(change: Change, file: FileState): Promise<Outcome> {
-    const { origin, revision } = file;
-    if (!origin) return { kind: 'superseded' };
-    // The copy gets a new time from the store, so an object that does not record its mtime must be given one.
-    const hasTime = ({ details }: ObjectInfo) => mtimeOf(details?.metadata ?? {}) !== undefined;
-    const current = hasTime(origin) ? origin : await this.verifier.head(origin.key);
-    if (current?.version !== origin.version) return { kind: 'origin-moved', file, found: current };
-    if (change.file !== file) return { kind: 'superseded' };
-    const timed = hasTime(current) ? undefined : this.optionsFor(change.key, current, {}, false);
-    const details = timed && fitted(this.context.store, change.key, timed.details, ['mtime']);
-
-    const attempt = { token: newToken(), contentId: origin.contentId, size: origin.size, file, revision };
-    await this.onAttempt(change, attempt);
-    const options = {
-      ...(current !== origin && inheritedFrom(current, { newBytes: false })),
-      details,
-      expect: change.stored?.version ?? null,
-      storageClass: origin.storageClass,
-      preserved: change.isPreserved,
-    };
-    const object = await this.context.store.copy(origin, change.key, options, this.context.call);
-    return this.verifier.confirm(
-      change,
-      attempt,
-      { ...object, modified: origin.modified, details: details ?? current.details },
-      'reply',
-    );
-  }
-
   private async write(change: Change, file: FileState, isOriginCurrent: boolean): Promise<Outcome> {
     // HEAD first, to keep headers that others have set: on S3 those change without the version changing.
     const { origin } = file;
     let current = origin;
-    if (origin && !isOriginCurrent) {
+    // A directory's rename has made that HEAD of its marker, as the properties show.
+    const isMovedMarker = isDirectoryKey(change.key) && origin?.properties !== undefined && origin.key !== change.key;
+    if (origin && !isOriginCurrent && !isMovedMarker) {
       const found = (current = await this.verifier.head(origin.key));
       if (found?.version !== origin.version) {
         if (origin.key !== change.key) return { kind: 'origin-moved', file, found };
@@ -193,7 +149,7 @@ export class Sender {
     const isAppend = top !== undefined && change.appender === file;
     const cancel = new AbortController();
     change.upload = { file, size: content.size, cancel };
-    const options = this.optionsFor(change.key, current, file.edits, content.segments.length > 0);
+    const options = this.composer.optionsFor(change.key, current, file.edits, content.segments.length > 0);
     options.expect = change.stored?.version ?? null;
     const updated = content.segments.length === 0 && origin?.key === change.key ? origin : undefined;
     options.preserved = change.isPreserved || updated !== undefined;
@@ -209,9 +165,9 @@ export class Sender {
     const attempt = repeated ?? { ...milestone, token, writer: last?.writer };
     const { writer } = attempt;
     const lineage = writer ? lineageAfter(current, { writer, end: size }) : updated && lineageOf(current);
-    const signed = this.withLineage(
+    const signed = this.composer.withLineage(
       change.key,
-      this.withToken(change.key, options, attempt.token, edits),
+      this.composer.withToken(change.key, options, attempt.token, edits),
       lineage,
       size,
     );
@@ -284,10 +240,15 @@ export class Sender {
       return undefined;
     }
 
-    const options = this.withToken(change.key, wanted, early.token, edits);
+    const options = this.composer.withToken(change.key, wanted, early.token, edits);
     const { details } = limits.detailsAtCompletion ? options : await early.options;
     // With no revision the change stays pending, and a copy in the bucket then sets the newer metadata.
     const revision = isDeepStrictEqual(details, options.details) ? milestone.revision : undefined;
+    // That copy could not be merged with another host's appends.
+    if (revision === undefined && change.appender) {
+      early.abort();
+      return undefined;
+    }
     const attempt = change.attempts.find(({ token }) => token === early.token) ?? {
       ...milestone,
       revision,
@@ -302,26 +263,5 @@ export class Sender {
       if (!isStoreError(error, 'timeout', 'unauthenticated')) early.abort();
       throw error;
     }
-  }
-
-  private optionsFor(key: string, origin: ObjectInfo | undefined, edits: Edits, newBytes: boolean): WriteOptions {
-    return { details: this.compose({ key, origin, edits, newBytes }), ...inheritedFrom(origin, { newBytes }) };
-  }
-
-  private withLineage(key: string, options: WriteOptions, lineage: Lineage | undefined, size: number): WriteOptions {
-    if (!lineage) return options;
-    const details = withEntry(
-      options.details,
-      LINEAGE_NAME,
-      encodeLineage(lineage, key, size, options.details.metadata),
-    );
-    return { ...options, details: fitted(this.context.store, key, details, [LINEAGE_NAME]) };
-  }
-
-  /** Where other metadata leaves no room, the entries that we add unasked give way. */
-  private withToken(key: string, options: WriteOptions, token: string, edits: Edits): WriteOptions {
-    const optional = timeWasSet(edits) ? ['ctime', TOKEN_NAME] : ['ctime', 'mtime', TOKEN_NAME];
-    const details = withEntry(options.details, TOKEN_NAME, token);
-    return { ...options, details: fitted(this.context.store, key, details, optional) };
   }
 }
