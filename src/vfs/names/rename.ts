@@ -42,10 +42,14 @@ export interface Place {
   name: string;
 }
 
+/** Called with the old key and the new, in the step in which the names change. */
+type OnMoved = (keys: string[]) => void;
+
 interface Move {
   source: Node;
   target: Node | undefined;
   to: Place;
+  onMoved: OnMoved | undefined;
 }
 
 interface Queued {
@@ -75,7 +79,7 @@ function stands({ source, target, to }: Move): boolean {
 export class Renamer {
   constructor(private readonly parts: RenameParts) {}
 
-  async rename(from: Place, to: Place, noReplace: boolean): Promise<void> {
+  async rename(from: Place, to: Place, noReplace: boolean, onMoved?: OnMoved): Promise<void> {
     const { deps, names } = this.parts;
     const { tickets, unlocked, moved } = await deps.nameLocks.run([from.parent, to.parent], async () => {
       for (;;) {
@@ -83,7 +87,7 @@ export class Renamer {
         using found = await names.find(to.parent, to.name);
         if (found.node && noReplace) throw new FsError('EEXIST');
         const queued: Queued | undefined =
-          found.node === source ? { tickets: [] } : await this.attempt({ source, target: found.node, to });
+          found.node === source ? { tickets: [] } : await this.attempt({ source, target: found.node, to, onMoved });
         if (queued) return { ...queued, moved: source };
       }
     });
@@ -215,12 +219,14 @@ export class Renamer {
     throw new FsError('ENOENT');
   }
 
-  private relink({ source, target, to }: Move): void {
+  private relink({ source, target, to, onMoved }: Move): void {
     const { deps, removal, stats } = this.parts;
+    const oldKey = (source.parent?.key ?? '') + source.name + (source.isDirectory ? '/' : '');
     if (target) removal.retire(target);
     if (source.parent && source.parent !== to.parent) removal.left(source.parent, source);
     stats.noteEntriesChanged(to.parent);
     deps.nodes.link(source, to.parent, to.name);
     deps.nodes.numbers.assign(to.parent.ino, to.name, source.ino);
+    onMoved?.([oldKey, source.key]);
   }
 }
