@@ -24,7 +24,13 @@ async function* chunksOf(stream: AsyncIterable<unknown>): AsyncGenerator<Uint8Ar
   }
 }
 
+/** A Node stream that fails before it is read would crash the process. Reading it later still throws its error. */
+export function deferError(data: unknown): void {
+  if (data instanceof Readable) data.on('error', ignore);
+}
+
 export function bodyOf(data: Data): Body {
+  deferError(data);
   const given: unknown = data instanceof Blob ? data.stream() : data;
   if (typeof given === 'object' && given !== null && Symbol.asyncIterator in given) {
     return chunksOf(given as AsyncIterable<unknown>);
@@ -46,7 +52,7 @@ export async function transformed(body: Body, transform: Transform, key: string)
   if (output instanceof Readable) {
     if (input.errored) throw input.errored;
     input.once('error', (error) => output.destroy(error));
-    output.on('error', ignore).once('close', () => input.destroy());
+    output.once('close', () => input.destroy());
   }
   return bodyOf(output);
 }

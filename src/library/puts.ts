@@ -9,7 +9,7 @@ import { isStoreError, StoreError, unlessAborted } from '../store/errors.js';
 import { tierOf } from '../store/member-tags.js';
 import { ignore } from '../support/promises.js';
 import { GiB } from '../support/units.js';
-import { copiesOf, discard, type Body } from './bodies.js';
+import { copiesOf, deferError, discard, type Body } from './bodies.js';
 import { callOf, parallelOf } from './calls.js';
 import { cleanKey, cleanName, publicFolderOf, writeOptionsOf } from './choices.js';
 import { withDefaults } from './defaults.js';
@@ -114,6 +114,8 @@ export async function upload(scope: Scope, source: Source, given: UploadOptions)
 
 export async function putMany(scope: Scope, items: Iterable<PutItem>, common: PutManyOptions): Promise<PutResult[]> {
   const results: PutResult[] = [];
+  // An array's streams are open while they wait for their turn. Any other iterable may make them as it is read.
+  if (Array.isArray(items)) for (const { data } of items as PutItem[]) deferError(data);
   function* numbered() {
     let index = 0;
     for (const item of items) yield { item, index: index++ };

@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
+import { setImmediate } from 'node:timers/promises';
 import { createGzip, gunzipSync } from 'node:zlib';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { isSafeKey, isSafeName, normalizeName, openStore, parseLocation } from '../../src/index.js';
@@ -48,6 +49,17 @@ test('a stream is closed when its upload is refused', async () => {
     expect(await kindOf(store.put(key, stream))).toBe('denied');
     await closed;
   }
+});
+
+test('a stream that fails before it is read fails its own upload, and not the process', async () => {
+  const store = await openStore('mem://', { authorize: () => setImmediate(true) });
+  const broken = () => new Readable().destroy(new Error('mine'));
+  await expect(store.put('a.txt', broken())).rejects.toThrow('mine');
+  const items = [
+    { key: 'b.txt', data: 'b' },
+    { key: 'c.txt', data: broken() },
+  ];
+  expect(await store.putMany(items, { parallel: 1 })).toMatchObject([{ ok: true }, { error: { message: 'mine' } }]);
 });
 
 test('a large blob and a large local file are streamed', async () => {
