@@ -84,6 +84,9 @@ export function withPolicy(
     stack = rules.allowsAll(false) ? driver : withRules(driver, rules, () => takenOver, log);
   }
 
+  const allowsUnder = (own: Rules) => async (action: Action, key: string) =>
+    !(await own.judge(action, key)) && (await inner.guard?.allows(action, key)) !== false;
+
   const guard: Guard = {
     fileLeases: new StoredFileLeases(inner, log, () => options.leaseTime ?? DEFAULT_LEASE_TIME),
     check(action, key) {
@@ -91,6 +94,7 @@ export function withPolicy(
       if (objection) throw objection;
       inner.guard?.check(action, key);
     },
+    allows: allowsUnder(rules),
     checkSize(key, size) {
       limits.checkSize(key, size);
       inner.guard?.checkSize(key, size);
@@ -118,7 +122,11 @@ export function withPolicy(
     return {
       driver: {
         ...withReservedHidden(ruled),
-        guard: { ...guard, lock: async (trees) => (options.lockRenames ? await lock(trees) : undefined) },
+        guard: {
+          ...guard,
+          allows: allowsUnder(ownRules),
+          lock: async (trees) => (options.lockRenames ? await lock(trees) : undefined),
+        },
       },
       trash: new StoredTrash(rateLimited, ownRules, stamp),
       hasAuthorize: ownRules.hasAuthorize,

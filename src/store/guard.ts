@@ -37,6 +37,8 @@ export class NotSignedIn extends StoreError {
 export interface Guard {
   /** Throws a `denied` StoreError, with no request, if the rules forbid it. `list` is asked of a directory's key. */
   check(action: Action, key: string): void;
+  /** Whether both the rules and `authorize` allow it. It makes no request. */
+  allows(action: Action, key: string): Promise<boolean>;
   /** Throws an `object-too-large` StoreError, with no request, if a file may not grow to this size. */
   checkSize(key: string, size: number): void;
   /**
@@ -55,6 +57,7 @@ export interface Guard {
 export function guardBelow(guard: Guard, prefix: string): Guard {
   return {
     check: (action, key) => guard.check(action, prefix + key),
+    allows: (action, key) => guard.allows(action, prefix + key),
     checkSize: (key, size) => guard.checkSize(prefix + key, size),
     takeOver: () => guard.takeOver(),
     isPublic: (key) => guard.isPublic(prefix + key),
@@ -71,6 +74,10 @@ export function guardBelow(guard: Guard, prefix: string): Guard {
 export function guardOfMembers(members: () => readonly { guard?: Guard }[]): Guard {
   return {
     check: (action, key) => members().forEach(({ guard }) => guard?.check(action, key)),
+    async allows(action, key) {
+      for (const { guard } of members()) if (guard && !(await guard.allows(action, key))) return false;
+      return true;
+    },
     checkSize: (key, size) => members().forEach(({ guard }) => guard?.checkSize(key, size)),
     takeOver: () => undefined,
     isPublic: () => false,

@@ -136,3 +136,13 @@ test('the first page of a long folder takes one request', async () => {
   expect((await store.listPage('d', { limit: 200 })).entries).toHaveLength(200);
   expect(store.stats()[0].requests - requests).toBe(1);
 });
+
+test.for([
+  ['a rule', { rule: 'deny list a/secret' }],
+  ['authorize', { authorize: ({ action, key, context }) => !context || action !== 'list' || key !== 'a/secret/' }],
+])('sync deletes nothing on account of a source folder that %s hides', async ([, options]) => {
+  const store = await fill(await openStore('mem://', options), ['a/secret/kept', 'b/secret/kept', 'b/old/gone']);
+  await store.put('a/new', '');
+  await store.as('ann').child('a').sync('', 'b', { toStore: store, delete: true });
+  expect(keysOf(await all(store.list('b', { recursive: true })))).toEqual(['b/new', 'b/secret/kept']);
+});

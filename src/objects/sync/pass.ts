@@ -2,7 +2,7 @@
 import { isDraft } from '../../drivers/local/plain-files.js';
 import type { Call, Deletion, ObjectInfo } from '../../store/driver.js';
 import { ifFound, isStoreError, StoreError } from '../../store/errors.js';
-import { directoryOf, isDirectoryKey } from '../../store/keys.js';
+import { directoryOf, isDirectoryKey, parentOf } from '../../store/keys.js';
 import { hasEntries } from '../../store/listing.js';
 import { ignore } from '../../support/promises.js';
 import { BACKLOG, Copier, requireInside, type CopySettings } from '../copy/copier.js';
@@ -100,7 +100,8 @@ export class Pass {
         hasSource ||= pair.source !== undefined;
         const job = this.jobFor(pair);
         if (job) yield job;
-        if (this.settings.delete && pair.destination) await this.extras.note(pair.destination, this.isExtra(pair));
+        if (this.settings.delete && pair.destination)
+          await this.extras.note(pair.destination, this.isExtra(pair) && (await this.wasListed(pair)));
       }
     } catch (error) {
       if (!(error instanceof ListingFailed)) throw error;
@@ -135,6 +136,12 @@ export class Pass {
 
   private isExtra({ name, source, isFilled }: Pair): boolean {
     return !source && !isFilled && name !== '' && !(this.to.files && isDraft(name)) && this.filter.takes(name);
+  }
+
+  /** A listing silently omits the directories that may not be listed, so the source may have the name after all. */
+  private async wasListed({ name }: Pair): Promise<boolean> {
+    const { store, key } = this.from;
+    return (await store.driver.guard?.allows('list', parentOf(key + name))) ?? true;
   }
 
   private async perform({ name, source, destination }: Job): Promise<void> {
