@@ -45,6 +45,16 @@ export function browsing() {
     await eventually(selected).toEqual([]);
   });
 
+  test('the keyboard stays on its file when another arrives above it', async () => {
+    await open({ b: '', c: '', d: '' });
+    await row('c').click();
+    await bucket.client.put(`${folder}a`, '');
+    await button('Refresh').click();
+    await eventually(names).toEqual(['a', 'b', 'c', 'd']);
+    await list().press('Shift+ArrowDown');
+    await eventually(selected).toEqual(['c', 'd']);
+  });
+
   test('a long folder is loaded as it is scrolled, and only the rows in view are rendered', async () => {
     fs.mkdirSync(join(local.root, 'long'));
     for (let i = 0; i < 1100; i++) fs.writeFileSync(join(local.root, 'long', `f${1000 + i}`), '');

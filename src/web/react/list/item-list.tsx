@@ -49,7 +49,7 @@ export function ItemList<T extends Item>(props: ItemListProps<T>) {
   const labels = useLabels();
   const id = useId();
   const [scroller, setScroller] = useState<HTMLElement | null>(null);
-  const { places, height, isScrolling, ...layout } = useLayout(scroller, items.length, view, selection.cursor);
+  const { places, height, isScrolling, ...layout } = useLayout(scroller, items.length, view, selection.movedTo);
   const onKeyDown = useListKeys({ ...layout, items, selection, open: (item) => onOpen?.(item) });
   const headerRows = view === 'list' ? 1 : 0;
 

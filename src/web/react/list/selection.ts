@@ -13,6 +13,8 @@ export interface Selection<T> {
   items: T[];
   /** The index of the item that the keyboard is on, or -1. */
   cursor: number;
+  /** The index that the user last moved to. A change of the list leaves it, so that the view does not jump. */
+  movedTo: number;
   has: (item: T) => boolean;
   canHave: (item: T) => boolean;
   moveTo: (index: number, gesture: Gesture) => void;
@@ -25,13 +27,24 @@ export interface Selection<T> {
 interface State {
   scope: string;
   ids: ReadonlySet<string>;
-  cursor: number;
+  cursor: Mark;
   /** Where an extended selection starts. */
-  anchor: number;
+  anchor: Mark;
   awaited?: string;
 }
 
-const emptyIn = (scope: string): State => ({ scope, ids: new Set(), cursor: -1, anchor: 0 });
+/** A position that stays with its item when the list changes, and at its index if the item leaves. */
+interface Mark {
+  id?: string;
+  index: number;
+}
+
+function indexOf({ id, index }: Mark, all: Item[]): number {
+  const found = id === undefined ? -1 : all.findIndex((item) => idOf(item) === id);
+  return found >= 0 ? found : Math.min(index, all.length - 1);
+}
+
+const emptyIn = (scope: string): State => ({ scope, ids: new Set(), cursor: { index: -1 }, anchor: { index: 0 } });
 const always = () => true;
 
 /** It starts again when `scope` changes. An item that leaves the list leaves the selection. */
@@ -46,22 +59,21 @@ export function useSelection<T extends Item>(
   const awaitedAt = useMemo(() => (awaited ? all.findIndex((item) => idOf(item) === awaited) : -1), [all, awaited]);
   const items = useMemo(() => (ids.size > 0 ? all.filter((item) => ids.has(idOf(item))) : []), [all, ids]);
 
+  const cursorAt = useMemo(() => indexOf(state.cursor, all), [state.cursor, all]);
+
   const canHave = (item: T) => mode !== 'none' && isSelectable(item);
   const idsOf = (range: T[]) => new Set(range.filter(canHave).map(idOf));
 
-  function moveTo(index: number, gesture: Gesture) {
-    const cursor = Math.max(0, Math.min(index, all.length - 1));
-    const item = all[cursor];
+  function moveTo(wanted: number, gesture: Gesture) {
+    const index = Math.max(0, Math.min(wanted, all.length - 1));
+    const item = all[index];
     if (!item) return;
+    const cursor = { id: idOf(item), index };
     if (gesture === 'keep') {
       setState({ ...state, cursor, awaited: undefined });
     } else if (gesture === 'extend' && mode === 'multiple') {
-      setState({
-        scope,
-        cursor,
-        anchor,
-        ids: idsOf(all.slice(Math.min(anchor, cursor), Math.max(anchor, cursor) + 1)),
-      });
+      const start = indexOf(anchor, all);
+      setState({ scope, cursor, anchor, ids: idsOf(all.slice(Math.min(start, index), Math.max(start, index) + 1)) });
     } else {
       const isToggle = gesture === 'toggle';
       const others = isToggle && mode === 'multiple' ? items.filter((other) => other !== item) : [];
@@ -81,7 +93,8 @@ export function useSelection<T extends Item>(
     scope,
     mode,
     items,
-    cursor: Math.min(state.cursor, all.length - 1),
+    cursor: cursorAt,
+    movedTo: state.cursor.index,
     has: (item) => ids.has(idOf(item)),
     canHave,
     moveTo,
