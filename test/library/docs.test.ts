@@ -1,6 +1,6 @@
 // Runs the examples of the library's pages in a project that has the packed package. What an example prints stands in
 // the comments after its calls of console.log.
-import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { available, server } from '../support/servers/index.js';
@@ -41,6 +41,7 @@ beforeAll(async () => {
     symlinkSync(join(ROOT, 'node_modules', name), join(modules, name));
   }
   writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
+  copyFileSync(join(ROOT, 'examples/map-driver.js'), join(project, 'map-driver.js'));
   const bucket = `test-${crypto.randomUUID()}`;
   for (const [name, code] of Object.entries(examples))
     writeFileSync(join(project, name), code.replaceAll('my-bucket', bucket));
@@ -49,15 +50,7 @@ beforeAll(async () => {
 test('every example of the page is run here', () => {
   expect(page.match(/^```\w+/gm)).toHaveLength(Object.keys(examples).length);
   expect(Object.keys(examples).sort()).toEqual([
-    ...[
-      'bucket.js',
-      'callers.js',
-      'direct.js',
-      'map-driver.js',
-      'map-driver.test.js',
-      'mounting-a-driver.js',
-      'mounting.js',
-    ],
+    ...['bucket.js', 'callers.js', 'direct.js', 'map-driver.test.js', 'mounting-a-driver.js', 'mounting.js'],
     ...['quick-start.js', 'typed.ts', 'uploads.js'],
   ]);
 });
