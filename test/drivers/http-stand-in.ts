@@ -1,5 +1,4 @@
 // A loopback server that stands in front of a real one, or alone, to record requests and to tamper with replies.
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import http from 'node:http';
@@ -12,6 +11,7 @@ import { onTestFinished } from 'vitest';
 import { loadProvider } from '../../src/drivers/index.js';
 import { parseSource } from '../../src/store/source.js';
 import { recordingLog } from '../store/helpers.js';
+import { writeCertificate } from '../support/certificate.js';
 
 /** A file that lasts as long as the test. */
 export function scratchFile(name, contents) {
@@ -23,9 +23,7 @@ export function scratchFile(name, contents) {
 
 function selfSignedCertificate() {
   const [key, cert] = [scratchFile('key.pem', ''), scratchFile('cert.pem', '')];
-  const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test';
-  const names = ['-addext', 'subjectAltName=IP:127.0.0.1'];
-  execFileSync('openssl', [...request.split(' '), ...names, '-keyout', key, '-out', cert], { stdio: 'ignore' });
+  writeCertificate(key, cert);
   return { key: readFileSync(key), cert: readFileSync(cert), caBundle: cert };
 }
 

@@ -8,6 +8,7 @@ import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { available, createBucket } from '../support/buckets.js';
+import { writeCertificate } from '../support/certificate.js';
 import { BUCKETMOUNT, runOrThrow } from '../support/cli.js';
 import { scratchDirectory } from '../support/mount.js';
 import { server } from '../support/servers/index.js';
@@ -29,9 +30,7 @@ const rows = [...readme.matchAll(/^\|.*\| `bucketmount ((\w+):\/\/.*)` +\|$/gm)]
 async function terminateTls(endpoint: string) {
   const directory = scratchDirectory('tls');
   const [key, cert] = [join(directory, 'key.pem'), join(directory, 'cert.pem')];
-  const flags =
-    'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1';
-  await runOrThrow('openssl', [...flags.split(' '), '-keyout', key, '-out', cert]);
+  writeCertificate(key, cert);
   const front = createServer({ key: readFileSync(key), cert: readFileSync(cert) }, (incoming, outgoing) => {
     const { url: path, method, headers } = incoming;
     const forwarded = request(endpoint, { path, method, headers }, (reply) =>

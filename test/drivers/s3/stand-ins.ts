@@ -1,5 +1,4 @@
 // Servers on loopback that say what a test tells them to, for the replies that no real server gives on demand.
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import http from 'node:http';
@@ -14,6 +13,7 @@ import { AMAZON } from '../../../src/drivers/s3/presets.js';
 import { Session } from '../../../src/drivers/s3/session.js';
 import { withWrappers } from '../../../src/store/wrappers/index.js';
 import { open, recordingLog } from '../../store/helpers.js';
+import { writeCertificate } from '../../support/certificate.js';
 
 /** Listens until the test ends. Gives the port, and every socket that was accepted. */
 export async function listen(server) {
@@ -34,12 +34,10 @@ export function scratchFile(name, content = '') {
   return join(dir, name);
 }
 
-/** A certificate for 127.0.0.1 that is its own authority. */
+/** The TLS options of a server on loopback, and the `caBundle` that trusts it. */
 export function selfSigned() {
   const [key, caBundle] = [scratchFile('key.pem'), scratchFile('ca.pem')];
-  const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1 -subj /CN=test';
-  const args = [...request.split(' '), '-addext', 'subjectAltName=IP:127.0.0.1', '-keyout', key, '-out', caBundle];
-  execFileSync('openssl', args, { stdio: 'ignore' });
+  writeCertificate(key, caBundle);
   return { key: fs.readFileSync(key), cert: fs.readFileSync(caBundle), caBundle };
 }
 
