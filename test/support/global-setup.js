@@ -27,6 +27,8 @@ async function build() {
 }
 
 export default async function setup() {
+  // Node 20 parses these as it starts, which can take 60 ms in each of thousands of processes. No test needs them.
+  delete process.env.NODE_EXTRA_CA_CERTS;
   await build();
   if (process.env.TEST_SERVERS_DIR) return undefined;
 

@@ -1,5 +1,5 @@
-// Real mounts for tests, made by bin/bucketmount (so build first, with `npx tsc`). Importing this file from a test
-// arranges the clean-up, and skips that test file where there is no FUSE.
+// Real mounts for tests, made by bin/bucketmount. Importing this file from a test arranges the clean-up, and skips that
+// test file where there is no FUSE.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { accessSync, chmodSync, constants, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';

@@ -70,8 +70,16 @@ export function runDirectory() {
   return root;
 }
 
+/** Finding out whether a server runs takes the lock and a `ps` for each process, so a test file does it once. */
+const known = new Map();
+
 /** What the server's `start` returned, from this process or another. */
 export async function server(name) {
+  if (!known.has(name)) known.set(name, await findOrStart(name));
+  return known.get(name);
+}
+
+async function findOrStart(name) {
   const module = await serverModule(name);
   if (!(await module.isInstalled())) throw new Error(notInstalled(name));
   const dir = join(runDirectory(), name);

@@ -35,7 +35,7 @@ export function pipInstall(name, ...requirements) {
     aptInstall('python3-venv');
     createEnvironment();
   }
-  run(join(TOOLS, name, 'bin/pip'), ['install', '--quiet', ...requirements]);
+  run(join(TOOLS, name, 'bin/pip'), ['install', '--quiet', '--no-compile', ...requirements]);
 }
 
 /** Installs packages from conda-forge into a new environment: TOOLS/conda/NAME, unless NAME is an absolute path. */
@@ -69,13 +69,15 @@ export const freePort = async () => (await freePorts(1))[0];
 /** Polls until `probe` gives something truthy, and returns that. A probe that throws is tried again. */
 export async function waitFor(what, probe, timeout = 90_000) {
   let cause;
-  for (const deadline = Date.now() + timeout; Date.now() < deadline; await sleep(100)) {
+  const deadline = Date.now() + timeout;
+  for (let pause = 10; Date.now() < deadline; pause = Math.min(2 * pause, 100)) {
     try {
       const result = await probe();
       if (result) return result;
     } catch (error) {
       cause = error;
     }
+    await sleep(pause);
   }
   throw new Error(`timed out waiting for ${what}`, { cause });
 }
