@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { KiB, MiB } from '../../src/support/units.js';
 import { available } from '../support/buckets.js';
-import { runOrThrow } from '../support/cli.js';
+import { runOrThrow, start } from '../support/cli.js';
 import { createProxiedBucket } from '../support/fault-proxy.js';
 import { Pattern } from '../support/model-s3/content.js';
 import { mount, scratchDirectory } from '../support/mount.js';
@@ -211,9 +211,11 @@ describe.skipIf(!(await available('ceph'))).each(MODES)('$mode', ({ writeBack, a
 
   test('a program that waits on a throttled store can be interrupted', async () => {
     const throttling = proxy.inject('throttle', { status: 429, method: 'PUT', key: 'interrupted' });
-    const script = 'echo words | timeout 1 dd of=interrupted conv=fsync || echo $?';
-    expect(await patient.sh(script, { timeout: 15_000 })).toBe('124\n');
-    expect(throttling.hits).toBeGreaterThan(0);
+    const operands = ['if=/dev/zero', 'count=1', `of=${patient.path('interrupted')}`, 'conv=fsync'];
+    const { child, finished } = start('dd', operands, { timeout: 15_000 });
+    await waitFor('the upload', () => throttling.hits > 0, 10_000);
+    child.kill('SIGTERM');
+    expect((await finished).code).toBe('SIGTERM');
     proxy.heal();
     await patient.sync();
   });

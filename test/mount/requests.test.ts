@@ -14,6 +14,8 @@ import { FRONT_ENDS, mount, scratchDirectory } from '../support/mount.js';
 const STEADY = ['--metadata-ttl', '10m'];
 
 const READ_AHEAD_MS = 100;
+/** With --write-back, a change waits this long for others to merge with. */
+const MERGING_MS = 200;
 
 /** The requests that `work` causes, with those that trail behind it until `settle` returns. */
 async function costOf(server, work, settle) {
@@ -172,15 +174,23 @@ describe.skipIf(!(await available('minio')))('writing', () => {
     const mounted = await mount(bucket, { args: [...STEADY, '--write-back'] });
     await mounted.sh(`ls merged; ${firstWrites('merged')}`);
     await mounted.sync();
-    const requests = await costOfWriting(bucket, mounted, async () => {
-      await fs.writeFile(mounted.path('merged/draft'), 'final words');
-      await fs.rename(mounted.path('merged/draft'), mounted.path('merged/final'));
-      await fs.chmod(mounted.path('merged/final'), 0o600);
-    });
+    let final, requests;
+    // A round that a loaded machine has made too slow to merge says nothing.
+    for (let round = 0, took = Infinity; took > 0.9 * MERGING_MS; round++) {
+      const draft = `merged/draft${round}`;
+      final = `merged/final${round}`;
+      requests = await costOfWriting(bucket, mounted, async () => {
+        const started = performance.now();
+        await fs.writeFile(mounted.path(draft), 'final words');
+        await fs.rename(mounted.path(draft), mounted.path(final));
+        await fs.chmod(mounted.path(final), 0o600);
+        took = performance.now() - started;
+      });
+    }
     const onFiles = requests.filter(({ key }) => key !== 'merged/');
-    expect(onFiles.map(({ kind, key }) => `${kind} ${key}`)).toEqual(['PUT merged/final']);
-    expect(String(await bucket.client.get('merged/final'))).toBe('final words');
-    expect((await bucket.client.head('merged/final')).metadata.mode).toBe(String(0o100600));
+    expect(onFiles.map(({ kind, key }) => `${kind} ${key}`)).toEqual([`PUT ${final}`]);
+    expect(String(await bucket.client.get(final))).toBe('final words');
+    expect((await bucket.client.head(final)).metadata.mode).toBe(String(0o100600));
   });
 });
 

@@ -137,7 +137,7 @@ describe('the client', () => {
     const controller = new AbortController();
     const { port, sockets } = await rawServer(() => controller.abort());
     expect(await kindOf(send(port, { call: { signal: controller.signal } }))).toBe('aborted');
-    await vi.waitFor(() => expect(sockets[0].destroyed).toBe(true));
+    await expect.poll(() => sockets[0].destroyed).toBe(true);
   });
 
   test("a sink's error is the request's", async () => {
