@@ -9,6 +9,8 @@ export interface VolumeSettings {
   stateDir: string;
   /** After a crash, a mount takes the journal that was left at the same place before any other. */
   mountPoint?: string;
+  /** Directories that the root is likely to have. The first lookup of one then takes one round trip less. */
+  topDirectories?: readonly string[];
   readOnly: boolean;
   writeBack: boolean;
   uid: number;
