@@ -130,6 +130,9 @@ export class World {
     this.trace?.(`${powerCut ? 'power cut' : 'kill'}: ${victims.map(({ name }) => name).join(', ')}`);
     const user = this.users.find(({ mount }) => mount.host === host);
     if (!user || (!powerCut && !victims.includes(user.mount.process))) return;
+    // A root of several pages shows the attributes that the cache has lost only with `--attributes always`.
+    const hasSmallPages = this.buckets.some((_, index) => SHAPES[this.setup.members[index].shape].pageSize);
+    if (powerCut && hasSmallPages) user.mount.settings.attributes = 'always';
     this.ledger.noteCrash(user.name, powerCut ? OUTLASTS.powerCut : OUTLASTS.kill);
     // A power cut can damage staged bytes, and their files are then refused.
     this.ledger.mayRefuse ||= powerCut && user.mount.volume?.backlog().bytes > 0;
