@@ -14,6 +14,7 @@ import type { Writeback } from '../../writeback/api.js';
 import type { Stat } from '../api.js';
 import type { Node } from '../node.js';
 import type { VolumeSettings } from '../volume-api.js';
+import { movedTimeOf } from './moved-times.js';
 import { modifiedTime } from './object-details.js';
 
 const DIRECTORY_SIZE = 4096;
@@ -33,7 +34,9 @@ export class Stats {
   private readonly settings: VolumeSettings;
   private readonly times: DirectoryTimes;
 
-  constructor({ settings, metadataCache, writeback: { pending } }: StatsDeps) {
+  constructor(private readonly deps: StatsDeps) {
+    const { settings, metadataCache } = deps;
+    const { pending } = deps.writeback;
     this.settings = settings;
     this.times = metadataCache.table.times;
     this.times.isOwn = (key) => pending.get(key) !== undefined || pending.occupiedIn(parentOf(key))?.has(key) === true;
@@ -61,7 +64,10 @@ export class Stats {
     const written = node.writtenAt === undefined ? undefined : nanosecondsOf(node.writtenAt);
     const changedHere = isDirectory ? this.entriesChangedAt(node, stored) : written;
     const lastStored =
-      stored.mtime ?? (origin && !isDirectory ? modifiedTime(origin) : nanosecondsOf(this.times.firstSeen));
+      stored.mtime ??
+      (origin && !isDirectory
+        ? (movedTimeOf(this.deps, file) ?? modifiedTime(origin))
+        : nanosecondsOf(this.times.firstSeen));
     const mtime = changedHere ?? lastStored;
     const target = type === S_IFLNK ? inlineLinkTarget(metadata) : undefined;
     return {

@@ -11,7 +11,7 @@ import type { Locks } from '../../support/locks.js';
 import { allFinished } from '../../support/promises.js';
 import { type Ticket, type Writeback } from '../../writeback/api.js';
 import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
-import { needsMarkForTime } from '../attributes/moved-times.js';
+import { movedTimeOf, needsMarkForTime, pendingLists } from '../attributes/moved-times.js';
 import type { Stats } from '../attributes/stat.js';
 import { errnoOf, FsError, quietly } from '../errors.js';
 import type { Reading } from '../files/reading.js';
@@ -94,7 +94,10 @@ export class Renamer {
     try {
       const keys = [from.parent.key + from.name + (moved.isDirectory ? '/' : ''), moved.key];
       await quietly(deps.writeback.acknowledgeNames(tickets, keys));
-      if (!deps.settings.writeBack && !keys.some((key) => deps.writeback.pending.isHeld(key))) await unlocked;
+      if (deps.settings.writeBack || keys.some((key) => deps.writeback.pending.isHeld(key))) return;
+      // A copy that landed with a new ETag has changed its directory's list.
+      if (moved.isDirectory) await quietly(deps.writeback.acknowledge(pendingLists(deps, moved.key)));
+      await unlocked;
     } catch (error) {
       // A file that someone else deleted from a directory needs no moving.
       if (moved.isDirectory && error instanceof FsError && error.errno === 'ENOENT') return;
@@ -119,7 +122,9 @@ export class Renamer {
     checkMove(deps.store.guard, source.key, key);
     if (target) deps.store.guard?.check('delete', key);
     const hasMarker = to.parent.file.origin !== undefined;
-    const keepsTime = !source.isDirectory && needsMarkForTime(source.file, { hasMarker, isAlone: true });
+    const keepsTime =
+      !source.isDirectory &&
+      (needsMarkForTime(source.file, { hasMarker, isAlone: true }) || movedTimeOf(deps, source.file) !== undefined);
     if ((to.parent !== source.parent && this.takesMarkAlong(source)) || keepsTime) {
       source.needsMark = true;
       await hints.load(to.parent, deps.metadataCache.horizon());

@@ -8,13 +8,16 @@ import { nanosecondsOf } from '../../store/formats/posix-metadata.js';
 import { checkMove } from '../../store/guard.js';
 import { directoryOf, isDirectoryKey, parentOf } from '../../store/keys.js';
 import { sameBytes } from '../../store/versions.js';
+import { mapConcurrently } from '../../support/concurrency.js';
 import { type Ticket, type Writeback } from '../../writeback/api.js';
 import { FileState } from '../../writeback/file-state.js';
-import { needsMarkForTime } from '../attributes/moved-times.js';
+import { listTimes, needsMarkForTime } from '../attributes/moved-times.js';
 import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
 import type { VolumeSettings } from '../volume-api.js';
 import { storedAtKey } from './removal.js';
+
+const PARALLEL_HEADS = 64;
 
 type Objects = Map<string, ObjectInfo | undefined>;
 
@@ -49,9 +52,8 @@ export class TreeMover {
     const watch = { prefix, changed: new Map() as Objects };
     this.watches.add(watch);
     try {
-      const listed = (await this.deps.metadataCache.objectsBelow(prefix, true)).filter(
-        ({ key }) => !watch.changed.has(key),
-      );
+      const objects = await this.withMarkersDescribed(await this.deps.metadataCache.objectsBelow(prefix, true));
+      const listed = objects.filter(({ key }) => !watch.changed.has(key));
       return use([...listed, ...[...watch.changed.values()].filter((object) => object !== undefined)]);
     } finally {
       this.watches.delete(watch);
@@ -71,7 +73,7 @@ export class TreeMover {
       checkMove(store.guard, key, rekey(key));
     }
     if (replaced && !files.has(from)) files.set(from, new FileState(from));
-    this.markForTimes(files);
+    this.keepTimes(files);
 
     const tickets = oldMarkers.map((marker) => writeback.delete(marker.key, marker));
     const oldKeys = inUse.map((node) => node.key);
@@ -97,20 +99,34 @@ export class TreeMover {
     return tickets;
   }
 
-  /** A copy gets a new time from the store, so other mounts must ask each moved file for its own. */
-  private markForTimes(files: Plan['files']): void {
+  /** A marker may list the times of an earlier rename. Its copy needs this HEAD anyway. */
+  private async withMarkersDescribed(objects: ObjectInfo[]): Promise<ObjectInfo[]> {
+    const { metadataCache, writeback } = this.deps;
+    return mapConcurrently(objects, PARALLEL_HEADS, async (object) => {
+      const isBare = isDirectoryKey(object.key) && !object.details && !writeback.pending.get(object.key)?.file;
+      return (isBare ? await metadataCache.refresh(object.key, true) : undefined) ?? object;
+    });
+  }
+
+  /** Lists the files' mtimes on each marker. Where they do not fit, other mounts must ask each file for its own. */
+  private keepTimes(files: Plan['files']): void {
     const { settings, store, metadataCache } = this.deps;
     const { times } = metadataCache.table;
     if (settings.attributes === 'never' || store.capabilities.bareMarkers) return;
-    const timed = [...files].filter(
-      ([key, file]) =>
-        !isDirectoryKey(key) && needsMarkForTime(file, { hasMarker: files.has(parentOf(key)), isAlone: false }),
-    );
-    for (const directory of new Set(timed.map(([key]) => parentOf(key)))) {
+    const byDirectory = new Map<string, FileState[]>();
+    for (const [key, file] of files) {
+      if (isDirectoryKey(key) || file.isDirty) continue;
+      if (!byDirectory.get(parentOf(key))?.push(file)) byDirectory.set(parentOf(key), [file]);
+    }
+    for (const [directory, entries] of byDirectory) {
+      const hasMarker = files.has(directory);
+      if (!entries.some((file) => needsMarkForTime(file, { hasMarker, isAlone: false }))) continue;
       const marker = files.get(directory) ?? new FileState(directory);
+      files.set(directory, marker);
+      // A move between tiers reads no list, and would give the file the time of this rename.
+      if (!store.capabilities.addsMarkers && listTimes(this.deps, marker, entries)) continue;
       const known = marker.metadata ?? metadataCache.entryAt(directory)?.object?.details?.metadata;
       if (!isMark(known)) marker.edit(markEntry(nanosecondsOf(times.get(directory).changed ?? times.firstSeen)));
-      files.set(directory, marker);
     }
   }
 
