@@ -9,7 +9,9 @@ export const isInstalled = () => which('fake-gcs-server') !== undefined;
 
 export function install() {
   if (!which('go')) throw new Error('fake-gcs-server is built with Go: install a current one from https://go.dev/dl');
-  run('go', ['install', 'github.com/fsouza/fake-gcs-server@v1.56.1'], { env: { GOBIN: join(TOOLS, 'bin') } });
+  // With fewer garbage collections, the compiler needs about a quarter less CPU.
+  const env = { GOBIN: join(TOOLS, 'bin'), GOGC: '400' };
+  run('go', ['install', 'github.com/fsouza/fake-gcs-server@v1.56.1'], { env });
 }
 
 export async function start({ launch }) {
