@@ -19,6 +19,7 @@ export interface CacheSettings {
   memory: number;
   metadataTtl: number;
   diskCache: number;
+  topDirectories?: readonly string[];
 }
 
 /** `number` is that of the mount's journal, whose lock also keeps other mounts out of these files. */
@@ -28,6 +29,7 @@ export function openCaches(store: Driver, settings: CacheSettings, number: numbe
   const disk = settings.diskCache > 0 ? new DiskCache(pathOf('blocks'), settings.diskCache, log) : undefined;
   const shares = shareMemory(settings.memory);
   const metadataCache = new MetadataCache(store, new EntryTable(database), settings.metadataTtl);
+  metadataCache.flat.topDirectories = settings.topDirectories ?? [];
   const blocks = new BlockCache(new BlockSource(store, disk), shares);
   const prefetcher = new Prefetcher(metadataCache, blocks, shares);
   return { database, disk, shares, metadataCache, blocks, prefetcher };

@@ -181,7 +181,7 @@ export function openComposite(spec: CompositeSpec, context: StoreContext, open: 
       meters,
       sweeper: composite.sweeper,
       mirror: composite.mirror,
-      check: () => check(spec, members, context),
+      check: () => check(spec, members, context).then(() => []),
       members: () =>
         members.flatMap((member) =>
           member

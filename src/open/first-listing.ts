@@ -9,8 +9,11 @@ const FIRST_ANSWER = 5000;
 const PROBE_DELAY = 1000;
 const PROBED_KEY = '.bucketmount-probe';
 const MAX_ATTEMPTS = 4;
+/** The top of most buckets, and hardly slower than one entry. */
+const ENTRIES = 100;
 
-export async function listOnce(driver: Driver, options: WrapperOptions): Promise<void> {
+/** Resolves to the directories that it saw. */
+export async function listOnce(driver: Driver, options: WrapperOptions): Promise<string[]> {
   const within = (timeout: number) =>
     withWrappers(driver, { ...options, timeout, stallTimeout: timeout, maxAttempts: MAX_ATTEMPTS });
   const ended = new AbortController();
@@ -28,7 +31,7 @@ export async function listOnce(driver: Driver, options: WrapperOptions): Promise
       });
   const timer = options.timeout > FIRST_ANSWER ? setTimeout(probe, PROBE_DELAY) : undefined;
   try {
-    await within(options.timeout).list({ prefix: '', limit: 1 }, call);
+    return (await within(options.timeout).list({ prefix: '', limit: ENTRIES }, call)).prefixes;
   } catch (error) {
     throw silence ?? error;
   } finally {

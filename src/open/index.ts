@@ -62,6 +62,7 @@ async function open(spec: StoreSpec, context: StoreContext, member: boolean): Pr
     get roots() {
       return backend.roots.map((root) => root + prefix);
     },
+    check: () => backend.check().then((directories) => (prefix === '' ? directories : [])),
     spec: () => inForce,
     prepare,
     reload: async (next) => (await prepare(next))(),

@@ -35,9 +35,9 @@ async function connectTo({ url, options }: PlainSpec, context: StoreContext, met
   const { driver, prefix, identity, credentialsHelp } = await connect(source, context);
   const label = labelOf(source);
 
-  async function check(): Promise<void> {
+  async function check(): Promise<string[]> {
     try {
-      await listOnce(driver, { prefix, log: context.log, timeout: context.timeout });
+      return await listOnce(driver, { prefix, log: context.log, timeout: context.timeout });
     } catch (error) {
       if (!isStoreError(error)) throw error;
       const reason = error.message.replace(/\.$/, '');

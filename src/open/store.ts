@@ -31,7 +31,7 @@ export interface MemberStatus {
   /** The driver's own, which it updates as it learns what its store does. */
   capabilities: Capabilities;
   /** As `Store.check`, for this bucket alone. */
-  check(): Promise<void>;
+  check(): Promise<unknown>;
 }
 
 export interface Store {
@@ -55,8 +55,11 @@ export interface Store {
   mirror?: Mirror;
   /** What it was opened or last reloaded with. It holds secrets. */
   spec(): StoreSpec;
-  /** Lists one key inside the prefix, and fails within seconds with a `UserError` if the store cannot be used. */
-  check(): Promise<void>;
+  /**
+   * Lists a short page, and fails within seconds with a `UserError` if the store cannot be used. Resolves to some of the
+   * directories at its top, whatever the policy hides: they are a hint for prefetch, and not to be shown.
+   */
+  check(): Promise<string[]>;
   /** The plain stores that it is made of. A plain store is its own only member. */
   members(): MemberStatus[];
   /** Starts the background work of a writable mount: tier sweeps, trash expiry and pending replication. */

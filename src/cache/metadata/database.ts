@@ -10,8 +10,6 @@ const VERSION = 1;
 /** A schema is run at each opening, and adds the tables that a file of an earlier release lacks. */
 const CONSTANTS = 'CREATE TABLE IF NOT EXISTS constants (name TEXT PRIMARY KEY, value INTEGER NOT NULL);';
 const IN_MEMORY = ':memory:';
-/** How many milliseconds a lazy batch may wait for its commit. */
-const LAZY_COMMIT = 100;
 
 /** The bounds, for `>=` and `<`, of the keys that start with a directory's. */
 export function rangeBelow(directory: string): [string, string | Buffer] {
@@ -24,7 +22,8 @@ export class CacheDatabase {
   private db: Database.Database;
   private statements = new Map<string, Database.Statement>();
   private depth = 0;
-  private isCommitDue = false;
+  /** A batch begins its transaction at its first write. */
+  private hasBegun = false;
   /** How many times the contents have been lost. */
   rebuilds = 0;
 
@@ -69,43 +68,34 @@ export class CacheDatabase {
     return value;
   }
 
-  run(sql: string, ...values: unknown[]): void {
-    this.guard(() => this.prepare(sql).run(...values));
-    if (this.depth === 0) this.commit();
+  /** Returns how many rows it changed. An array stands for its values. */
+  run(sql: string, ...values: unknown[]): number {
+    return this.guard(() => {
+      if (this.depth > 0 && !this.hasBegun) {
+        this.prepare('BEGIN').run();
+        this.hasBegun = true;
+      }
+      return this.prepare(sql).run(...values).changes;
+    });
   }
 
-  /**
-   * Runs many statements at the cost of one commit. If the file fails midway, the rest go to its replacement. `lazy`
-   * work shares a later commit, so it must be of a kind that a kill may lose.
-   */
-  batch<T>(work: () => T, { lazy = false } = {}): T {
-    if (this.depth++ === 0 && !this.db.inTransaction) this.run('BEGIN');
+  /** Runs many statements at the cost of one commit. If the file fails midway, the rest go to its replacement. */
+  batch<T>(work: () => T): T {
+    this.depth++;
     try {
       return work();
     } finally {
-      if (--this.depth === 0) {
-        if (lazy) this.commitSoon();
-        else this.commit();
-      }
+      if (--this.depth === 0) this.guard(() => this.commit());
     }
   }
 
   close(): void {
-    this.commit();
     this.db.close();
   }
 
   private commit(): void {
-    if (this.db.open) this.guard(() => this.db.inTransaction && this.prepare('COMMIT').run());
-  }
-
-  private commitSoon(): void {
-    if (this.isCommitDue) return;
-    this.isCommitDue = true;
-    setTimeout(() => {
-      this.isCommitDue = false;
-      this.commit();
-    }, LAZY_COMMIT).unref();
+    if (this.hasBegun) this.prepare('COMMIT').run();
+    this.hasBegun = false;
   }
 
   private prepare(sql: string): Database.Statement {
@@ -121,6 +111,7 @@ export class CacheDatabase {
       if (sqliteCode(error) === undefined) throw error;
       this.db.close();
       this.statements = new Map();
+      this.hasBegun = false;
       this.db = this.replace(error);
       this.rebuilds++;
       return work();

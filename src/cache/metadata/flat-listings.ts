@@ -2,8 +2,9 @@
 import type { Call, Driver } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
 import { ignore } from '../../support/promises.js';
+import { stamp, type Stamp } from './clock.js';
 import type { EntryTable } from './entry-table.js';
-import { listSubtree } from './subtree-page.js';
+import { listSubtree, type PageRange } from './subtree-page.js';
 
 /** The keys that are listed below the first directory of a path: enough for a path or a small tree, and still quick. */
 const KEYS_FOR_A_PATH = 200;
@@ -14,10 +15,15 @@ export interface Subtree {
   /** How many directories below the top have been opened. */
   steps: number;
   /** The one recursive page of the whole tree, once it has been asked for. */
-  listed?: Promise<void>;
+  listed?: Promise<unknown>;
 }
 
 export class FlatListings {
+  /** Directories that the root had before the mount began. They are only a hint, and prove nothing. */
+  topDirectories: readonly string[] = [];
+  /** The latest page for a path, if its tree goes on after the key `last`. */
+  private begun: { top: string; last: string; checked: Stamp } | undefined;
+
   constructor(
     private readonly store: Driver,
     private readonly table: EntryTable,
@@ -32,8 +38,26 @@ export class FlatListings {
   }
 
   /** One short page often answers for the rest of a path. It also shows whether the directory has a marker. */
-  listPath(directory: string): Promise<void> {
-    return this.listPage(directory, KEYS_FOR_A_PATH);
+  async listPath(top: string): Promise<void> {
+    const checked = stamp();
+    const last = await this.listPage(top, { limit: KEYS_FOR_A_PATH });
+    if (last !== undefined) this.begun = { top, last, checked };
+  }
+
+  /** Whether a name in the root was last seen as a directory, so that its path's page need not wait for the root's. */
+  mayStartPath(name: string): boolean {
+    const entry = this.table.get('', `${name}/`);
+    return entry ? entry.present : !this.table.listing('') && this.topDirectories.includes(`${name}/`);
+  }
+
+  /** A walk is going to come to the end of the page for a path, so the tree's page goes on from there meanwhile. */
+  listRest(tree: Subtree, since: Stamp): void {
+    const { begun, store } = this;
+    if (tree.listed || begun?.top !== tree.top || begun.checked < since || !store.capabilities.startAfter) return;
+    const unfinished = begun.last.indexOf('/', tree.top.length);
+    const startAfter = begun.last.slice(0, unfinished < 0 ? undefined : unfinished);
+    this.begun = undefined;
+    tree.listed = this.listPage(tree.top, { startAfter }).catch(ignore);
   }
 
   /** From a walk's second step on, tries the page of the whole tree first. Then tries the directory's own. */
@@ -44,14 +68,15 @@ export class FlatListings {
     if (!isListed()) await this.listPage(directory);
   }
 
-  /** The directory's first recursive page. */
-  async listPage(directory: string, limit?: number): Promise<void> {
+  /** As `listSubtree`. */
+  async listPage(directory: string, range: PageRange = {}): Promise<string | undefined> {
     try {
-      if (this.isUsable) await listSubtree(this.store, this.table, { directory, limit }, this.call);
+      if (this.isUsable) return await listSubtree(this.store, this.table, directory, range, this.call);
     } catch (error) {
       // A policy may allow only listings that have a delimiter.
       if (isStoreError(error, 'denied', 'unsupported')) this.isWanted = false;
       else if (!isStoreError(error, 'invalid', 'key-too-long')) throw error;
     }
+    return undefined;
   }
 }

@@ -5,10 +5,13 @@ export const ROOT_INO = 1;
 export const INODE_SCHEMA = `
   CREATE TABLE IF NOT EXISTS inodes (ino INTEGER PRIMARY KEY, parent INTEGER NOT NULL, name TEXT NOT NULL, UNIQUE (parent, name));`;
 
+const ADD = 'INSERT OR IGNORE INTO inodes VALUES (?, ?, ?)';
+
 /** Gives each name a number that follows it through renames, and that lasts from one mount to the next. */
 export class InodeNumbers {
   /** Kept here, so that no number is given twice even if the database is rebuilt. */
   private highest: number;
+  private wasNew = false;
   /** Tells these numbers from those of another cache, which stand for other files. It is never 0. */
   readonly generation: number;
 
@@ -24,7 +27,10 @@ export class InodeNumbers {
   }
 
   of(parent: number, name: string): number {
+    // New names come in runs, as a listing's do, and each then takes one statement.
+    if (this.wasNew && this.db.run(ADD, this.highest + 1, parent, name) === 1) return ++this.highest;
     const row = this.db.get('SELECT ino FROM inodes WHERE parent = ? AND name = ?', parent, name);
+    this.wasNew = row === undefined;
     return (row as { ino: number } | undefined)?.ino ?? this.assign(parent, name);
   }
 

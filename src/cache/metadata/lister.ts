@@ -49,7 +49,7 @@ export class Lister {
       await new Promise(setImmediate);
     }
     const ready = this.holdBack(this.entriesOf(page, checked));
-    this.table.batch(() => this.save(ready));
+    this.table.batch(() => this.save(ready), ready.length);
     return ready.map(({ name }) => name);
   }
 

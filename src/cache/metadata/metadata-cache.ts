@@ -4,23 +4,19 @@ import { setMaxListeners } from 'node:events';
 import type { DescribedObject, Driver, ListPage, ObjectInfo } from '../../store/driver.js';
 import { ifFound, isStoreError } from '../../store/errors.js';
 import { compareKeys, directoryOf, nameOf, parentOf } from '../../store/keys.js';
-import { firstEntry, hasEntries, pagesBelow } from '../../store/listing.js';
+import { pagesBelow } from '../../store/listing.js';
 import { ignore, SharedCalls } from '../../support/promises.js';
 import { stamp, type Stamp } from './clock.js';
 import type { Entry, EntryTable } from './entry-table.js';
 import { FlatListings, type Subtree } from './flat-listings.js';
+import { knownAt, type Known } from './known.js';
 import { Lister } from './lister.js';
-import { FOLDER_SUFFIX, hasFolderSuffix, isTypedAsDirectory } from './markers.js';
+import { FOLDER_SUFFIX, hasFolderSuffix } from './markers.js';
+import { probe } from './probe.js';
 
 const CACHED_PAGE = 1000;
 /** Lookups in a large directory each list one more page of it, up to this many, so that a busy one ends up listed. */
 const PAGES_FOR_LOOKUPS = 20;
-
-export type Known = { checked: Stamp } & (
-  | { kind: 'absent' }
-  | { kind: 'directory'; entryName: string }
-  | { kind: 'file'; object: ObjectInfo; described: boolean }
-);
 
 export interface KnownMarker {
   checked: Stamp;
@@ -67,22 +63,7 @@ export class MetadataCache {
 
   /** Undefined if the cache cannot say. Where a file and a directory share the name, the directory wins. */
   peek(directory: string, name: string, since: Stamp): Known | undefined {
-    const entries = this.table.getEach(directory, [name, `${name}/`, name + FOLDER_SUFFIX]);
-    const recent = entries.filter(({ checked }) => checked >= since);
-    const present = recent.filter((entry) => entry.present);
-    const folder =
-      present.find(({ object }) => !object) ??
-      present.find(
-        ({ name: found, object }) => object && (found === name ? isTypedAsDirectory : hasFolderSuffix)(object),
-      );
-    if (folder) return { kind: 'directory', entryName: folder.name, checked: folder.checked };
-
-    const file = present.find((entry) => entry.name === name);
-    if (file?.object && !hasFolderSuffix(file.object)) {
-      return { kind: 'file', object: file.object, described: file.described, checked: file.checked };
-    }
-    const checked = Math.max(this.table.listing(directory)?.completed ?? 0, ...recent.map((entry) => entry.checked));
-    return checked >= since ? { kind: 'absent', checked } : undefined;
+    return knownAt(this.table, directory, name, since);
   }
 
   peekMarker(directory: string, since: Stamp): KnownMarker | undefined {
@@ -114,13 +95,25 @@ export class MetadataCache {
    */
   async fetch(directory: string, name: string, since: Stamp, keepsDetails = false): Promise<void> {
     if (this.ttl > 0 && !this.table.listing(directory)?.large) {
-      const partial = await this.listFirstPage(directory);
-      if (directory === '') await this.listPath(name, since);
+      const isLikelyPath = directory === '' && this.flat.mayStartPath(name);
+      const [partial] = await Promise.all([
+        this.listFirstPage(directory),
+        // It is only a guess, so its failure does not fail the lookup.
+        isLikelyPath && this.listPath(`${name}/`, since).catch(ignore),
+      ]);
+      const isPath = directory === '' && !isLikelyPath && this.peek('', name, since)?.kind === 'directory';
+      if (isPath) await this.listPath(`${name}/`, since);
       if (!partial || this.peek(directory, name, since)) return;
     } else if (this.ttl > 0) {
       this.listMore(directory, since);
     }
-    await this.fetches.run(`probe ${directory}${name}`, () => this.probe(directory, name, keepsDetails));
+    const key = directory + name;
+    await this.fetches.run(`probe ${key}`, () =>
+      Promise.all([
+        probe(this.store, this.table, { directory, name, keepsDetails }, this.call),
+        this.table.get(directory, name + FOLDER_SUFFIX)?.present && this.describe(key + FOLDER_SUFFIX),
+      ]),
+    );
   }
 
   /**
@@ -154,6 +147,7 @@ export class MetadataCache {
   /** Tries to list a directory of a walk by recursive pages. */
   async listInTree(directory: string, tree: Subtree): Promise<void> {
     const isListed = () => this.isListed(directory, this.horizon());
+    this.flat.listRest(tree, this.horizon());
     if (!this.flat.isUsable || isListed() || this.table.listing(directory)?.large) return;
     await this.fetches.run(`list ${directory}`, () => this.flat.listInTree(directory, tree, isListed));
   }
@@ -206,7 +200,7 @@ export class MetadataCache {
       const checked = stamp();
       try {
         const found = await this.head(key);
-        this.table.batch(() => this.table.save(...placeOf(key), checked, found), { lazy: true });
+        this.table.save(...placeOf(key), checked, found);
       } catch (error) {
         // An object that we may list but not ask about must not break its directory's listing.
         if (!isStoreError(error, 'denied', 'invalid', 'archived')) throw error;
@@ -275,10 +269,8 @@ export class MetadataCache {
   }
 
   /** A directory that had to be looked up in the root is likely the start of a longer path. */
-  private async listPath(name: string, since: Stamp): Promise<void> {
-    const directory = `${name}/`;
-    if (!this.flat.isUsable || this.peek('', name, since)?.kind !== 'directory' || this.isListed(directory, since))
-      return;
+  private async listPath(directory: string, since: Stamp): Promise<void> {
+    if (!this.flat.isUsable || this.isListed(directory, since)) return;
     await this.fetches.run(`list ${directory}`, () => this.flat.listPath(directory));
   }
 
@@ -304,34 +296,5 @@ export class MetadataCache {
     if (lister.done || progress.pages >= PAGES_FOR_LOOKUPS || this.fetches.current(`more ${directory}`)) return;
     progress.pages++;
     this.fetches.run(`more ${directory}`, () => lister.next(false)).catch(ignore);
-  }
-
-  /** Asks about one name, as a file and as a directory at once. */
-  private async probe(directory: string, name: string, keepsDetails: boolean): Promise<void> {
-    const checked = stamp();
-    const key = directory + name;
-    const oldMarker = this.table.get(directory, name + FOLDER_SUFFIX)?.present;
-    const looking = this.head(key);
-    looking.catch(ignore);
-    const [below] = await Promise.all([
-      firstEntry(this.store, `${key}/`, this.call),
-      oldMarker && this.describe(key + FOLDER_SUFFIX),
-    ]);
-    // A partial listing from a backup proves that the directory exists. The HEAD is not awaited: it needs the
-    // primary.
-    if (below.partial && below.found) {
-      this.table.save(directory, `${name}/`, checked, true);
-      return;
-    }
-    const file = await looking;
-    const isDirectory = below.partial && !file ? await hasEntries(this.store, `${key}/`, this.call) : below.found;
-    this.table.batch(() => {
-      this.table.save(directory, name, checked, file && !keepsDetails ? { ...file, details: undefined } : file);
-      // A marker sorts first in its directory.
-      if (below.found && this.store.capabilities.sortedListing && !this.store.capabilities.realDirectories) {
-        this.table.save(`${key}/`, '', checked, below.object?.key === `${key}/` ? below.object : undefined);
-      }
-      if (!below.partial || !file) this.table.save(directory, `${name}/`, checked, isDirectory || undefined);
-    });
   }
 }

@@ -1,4 +1,4 @@
-// Saves the first recursive page of a directory to the entry table. Keys with a common start are adjacent, so every
+// Saves one recursive page of a directory to the entry table. Keys with a common start are adjacent, so every
 // directory that the page has left behind is completely listed.
 import type { Call, Driver, ListPage, ObjectInfo } from '../../store/driver.js';
 import { directoryOf, parentOf } from '../../store/keys.js';
@@ -28,23 +28,32 @@ function directoriesIn({ objects }: ListPage, top: string) {
   return directories;
 }
 
+export interface PageRange {
+  limit?: number;
+  /** The key of an entry of the directory itself, with no slash. Only the subdirectories from there on are saved. */
+  startAfter?: string;
+}
+
+/** Resolves to the last key of the page, if there are more. */
 export async function listSubtree(
   store: Driver,
   table: EntryTable,
-  { directory: top, limit }: { directory: string; limit?: number },
+  top: string,
+  range: PageRange,
   call: Call,
-): Promise<void> {
+): Promise<string | undefined> {
   const [checked, epoch] = [stamp(), table.epoch];
   const removed: string[] = [];
   const stopWatching = table.watchRemovals(removed);
   try {
-    const page = await store.list({ prefix: top, recursive: true, limit }, call);
+    const page = await store.list({ prefix: top, recursive: true, ...range }, call);
     const last = page.objects.at(-1)?.key;
-    if (page.partial || table.epoch !== epoch || (page.cursor && last === undefined)) return;
+    if (page.partial || table.epoch !== epoch || (page.cursor && last === undefined)) return undefined;
     const mayGoOn = (start: string) => Boolean(page.cursor) && last?.startsWith(start) === true;
 
     table.batch(() => {
       for (const [directory, entries] of directoriesIn(page, top)) {
+        if (directory === top && range.startAfter !== undefined) continue;
         // A newer listing, or a removal, has dropped the directory's tombstones, so this page could revive names.
         const isSuperseded = (table.listing(directory)?.completed ?? 0) > checked;
         if (isSuperseded || removed.some((gone) => directory.startsWith(gone))) continue;
@@ -54,9 +63,11 @@ export async function listSubtree(
           const mayBeHidden = found !== true && name !== '' && mayGoOn(found.key);
           if (!mayBeHidden) table.save(directory, name, checked, found);
         }
-        if (!mayGoOn(directory)) table.completeListing(directory, checked, entries.size > PAGE);
+        if (!mayGoOn(directory) && table.epoch === epoch)
+          table.completeListing(directory, checked, entries.size > PAGE);
       }
-    });
+    }, page.objects.length);
+    return page.cursor ? last : undefined;
   } finally {
     stopWatching();
   }

@@ -38,6 +38,9 @@ export function formatTime(time: bigint): string {
 
 function parseTime(text: string | undefined): bigint | undefined {
   if (text === undefined) return undefined;
+  // The two forms that we write.
+  if (/^\d{1,18}\.\d{9}$/.test(text)) return BigInt(text.replace('.', ''));
+  if (/^\d{1,18}$/.test(text)) return BigInt(text) * NANOSECONDS;
   const [, whole = '', fraction = '', zone = ''] = /^([^.]*)(?:\.(\d+))?(.*)$/s.exec(text) ?? [];
   const nanoseconds = BigInt(fraction.slice(0, 9).padEnd(9, '0'));
   if (/^-?\d{1,18}$/.test(whole + zone)) return BigInt(whole) * NANOSECONDS + nanoseconds;

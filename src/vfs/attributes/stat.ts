@@ -31,6 +31,7 @@ function later(a: bigint, b: bigint | undefined): bigint {
 
 /** Makes a node's `stat` from its metadata and the mount's defaults. */
 export class Stats {
+  private decoded: { metadata: Metadata; isDirectory: boolean; attributes: StoredAttributes } | undefined;
   private readonly settings: VolumeSettings;
   private readonly times: DirectoryTimes;
 
@@ -94,8 +95,11 @@ export class Stats {
 
   private decode(metadata: Metadata | undefined, isDirectory: boolean): StoredAttributes {
     if (!metadata) return {};
-    return this.settings.attributes === 'never'
-      ? { mtime: mtimeOf(metadata) }
-      : decodeAttributes(metadata, isDirectory);
+    if (this.settings.attributes === 'never') return { mtime: mtimeOf(metadata) };
+    // One call asks about the same metadata several times in a row.
+    if (this.decoded?.metadata !== metadata || this.decoded.isDirectory !== isDirectory) {
+      this.decoded = { metadata, isDirectory, attributes: decodeAttributes(metadata, isDirectory) };
+    }
+    return this.decoded.attributes;
   }
 }

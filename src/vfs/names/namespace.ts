@@ -1,5 +1,6 @@
 // Resolves names: the metadata cache's view of the bucket, overlaid with open new files and pending changes.
 import { stamp, type Stamp } from '../../cache/metadata/clock.js';
+import type { Known } from '../../cache/metadata/known.js';
 import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { Prefetcher } from '../../cache/prefetch/prefetcher.js';
 import type { Driver, ObjectInfo } from '../../store/driver.js';
@@ -60,6 +61,11 @@ function isPinned({ file }: Node): boolean {
   return file.openHandles > 0 || file.unlinked;
 }
 
+function resultOf(name: string, known: Known | undefined): LookupResult | undefined {
+  if (known?.kind !== 'file') return known;
+  return { kind: 'stored', object: known.object, described: known.described, checked: known.checked, entryName: name };
+}
+
 export class Namespace {
   /** By directory: what was learnt of its entries before this is too old, whatever the TTL. */
   private readonly expiries = new WeakMap<Node, Stamp>();
@@ -88,14 +94,16 @@ export class Namespace {
     if (child?.isLocal) return { kind: 'local', file: child.file, checked: stamp() };
 
     const key = parent.key + name;
-    const [asFile, asDirectory] = [writeback.pending.get(key), writeback.pending.get(`${key}/`)];
-    if (writeback.pending.occupiedIn(parent.key)?.has(`${key}/`)) return { kind: 'directory', checked: stamp() };
+    const directoryKey = `${key}/`;
+    const asFile = writeback.pending.get(key);
+    const asDirectory = writeback.pending.get(directoryKey);
+    if (writeback.pending.occupiedIn(parent.key)?.has(directoryKey)) return { kind: 'directory', checked: stamp() };
     if (asFile?.file) return { kind: 'local', file: asFile.file, checked: stamp() };
 
     const known = asDirectory ? undefined : metadataCache.peek(parent.key, name, since);
     if (known?.kind === 'directory' && !writeback.pending.get(parent.key + known.entryName)) return known;
     if (asFile || asDirectory || known?.kind === 'directory') return { kind: 'absent', checked: stamp() };
-    return known?.kind === 'file' ? { ...known, kind: 'stored', entryName: name } : known;
+    return resultOf(name, known);
   }
 
   /** The key to HEAD before the result's attributes are complete, if there is one. */
