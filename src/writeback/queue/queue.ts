@@ -1,15 +1,10 @@
-// Decides when each pending change is sent, sends it, and retries it or gives it up.
-import { setTimeout as sleep } from 'node:timers/promises';
-import { isStoreError, StoreError } from '../../store/errors.js';
+// Decides when each pending change is sent, and retries it or gives it up.
+import { isStoreError, type StoreError } from '../../store/errors.js';
+import { isDirectoryKey } from '../../store/keys.js';
 import { outcomeOf } from '../../store/outcome.js';
-import type { Log } from '../../support/log.js';
-import type { FileState } from '../file-state.js';
-import type { Journal } from '../journal/journal.js';
-import type { ChangeTable } from './change-table.js';
 import type { Change, Intent } from './change.js';
-import type { Observer, Reconciler } from './reconciler.js';
-import type { Contradiction, Sender } from './sender.js';
-import type { Outcome } from './verifier.js';
+import { Delays } from './delays.js';
+import { Steps, type QueueParts } from './steps.js';
 
 const PARALLEL_CHANGES = 64;
 /** A copy inside the bucket takes none of our bandwidth or memory, so it counts as only this much of a change. */
@@ -17,17 +12,8 @@ const WEIGHT_OF_A_COPY = 1 / 4;
 /** Limits the delete batches in flight, so that the next ones have time to fill. */
 const KEYS_BEING_DELETED = 256;
 const MIN_PARALLEL_BATCHES = 4;
-/** Delays are rounded up to a multiple of this, so that changes made close together are batched. */
-const GRANULARITY = 50;
-
 /** The backoff after a change's first transient failure, and the most that it doubles to. */
 const BACKOFF = { first: 1000, longest: 30_000 };
-
-/** A store that fails a condition this often in a row, while each HEAD shows that it holds, will always fail it. */
-const MAX_CONTRADICTIONS = 4;
-
-/** After a lost race, an append waits a random time of up to this many of its own tries, and milliseconds. */
-const JITTER = { tries: 4, longest: 2000 };
 
 function isPermanent(error: StoreError): boolean {
   return isStoreError(
@@ -44,25 +30,16 @@ function isPermanent(error: StoreError): boolean {
   );
 }
 
-export interface QueueParts {
-  table: ChangeTable;
-  journal: Journal;
-  sender: Sender;
-  reconciler: Reconciler;
-  observer: Observer;
-  log: Log;
-  signal: AbortSignal;
-}
-
 /** Sends each change after its delay and within the concurrency limits. Changes with a waiter go first. */
 export class WritebackQueue {
-  private readonly delayed = new Map<Change, { due: number; timer: NodeJS.Timeout }>();
+  private readonly delayed = new Delays<Change>((change) => this.schedule(change, 0));
   private readonly awaited = new Set<Change>();
   private readonly ready = new Set<Change>();
   private readonly deletions = new Set<Change>();
   private readonly runs = new Set<Promise<void>>();
   private readonly batches = new Set<Promise<void>>();
   private readonly maxBatches: number;
+  private readonly steps: Steps;
   private starting: NodeJS.Timeout | undefined;
   /** When the store last answered any change. */
   private answeredAt = 0;
@@ -74,6 +51,7 @@ export class WritebackQueue {
     private readonly parts: QueueParts,
     private readonly batchSize: number,
   ) {
+    this.steps = new Steps(parts, (change) => this.drop(change));
     const wanted = Math.ceil(KEYS_BEING_DELETED / Math.max(1, batchSize));
     this.maxBatches = Math.min(PARALLEL_CHANGES, Math.max(MIN_PARALLEL_BATCHES, wanted));
   }
@@ -96,12 +74,17 @@ export class WritebackQueue {
   schedule(change: Change, delay: number): void {
     if (this.state === 'stopped' || this.awaited.has(change) || this.ready.has(change) || this.deletions.has(change))
       return;
-    const now = performance.now();
-    const due = Math.ceil((now + delay) / GRANULARITY) * GRANULARITY;
-    if (delay > 0 && (this.delayed.get(change)?.due ?? Infinity) <= due) return;
-    this.cancel(change);
-    if (delay === 0) this.enqueue(change, this.ready);
-    else this.delayed.set(change, { due, timer: setTimeout(() => this.schedule(change, 0), due - now) });
+    if (delay === 0) {
+      this.delayed.delete(change);
+      this.enqueue(change, this.ready);
+      return;
+    }
+    this.delayed.add(change, delay);
+    if (!isDeletion(change) || !isDirectoryKey(change.key)) return;
+    // The entries of a removed directory are a whole batch: no more will join it.
+    for (const entry of this.parts.table.within(change.key)) {
+      if (isDeletion(entry) && entry.retries === 0 && this.delayed.has(entry)) this.schedule(entry, 0);
+    }
   }
 
   expedite(change: Change): void {
@@ -121,7 +104,6 @@ export class WritebackQueue {
   }
 
   private cancel(change: Change): void {
-    clearTimeout(this.delayed.get(change)?.timer);
     for (const queue of [this.delayed, this.awaited, this.ready, this.deletions]) queue.delete(change);
   }
 
@@ -129,7 +111,7 @@ export class WritebackQueue {
   async stop(): Promise<void> {
     this.state = 'stopped';
     clearTimeout(this.starting);
-    for (const change of [...this.delayed.keys(), ...this.queued()]) this.cancel(change);
+    for (const change of [...this.delayed.items(), ...this.queued()]) this.cancel(change);
     await Promise.all([...this.runs, ...this.batches]);
   }
 
@@ -166,7 +148,7 @@ export class WritebackQueue {
     const { file } = change;
     const weight = file?.origin && file.sealed.length === 0 ? WEIGHT_OF_A_COPY : 1;
     this.load += weight;
-    await this.supervise(change, () => this.step(change));
+    await this.supervise(change, () => this.steps.step(change));
     this.load -= weight;
   }
 
@@ -194,72 +176,8 @@ export class WritebackQueue {
   }
 
   private async runDeletions(changes: Change[]): Promise<void> {
-    const { journal, sender, reconciler } = this.parts;
-    const request = journal.sync().then(async () => {
-      const due = changes.filter((change) => change.intent.kind === 'delete');
-      const stored = due.filter((change) => sender.hasToDelete(change));
-      return { due: new Set(due), failures: stored.length > 0 ? await sender.delete(stored) : undefined };
-    });
-    await Promise.all(
-      changes.map((change) =>
-        this.supervise(change, async () => {
-          const { due, failures } = await request;
-          if (!due.has(change)) return;
-          const error = failures?.get(change.key);
-          if (!error) {
-            reconciler.deleted(change);
-            return;
-          }
-          if (error.kind !== 'precondition') throw error;
-          const seen = await sender.verifier.look(change);
-          const found = seen.kind === 'observed' ? seen.found : undefined;
-          const isUnchanged = found && found.version === change.stored?.version && !change.outlivesDeletion(found);
-          this.apply(change, isUnchanged ? { kind: 'contradicted', error } : seen);
-        }),
-      ),
-    );
-  }
-
-  private async step(change: Change): Promise<void> {
-    const { table, journal, sender, reconciler, observer } = this.parts;
-    const { intent, key } = change;
-    if (change.inDoubt) {
-      const seen = await sender.verifier.look(change);
-      change.inDoubt = false;
-      reconciler.apply(change, seen);
-    } else if (intent.kind === 'keep') {
-      await journal.sync();
-      const marker = await sender.keep(key);
-      if (marker) observer.holds(key, (change.stored = marker), true);
-      if (change.intent === intent) this.drop(change);
-    } else if (intent.kind === 'store' && intent.file.isStored) {
-      this.drop(change);
-    } else if (intent.kind === 'store') {
-      table.claim(intent.file, change);
-      await this.store(change, intent.file);
-    }
-  }
-
-  private async store(change: Change, file: FileState): Promise<void> {
-    const { sender, signal } = this.parts;
-    const [startedAt, racesLost] = [performance.now(), change.racesLost];
-    let outcome = await sender.store(change, file);
-    this.apply(change, outcome);
-    // Appends were merged onto what the first HEAD found. Another HEAD of a busy file might never find the same.
-    if (outcome.kind === 'observed' && change.appender === file && change.racesLost === racesLost) {
-      this.apply(change, (outcome = await sender.store(change, file, { isOriginCurrent: true })));
-    }
-    if (outcome.kind !== 'observed' || change.appender !== file) return;
-    const longest = (performance.now() - startedAt) * Math.min(change.racesLost, JITTER.tries);
-    await sleep(Math.random() * Math.min(longest, JITTER.longest), undefined, { signal });
-  }
-
-  /** Throws if the change must be tried again after a backoff, or given up. */
-  private apply(change: Change, outcome: Outcome | Contradiction): void {
-    if (outcome.kind === 'contradicted') throw errorFor(outcome, ++change.contradictions >= MAX_CONTRADICTIONS);
-    change.contradictions = 0;
-    this.parts.reconciler.apply(change, outcome);
-    if (outcome.kind === 'unfinished') throw new StoreError('unavailable', 'the store has not finished writing it');
+    const step = this.steps.deleteTogether(changes);
+    await Promise.all(changes.map((change) => this.supervise(change, () => step(change))));
   }
 
   private async supervise(change: Change, step: () => Promise<void>): Promise<void> {
@@ -317,13 +235,6 @@ export class WritebackQueue {
       for (const next of table.blockedBy(held)) heldUp.add(next);
     }
   }
-}
-
-/** A driver words a failed condition as a conflict, which the HEAD has shown to be untrue. */
-function errorFor({ error }: Contradiction, isFinal: boolean): StoreError {
-  const reason =
-    error.kind === 'no-upload' ? error.message : 'the store fails a condition that its own HEAD shows to hold';
-  return new StoreError(isFinal ? 'unsupported' : 'unavailable', reason);
 }
 
 function isDeletion(change: Change): boolean {
