@@ -14,6 +14,7 @@ import type {
 } from '../../store/driver.js';
 import { requireExpected, StoreError } from '../../store/errors.js';
 import type { ReplyHead } from '../network/reply-parser.js';
+import { listedIn, readListing } from './listing-xml.js';
 import { Xml } from './xml.js';
 
 const METADATA = 'x-amz-meta-';
@@ -88,11 +89,9 @@ export function detailsToHeaders({ headers, metadata }: ObjectDetails): Record<s
 export function describeObject(key: string, { headers }: ReplyHead): DescribedObject {
   const size = Number(headers.get('content-length'));
   if (!Number.isSafeInteger(size)) throw malformed('has no size');
-  const entries = [...headers].filter(([name]) => name.startsWith(METADATA));
-  const details: ObjectDetails = {
-    headers: {},
-    metadata: Object.fromEntries(entries.map(([name, value]) => [name.slice(METADATA.length), value])),
-  };
+  const entries: [string, string][] = [];
+  headers.forEach((value, name) => name.startsWith(METADATA) && entries.push([name.slice(METADATA.length), value]));
+  const details: ObjectDetails = { headers: {}, metadata: Object.fromEntries(entries) };
   for (const [field, name] of HEADER_NAMES) {
     // Some stores keep `aws-chunked`, which described the upload and not the object. Sent back, it would garble ours.
     const value =
@@ -153,11 +152,10 @@ function decodeKey(key: string): string | undefined {
 }
 
 export function parseListing(body: Buffer, onSkipped: (encodedKey: string) => void): ListPage {
-  const xml = new Xml(body);
+  const { plain, xml } = readListing(body);
   if (!xml.closes('ListBucketResult') && !xml.closes('ListObjectsV2Output')) throw malformed('is not an S3 listing');
   const encoded = xml.text('EncodingType') === 'url';
-  const nameIn = (entry: Xml, element: string) => {
-    const text = entry.text(element);
+  const nameOf = (text: string | undefined) => {
     if (text === undefined) throw malformed('lists an entry with no name');
     const name = encoded ? decodeKey(text) : text;
     if (name === undefined) onSkipped(text);
@@ -165,16 +163,17 @@ export function parseListing(body: Buffer, onSkipped: (encodedKey: string) => vo
   };
 
   const page: ListPage = { objects: [], prefixes: [] };
-  for (const entry of xml.elements('Contents')) {
-    const [key, size] = [nameIn(entry, 'Key'), Number(entry.text('Size') || NaN)];
+  for (const entry of plain.concat(Array.from(xml.elements('Contents'), listedIn))) {
+    const key = nameOf(entry.key);
+    const size = Number(entry.size || NaN);
     if (key === undefined) continue;
     if (!Number.isSafeInteger(size)) throw malformed(`lists "${key}" with no size`);
     // Gateways to a file system list a directory with no ETag.
-    const etag = entry.text('ETag') || (key.endsWith('/') ? 'directory' : undefined);
-    page.objects.push(objectInfo(key, etag, size, parseTime(entry.text('LastModified')), entry.text('StorageClass')));
+    const etag = entry.etag || (key.endsWith('/') ? 'directory' : undefined);
+    page.objects.push(objectInfo(key, etag, size, parseTime(entry.modified), entry.storageClass));
   }
   for (const entry of xml.elements('CommonPrefixes')) {
-    const prefix = nameIn(entry, 'Prefix');
+    const prefix = nameOf(entry.text('Prefix'));
     if (prefix !== undefined) page.prefixes.push(prefix);
   }
 
