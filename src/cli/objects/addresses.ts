@@ -21,11 +21,15 @@ export interface Address {
 /** Gives the spec of a URL or a name, with the options of the flags and the config file. */
 export type Resolve = (source: string) => StoreSpec;
 
-/** A local URL does not separate store from key, so look for the private directory that marks a store's root. */
-function addressInDirectory(url: string, query: string, resolve: Resolve): Address {
+/**
+ * A local URL does not separate store from key, so look for the private directory that marks a store's root. Outside
+ * any store, a missing path is a key in the nearest directory, unless it `isBucket`.
+ */
+function addressInDirectory(url: string, query: string, resolve: Resolve, isBucket: boolean): Address {
   const path = canonicalPath(pathOf(parseSource(url)));
   const directories = [...upFrom(path)].filter(isDirectory);
-  const root = directories.find((at) => existsSync(join(at, PRIVATE_DIRECTORY))) ?? directories[0] ?? '/';
+  const marked = directories.find((at) => existsSync(join(at, PRIVATE_DIRECTORY)));
+  const root = marked ?? (isBucket ? path : directories[0]) ?? '/';
   const { key } = keyBelow(root, path, url);
   return { spec: resolve(pathToFileURL(root).href + query), key, lead: `local://${join(root, '/')}` };
 }
@@ -42,9 +46,9 @@ function addressOnWeb(url: string, resolve: Resolve): Address {
   };
 }
 
-export function addressOfUrl(typed: string, resolve: Resolve): Address {
+export function addressOfUrl(typed: string, resolve: Resolve, isBucket = false): Address {
   if (isWebUrl(typed)) return addressOnWeb(typed, resolve);
   const [, bucket = '', slash = '', key = '', query = ''] = /^([^:]+:\/\/[^/?]*)(\/?)([^?]*)(.*)$/s.exec(typed) ?? [];
-  if (/^(local|file):/i.test(bucket)) return addressInDirectory(bucket + slash + key, query, resolve);
+  if (/^(local|file):/i.test(bucket)) return addressInDirectory(bucket + slash + key, query, resolve, isBucket);
   return { spec: resolve(bucket + query), key, lead: `${bucket}/` };
 }

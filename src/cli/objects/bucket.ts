@@ -17,7 +17,7 @@ type Options = Values<typeof CONFIRM_OPTIONS>;
 const ANY_BUCKET = 'bucketmount';
 
 async function locate(session: Session, typed: string, intent?: Intent): Promise<Location & { bucket: string }> {
-  const at = await session.locator.locateStore(typed, intent);
+  const at = await session.locator.locateBucket(typed, intent);
   if (at.key !== '') throw new UserError(`${at.show(at.key)} is a path in a bucket. Name the bucket alone`);
   return { ...at, bucket: at.show('').replace(/\/$/, '') };
 }

@@ -40,7 +40,7 @@ export class Locator {
   constructor(
     private readonly config: Config,
     private readonly flags: Assignment[],
-    private readonly context: StoreContext,
+    private context: StoreContext,
   ) {}
 
   async locate(typed: string, intent: Intent = 'read', links: LinkHandling = {}): Promise<Location> {
@@ -57,6 +57,12 @@ export class Locator {
   locateStore(typed: string, intent?: Intent): Promise<Location> {
     if (!isUrl(typed) && !typed.includes(':')) this.config.resolveStore(typed);
     return this.locate(this.config.hasStore(typed) ? `${typed}:` : typed, intent);
+  }
+
+  /** As `locateStore`, for a bucket that need not exist. */
+  async locateBucket(typed: string, intent?: Intent): Promise<Location> {
+    this.context = { ...this.context, mayBeMissing: true };
+    return this.locateStore(typed, intent);
   }
 
   /** Waits until mirrors have replicated what was written, and makes the affected mounts show it. */
@@ -80,7 +86,7 @@ export class Locator {
         `${scheme} names no bucket. Write ${scheme}BUCKET, or list them: bucketmount bucket list ${scheme}`,
       );
     }
-    if (isUrl(typed)) return addressOfUrl(typed, resolve);
+    if (isUrl(typed)) return addressOfUrl(typed, resolve, this.context.mayBeMissing);
     const [, name, key = ''] = /^([\w.-]+):\/*(.*)$/s.exec(typed) ?? [];
     if (name === undefined || (!this.config.hasStore(name) && existsSync(typed))) return undefined;
     return { spec: resolve(this.config.hasStore(name) ? name : typed), key, lead: `${name}:` };
