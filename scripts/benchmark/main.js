@@ -68,6 +68,9 @@ async function main() {
   if (jobs.length === 0) throw new Error(`${options.only.join(' or ')} runs none of those jobs`);
   await installMissing(jobs, jobs.flatMap(contendersOf));
 
+  // Node 20 parses these as it starts, which adds 60 ms to every command. No store of the benchmark needs them.
+  delete process.env.NODE_EXTRA_CA_CERTS;
+
   // Warm-up: first-touch page faults are slow in a virtual machine, and would penalise the first contender.
   for (const job of allJobs(options.scale).filter(({ group }) => group === 'ceiling')) await runTrial(job, bare);
 

@@ -90,16 +90,13 @@ function usageOf(command: Command): string {
 }
 
 function baseParser(): Argv {
-  return (
-    yargs()
-      .scriptName('bucketmount')
-      .version(manifest().version)
-      .locale('en')
-      .wrap(Math.min(HELP_WIDTH, process.stdout.columns || HELP_WIDTH))
-      .exitProcess(false)
-      // Values reach the option table as they were typed.
-      .parserConfiguration({ 'camel-case-expansion': false, 'parse-numbers': false, 'dot-notation': false })
-  );
+  return yargs()
+    .scriptName('bucketmount')
+    .version(manifest().version)
+    .locale('en')
+    .wrap(Math.min(HELP_WIDTH, process.stdout.columns || HELP_WIDTH))
+    .exitProcess(false)
+    .parserConfiguration({ 'camel-case-expansion': false });
 }
 
 function overview(commands: Command[]): Argv {
@@ -162,10 +159,11 @@ export function parseCommandLine(typed: string[], commands = COMMANDS): Invocati
   const command = named ?? mountCommand;
 
   const { flags, operands } = screenArguments(args.slice(named ? wordsOf(named).length : 0), command);
-  const parsed = declareFlags(named ? parserFor(forms) : overview(commands), command).parseSync(flags);
-  if (flags.includes('--help') || flags.includes('--version')) return undefined;
+  if (flags.includes('--help') || flags.includes('--version')) {
+    return void declareFlags(named ? parserFor(forms) : overview(commands), command).parseSync(flags);
+  }
 
-  const assignments = assignmentsIn(parsed, command);
+  const assignments = assignmentsIn(flags, command);
   const form = named === mountCommand && operands.length !== 2 ? mountNamedCommand : command;
   return {
     command: form,
