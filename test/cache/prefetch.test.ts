@@ -95,6 +95,23 @@ test('a deep path costs two listings', async () => {
   expect(asked.lists).toEqual(['', 'a/']);
 });
 
+test('a directory that the root is known to have is listed beside the root, and a wrong hint shows nothing', async () => {
+  const bucket = createMemoryDriver();
+  for (const key of ['a/b/file', 'c']) await putOutside(bucket, key, 'x');
+  const events = [];
+  async function list(request, call) {
+    events.push(`ask ${request.prefix}`);
+    await nextTurn();
+    events.push(`answer ${request.prefix}`);
+    return bucket.list(request, call);
+  }
+  const open = () =>
+    Client.open({ ...forwardTo(bucket), list }, { metadataTtl: Infinity, topDirectories: ['a/', 'c/'] });
+  expect(await (await open()).readText('a/b/file')).toBe('x');
+  expect(events).toEqual(['ask ', 'ask a/', 'answer ', 'answer a/']);
+  expect(await (await open()).readText('c')).toBe('x');
+});
+
 test('a walk of a small tree costs four listings, and a read of all its files fetches each once', async () => {
   const { client, asked } = await setUp(SOURCE_TREE);
   expect(await walk(client, 'src')).toEqual(SOURCE_TREE);

@@ -123,3 +123,10 @@ for (const server of ['ceph', 'fake-gcs', 'azurite']) {
 test('bucket exists tells a question that it cannot ask from a no', async () => {
   expect((await command('bucket', 'exists', 'nope://bucket')).code).toBe(2);
 });
+
+test('a local bucket that is missing can be asked about, and created', async () => {
+  const url = `local://${directoryWith({})}/new`;
+  expect((await command('bucket', 'exists', url)).code).toBe(1);
+  expect(await lines('bucket', 'create', url)).toEqual([`Created ${url}`]);
+  expect(await complaint('bucket', 'create', url)).toMatch(/exists already/);
+});

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { createMemoryDriver } from '../../src/drivers/memory.js';
 import { forwardTo } from '../../src/store/wrappers/forward.js';
 import { deferred } from '../../src/support/promises.js';
@@ -26,4 +26,16 @@ test.each([
   expect(await client.sync()).toEqual({ unsent: [], failed: [] });
   await client.volume.refresh('');
   expect([await textsIn(bucket), (await client.read(handle)).equals(Buffer.from(bytes))]).toEqual([left, true]);
+});
+
+test('the deletions in a directory wait for no timer once it is removed, and go together', async () => {
+  const [bucket, sent] = [createMemoryDriver(), deferred()];
+  for (const key of ['d/a', 'd/b']) await putOutside(bucket, key, 'x');
+  const remove = (deletions, call) => (sent.resolve(deletions.map(({ key }) => key)), bucket.delete(deletions, call));
+  const client = await Client.open({ ...forwardTo(bucket), delete: remove }, { writeBack: true });
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  onTestFinished(() => void vi.useRealTimers());
+  for (const key of ['d/a', 'd/b']) await client.unlink(key);
+  await client.rmdir('d');
+  expect(await sent.promise).toEqual(['d/a', 'd/b']);
 });
