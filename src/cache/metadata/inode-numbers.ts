@@ -13,12 +13,18 @@ export class InodeNumbers {
   private highest: number;
   private wasNew = false;
   /** Tells these numbers from those of another cache, which stand for other files. It is never 0. */
-  readonly generation: number;
+  generation: number;
 
   constructor(private readonly db: CacheDatabase) {
     const { highest } = db.get('SELECT max(ino) AS highest FROM inodes') as { highest: number | null };
     this.highest = highest ?? ROOT_INO;
     this.generation = db.constant('generation', () => randomBytes(4).readUInt32LE() || 1);
+  }
+
+  /** Goes on from a server whose numbers the kernel still holds, even if the database has lost them. */
+  resume(generation: number, highest: number): void {
+    this.generation = generation;
+    this.highest = Math.max(this.highest, highest);
   }
 
   placeOf(ino: number): { parent: number; name: string } | undefined {

@@ -1,15 +1,14 @@
 // Applies each outcome to the change table and the file's state. It is synchronous, so it sees one consistent state.
-import { hostname } from 'node:os';
 import type { ObjectInfo } from '../../store/driver.js';
 import { StoreError } from '../../store/errors.js';
+import { conflictKey } from '../../store/formats/conflict-copy.js';
 import { S_IFREG } from '../../store/formats/mode.js';
 import { decodeAttributes } from '../../store/formats/posix-metadata.js';
 import { isUpdateOf } from '../../store/formats/write-token.js';
-import { isDirectoryKey, MAX_NAME_BYTES, nameOf, parentOf } from '../../store/keys.js';
+import { isDirectoryKey } from '../../store/keys.js';
 import { sameBytes } from '../../store/versions.js';
 import type { Failure } from '../failures.js';
 import type { FileState } from '../file-state.js';
-import { timeStamp } from '../rescue.js';
 import type { ChangeTable } from './change-table.js';
 import type { Attempt, Change } from './change.js';
 import type { Outcome } from './verifier.js';
@@ -39,13 +38,6 @@ export interface ReconcilerEffects {
   /** `lost` is a file whose written bytes must be set aside. */
   report(failure: Failure, lost?: FileState): void;
   discard(file: FileState): void;
-}
-
-function conflictKey(key: string): string {
-  const suffix = `.conflict-${hostname().replace(/[^\w-].*/, '')}-${timeStamp()}`;
-  const name = nameOf(key);
-  const { read } = new TextEncoder().encodeInto(name, new Uint8Array(MAX_NAME_BYTES - suffix.length));
-  return parentOf(key) + name.slice(0, read) + suffix;
 }
 
 /** A link's bytes are its target, and an append would corrupt encoded ones. */
