@@ -71,3 +71,9 @@ test('a signal ends both requests', async () => {
   expect(await fetchAll(['a', 'b'], { signal: controller.signal })).toEqual(['aborted', 'b0']);
   expect(requests.filter(({ signal }) => signal.aborted)).toHaveLength(2);
 });
+
+test('the last read of a stream is sent again, and a read with no peer is not', async () => {
+  const { fetchAll } = setUp((key, count) => ['c', 'lone'].includes(key) && count === 0 && { wait: 1000 });
+  expect(await fetchAll(['a', 'b', 'c'])).toEqual(['a0', 'b0', 'c1']);
+  expect(await fetchAll(['lone'])).toEqual(['lone0']);
+});

@@ -7,8 +7,13 @@ import { Race } from './race.js';
 
 /** Smaller reads are not part of a stream. */
 const SMALLEST_READ = 256 * KiB;
-/** A read is slow once it has waited `times` the usual time for its first byte, plus `margin` milliseconds. */
-const SLOW = { times: 2, margin: 50 };
+/**
+ * A read is slow once it has waited `times` the usual time for its first byte, plus `margin` milliseconds. The last of
+ * a stream has no later one to be compared with, and gets twice as long.
+ */
+const SLOW = { times: 1.5, margin: 50 };
+/** How often a waiting read is looked at, in milliseconds. */
+const CHECK_INTERVAL = 15;
 /** Each read earns `share` of a hedge. */
 const BUDGET = { share: 0.05, first: 2, most: 16 };
 const SMOOTHING = 1 / 8;
@@ -21,6 +26,8 @@ class Hedger {
   private started = 0;
   /** The number of the latest read that has had its first byte. */
   private latestAnswered = 0;
+  private answeredAt = -Infinity;
+  private readonly unanswered = new Set<number>();
 
   private get slowAfter(): number {
     return (this.usualWait ?? 0) * SLOW.times + SLOW.margin;
@@ -38,19 +45,30 @@ class Hedger {
     }, call);
     const consider = () => {
       if (!race.isOpen || this.credit < 1) return;
-      // If no later read has been answered either, the link or the store is slow, and more requests would not help.
-      const isSlow = this.latestAnswered > number && performance.now() - began >= this.slowAfter;
-      if (!isSlow) return void timer.refresh();
+      if (!this.isSlow(number, began)) return void timer.refresh();
       this.credit--;
       race.enter();
     };
     // Timers run before sockets are polled, so after a busy turn the reply may be here already.
-    const timer = setTimeout(() => setImmediate(consider), SLOW.margin);
+    const timer = setTimeout(() => setImmediate(consider), CHECK_INTERVAL);
+    this.unanswered.add(number);
     race.enter();
-    await race.result.finally(() => clearTimeout(timer));
+    await race.result.finally(() => {
+      clearTimeout(timer);
+      this.unanswered.delete(number);
+    });
+  }
+
+  /** If its peers are waiting too, the link or the store is slow, and more requests would not help. */
+  private isSlow(number: number, began: number): boolean {
+    const waited = performance.now() - began;
+    if (this.latestAnswered > number) return waited >= this.slowAfter;
+    return this.unanswered.size === 1 && this.answeredAt > began && waited >= 2 * this.slowAfter;
   }
 
   private noteAnswer(number: number, wait: number): void {
+    this.unanswered.delete(number);
+    this.answeredAt = performance.now();
     this.latestAnswered = Math.max(this.latestAnswered, number);
     const usual = this.usualWait ?? wait;
     this.usualWait = usual + (Math.min(wait, Math.max(usual, this.slowAfter)) - usual) * SMOOTHING;
