@@ -364,15 +364,6 @@ export interface Driver extends DriverExtras {
   close(): void;
 }
 
-/** Capabilities that are derived anew at each read, since a driver updates its own as it learns what its store does. */
-export function liveCapabilities(derive: () => Capabilities): Capabilities {
-  return new Proxy(derive(), {
-    get: (_, name: keyof Capabilities) => derive()[name],
-    ownKeys: () => Reflect.ownKeys(derive()),
-    getOwnPropertyDescriptor: (_, name) => Reflect.getOwnPropertyDescriptor(derive(), name),
-  });
-}
-
 /** The options of a write that continues `origin`, which should come from a recent `head`. */
 export function inheritedFrom(
   origin: ObjectInfo | undefined,
