@@ -37,9 +37,14 @@ export class BufferPool {
   private readonly spare: ArrayBufferLike[] = [];
   private readonly idle = setTimeout(() => (this.spare.length = 0), IDLE_TIME).unref();
 
-  /** A buffer of at most a block, with any bytes in it. One under half a block is not worth a whole one. */
+  /** The memory that `take` gives for this size. A buffer under half a block is not worth a whole one. */
+  static footprint(size: number): number {
+    return size <= BLOCK_SIZE / 2 ? size : BLOCK_SIZE;
+  }
+
+  /** A buffer of at most a block, with any bytes in it. */
   take(size: number): Uint8Array {
-    if (size <= BLOCK_SIZE / 2) return Buffer.allocUnsafeSlow(size);
+    if (BufferPool.footprint(size) < BLOCK_SIZE) return Buffer.allocUnsafeSlow(size);
     return Buffer.from(this.spare.pop() ?? Buffer.allocUnsafeSlow(BLOCK_SIZE).buffer, 0, size);
   }
 

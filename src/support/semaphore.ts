@@ -5,9 +5,15 @@ export class Semaphore {
 
   constructor(public capacity: number) {}
 
+  /** Takes the units only if that needs no wait. */
+  tryAcquire(units = 1): boolean {
+    const isFree = this.waiting.size === 0 && this.fits(units);
+    if (isFree) this.used += units;
+    return isFree;
+  }
+
   async acquire(units = 1): Promise<void> {
-    if (this.waiting.size === 0 && this.fits(units)) this.used += units;
-    else await new Promise<void>((admit) => this.waiting.add({ units, admit }));
+    if (!this.tryAcquire(units)) await new Promise<void>((admit) => this.waiting.add({ units, admit }));
   }
 
   release(units = 1): void {

@@ -180,7 +180,8 @@ test('read-ahead grows with a sequence, and does not follow jumps', async () => 
   const { client, asked } = await setUp(['large'], Buffer.alloc(40 * MiB));
   const handle = await client.open('large');
   await inTurn([0, 1], (n) => client.read(handle, n * MiB, MiB));
-  expect(asked.bytes).toBe(8 * MiB);
+  // The window ends at 8 MiB, and only whole requests of a quarter of it are sent.
+  expect(asked.bytes).toBe(7 * MiB);
 
   asked.bytes = 0;
   await inTurn([30, 20, 39, 15], (n) => client.read(handle, n * MiB, 4096));

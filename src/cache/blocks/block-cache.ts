@@ -42,7 +42,7 @@ function nameOf({ key, version }: ObjectRef, index: number): string {
 function newCache(bytes: number): LRUCache<string, Block> {
   return new LRUCache({
     maxSize: Math.max(Math.floor(bytes), 2 * BLOCK_SIZE),
-    sizeCalculation: (block) => block.bytes.buffer.byteLength + BLOCK_OVERHEAD,
+    sizeCalculation: (block) => BufferPool.footprint(block.size) + BLOCK_OVERHEAD,
     dispose: (block) => block.release(),
   });
 }
@@ -86,7 +86,12 @@ export class BlockCache implements Buffers {
     let missing = 0;
     for (let index = first; index < end; index++) if (!this.has(object, index)) missing += BLOCK_SIZE;
     const lend = () => this.lend(object, offset, length);
-    return missing === 0 ? lend() : this.missRoom.run(lend, Math.min(missing, object.size));
+    if (missing === 0) return lend();
+    const room = Math.min(missing, object.size);
+    // With room, the request starts in this call, and so goes out before the read-ahead that it sets off.
+    return this.missRoom.tryAcquire(room)
+      ? lend().finally(() => this.missRoom.release(room))
+      : this.missRoom.run(lend, room);
   }
 
   private async lend(object: ObjectRef, offset: number, length: number): Promise<BorrowedBuffer> {
@@ -137,6 +142,17 @@ export class BlockCache implements Buffers {
     return { request, next: start + blocks.length };
   }
 
+  /** Starts a request for each run of missing blocks in the range. */
+  prefetchAll(object: ObjectRef, first: number, end: number): Prefetch[] {
+    const requests: Prefetch[] = [];
+    while (first < end) {
+      const { request, next } = this.prefetch(object, first, end);
+      if (request) requests.push(request);
+      first = next;
+    }
+    return requests;
+  }
+
   /** Whether the block is cached, or on its way. */
   has(object: ObjectRef, index: number): boolean {
     return this.blocks.has(nameOf(object, index));
@@ -157,7 +173,12 @@ export class BlockCache implements Buffers {
     return true;
   }
 
-  drop(object: ObjectRef, index: number): void {
+  /** Drops blocks that will not be read again. The reads that hold them still get their bytes. */
+  recycle(object: ObjectRef, first: number, end: number): void {
+    for (let index = first; index < end; index++) this.drop(object, index);
+  }
+
+  private drop(object: ObjectRef, index: number): void {
     this.blocks.delete(nameOf(object, index));
   }
 
@@ -187,7 +208,7 @@ export class BlockCache implements Buffers {
     const isAtHand = start === from.size || this.isWhole(from, start / BLOCK_SIZE);
     const isShort = to.size - start <= MOST_CARRIED_BLOCKS * BLOCK_SIZE;
     for (const span of isAtHand && isShort ? piecesOf([start, to.size], BLOCK_SIZE) : []) {
-      const block = new Block(this.pool.take(span[1] - span[0]), this.pool).retain();
+      const block = new Block(span[1] - span[0], this.pool).retain();
       await fill(span, [block.bytes]);
       block.settle();
       this.blocks.set(nameOf(to, span[0] / BLOCK_SIZE), block);
@@ -206,7 +227,7 @@ export class BlockCache implements Buffers {
       },
       keepAs: (object) => {
         chunks.forEach((chunk, index) => {
-          const block = new Block(chunk, this.pool).retain();
+          const block = new Block(chunk.length, this.pool, chunk).retain();
           block.settle();
           this.blocks.set(nameOf(object, index), block);
         });
@@ -224,7 +245,7 @@ export class BlockCache implements Buffers {
   private reserveRun(object: ObjectRef, first: number, end: number): Block[] {
     const blocks: Block[] = [];
     for (let index = first; index < end && !this.has(object, index); index++) {
-      const block = new Block(this.pool.take(Math.min(BLOCK_SIZE, object.size - index * BLOCK_SIZE)), this.pool);
+      const block = new Block(Math.min(BLOCK_SIZE, object.size - index * BLOCK_SIZE), this.pool);
       this.blocks.set(nameOf(object, index), block.retain().retain());
       blocks.push(block);
     }

@@ -8,9 +8,15 @@ export class Block {
   private holders = 0;
 
   constructor(
-    readonly bytes: Uint8Array,
+    readonly size: number,
     private readonly pool: BufferPool,
+    private buffer?: Uint8Array,
   ) {}
+
+  /** Taken from the pool at first use, so that a block uses no memory until its bytes arrive. */
+  get bytes(): Uint8Array {
+    return (this.buffer ??= this.pool.take(this.size));
+  }
 
   get isWhole(): boolean {
     return this.state === 'whole';
@@ -38,6 +44,6 @@ export class Block {
   }
 
   release(): void {
-    if (--this.holders === 0) this.pool.give(this.bytes);
+    if (--this.holders === 0 && this.buffer) this.pool.give(this.buffer);
   }
 }

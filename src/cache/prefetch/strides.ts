@@ -23,6 +23,10 @@ export class Strides {
 
   constructor(private readonly blocks: BlockCache) {}
 
+  get isFollowing(): boolean {
+    return this.hits > 0;
+  }
+
   /** Records a jump from `last` to `start`. Returns whether it was foreseen. `budget` is in bytes. */
   jumped(object: ObjectRef, last: Run, start: number, budget: number): boolean {
     const stride = start - last.start;

@@ -51,7 +51,7 @@ export async function warm(objects: readonly ObjectRef[], options: WarmOptions):
   const room = new Semaphore(options.memory);
 
   async function fetch(object: ObjectRef, [start, end]: Span): Promise<void> {
-    const blocks = pool.takeMany(end - start).map((bytes) => new Block(bytes, pool).retain());
+    const blocks = pool.takeMany(end - start).map((bytes) => new Block(bytes.length, pool, bytes).retain());
     try {
       await source.fill(object, start / BLOCK_SIZE, blocks, signal);
     } catch (error) {
