@@ -1,4 +1,6 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Driver, ObjectRef } from '../../store/driver.js';
+import type { WireCall } from '../../store/wire.js';
 import { allFinished } from '../../support/promises.js';
 import type { Block } from './block.js';
 import type { DiskCache } from './disk-cache.js';
@@ -38,21 +40,40 @@ export class BlockSource {
     await allFinished(downloads);
   }
 
-  private download(object: ObjectRef, first: number, blocks: readonly Block[], signal: AbortSignal): Promise<void> {
-    const range = { offset: first * BLOCK_SIZE, length: blocks.reduce((sum, { bytes }) => sum + bytes.length, 0) };
+  private async download(
+    object: ObjectRef,
+    first: number,
+    blocks: readonly Block[],
+    signal: AbortSignal,
+  ): Promise<void> {
+    const range = { offset: first * BLOCK_SIZE, length: blocks.reduce((sum, { size }) => sum + size, 0) };
     let [current, filled] = [0, 0];
+    let lastChunk: Uint8Array | undefined;
     const sink = (chunk: Uint8Array) => {
+      lastChunk = chunk;
       for (let taken = 0, block; taken < chunk.length && (block = blocks[current]);) {
-        const piece = chunk.subarray(taken, taken + block.bytes.length - filled);
-        block.bytes.set(piece, filled);
-        taken += piece.length;
-        filled += piece.length;
-        if (filled < block.bytes.length) continue;
+        const length = Math.min(chunk.length - taken, block.size - filled);
+        const isInPlace = chunk.buffer === block.bytes.buffer && chunk.byteOffset === block.bytes.byteOffset + filled;
+        if (!isInPlace) block.bytes.set(chunk.subarray(taken, taken + length), filled);
+        taken += length;
+        filled += length;
+        if (filled < block.size) continue;
         block.settle();
         this.disk?.keep(object, first + current, block);
         [current, filled] = [current + 1, 0];
       }
     };
-    return this.store.read(object, range, sink, { signal });
+    const call: WireCall = {
+      signal,
+      // Only for the request whose bytes reach the sink as they are: not a hedge that lost, nor one that is decoded.
+      destinationAfter: (chunk) => (chunk === lastChunk ? blocks[current]?.bytes.subarray(filled) : undefined),
+    };
+    try {
+      await this.store.read(object, range, sink, call);
+    } catch (error) {
+      // TLS may still write the records that it holds to a block, until the turn in which it was cancelled is over.
+      await nextTurn();
+      throw error;
+    }
   }
 }

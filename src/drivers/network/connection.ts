@@ -4,6 +4,7 @@ import { KiB } from '../../support/units.js';
 import type { Body, Sink } from '../../store/driver.js';
 import { cancelled } from '../../store/errors.js';
 import type { WireCall } from '../../store/wire.js';
+import { Receiver } from './receiver.js';
 import { ProtocolError, type ReplyHead, ReplyParser } from './reply-parser.js';
 import { SendQueue } from './send-queue.js';
 
@@ -46,6 +47,7 @@ function* slicesOf(body: Body): Generator<Uint8Array, undefined> {
 }
 
 interface Exchange {
+  call: WireCall;
   parser: ReplyParser;
   answered: boolean;
   sent: boolean;
@@ -55,9 +57,13 @@ interface Exchange {
 export class Connection {
   readonly socket: Socket;
   private exchange: Exchange | undefined;
+  private readonly receiver = new Receiver(
+    (bytes) => this.onData(bytes),
+    () => this.nextDestination(),
+  );
 
-  constructor(open: (onData: (bytes: Buffer) => void) => Socket) {
-    this.socket = open((bytes) => this.onData(bytes));
+  constructor(open: (receiver: Receiver) => Socket) {
+    this.socket = open(this.receiver);
     this.socket.setKeepAlive(true, KEEP_ALIVE);
     this.socket.on('error', (error) => this.fail(error));
     this.socket.on('end', () => {
@@ -74,6 +80,7 @@ export class Connection {
     return new Promise((resolve, reject) => {
       const abort = () => this.cancel();
       const exchange: Exchange = {
+        call: message.call,
         parser: new ReplyParser(message.method, (head) => message.receive(head)),
         answered: false,
         sent: false,
@@ -150,7 +157,17 @@ export class Connection {
     }
   }
 
+  private nextDestination(): Buffer | undefined {
+    if (!this.exchange) return undefined;
+    const { call, parser } = this.exchange;
+    const memory = parser.bodyAhead > 0 && call.destinationAfter?.(parser.lastChunk);
+    return memory
+      ? Buffer.from(memory.buffer, memory.byteOffset, Math.min(memory.length, parser.bodyAhead))
+      : undefined;
+  }
+
   private fail(cause: Error): void {
+    this.receiver.flush();
     this.exchange?.settle(new ConnectionError(cause, this.exchange.answered));
   }
 }

@@ -52,6 +52,8 @@ function parseHead(text: string): ReplyHead & { persistent: boolean } {
 export class ReplyParser {
   /** Whether the connection can carry another request once this reply is done. */
   reusable = false;
+  /** The last piece of the body that the sink was given. */
+  lastChunk: Buffer = NOTHING;
   private state: State = 'head';
   /** Of the body, or of the present chunk. */
   private remaining = 0;
@@ -69,6 +71,11 @@ export class ReplyParser {
 
   get done(): boolean {
     return this.state === 'done';
+  }
+
+  /** How many of the next bytes are sure to be body. */
+  get bodyAhead(): number {
+    return this.state === 'sized' || this.state === 'chunk' ? this.remaining : 0;
   }
 
   /** The bytes need stay valid only until this returns. */
@@ -90,7 +97,8 @@ export class ReplyParser {
       return this.readUntil('\r\n', bytes, (line) => this.readChunkFraming(line));
     }
     const taken = Math.min(bytes.length, this.remaining);
-    this.sink(taken === bytes.length ? bytes : bytes.subarray(0, taken));
+    this.lastChunk = taken === bytes.length ? bytes : bytes.subarray(0, taken);
+    this.sink(this.lastChunk);
     this.remaining -= taken;
     this.overhead = 0;
     if (this.remaining === 0) this.state = this.state === 'chunk' ? 'chunk-end' : 'done';

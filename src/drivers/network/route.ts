@@ -1,15 +1,11 @@
 // How sockets to one origin are opened: directly, or through the proxy that the environment names.
 import net from 'node:net';
 import tls from 'node:tls';
-import { KiB } from '../../support/units.js';
 import type { Call } from '../../store/driver.js';
 import { isStoreError, StoreError } from '../../store/errors.js';
 import { proxyFor } from './proxy.js';
 import { Connection, ConnectionError } from './connection.js';
 import { Dialler } from './happy-eyeballs.js';
-
-/** Every socket reads into this. Its bytes are consumed before the next read, and it stays in the processor's cache. */
-const READ_BUFFER = Buffer.allocUnsafeSlow(256 * KiB);
 
 const isSecure = (url: URL) => url.protocol === 'https:';
 const hostOf = (url: URL) => url.hostname.replace(/^\[|\]$/g, '');
@@ -23,6 +19,8 @@ export class Route {
   private readonly proxy: URL | undefined;
   private readonly dialler: Dialler;
   private readonly proxyHeaders: string = '';
+  /** By host and port. Resuming one spares both ends the work on certificates. */
+  private readonly sessions = new Map<string, Buffer>();
 
   constructor(
     private readonly origin: URL,
@@ -50,12 +48,16 @@ export class Route {
     }
     const socket = await this.tunnel(this.proxy, call);
     // Node offers `onread` only on a socket that it connects itself.
-    return new Connection((onData) => tls.connect({ ...this.tlsOptions(this.origin), socket }).on('data', onData));
+    return new Connection(({ onData }) => this.secure(this.origin, { socket }).on('data', onData));
   }
 
-  private tlsOptions(url: URL): tls.ConnectionOptions {
-    const host = hostOf(url);
-    return { host, servername: net.isIP(host) ? undefined : host, secureContext: this.secureContext() };
+  private secure(url: URL, options: tls.ConnectionOptions): tls.TLSSocket {
+    const [host, session] = [hostOf(url), this.sessions.get(url.host)];
+    const servername = net.isIP(host) ? undefined : host;
+    return tls
+      .connect({ host, servername, secureContext: this.secureContext(), session, ...options })
+      .on('session', (next: Buffer) => this.sessions.set(url.host, next))
+      .on('error', () => this.sessions.delete(url.host));
   }
 
   private async dial(open: (address: string) => Connection, { signal }: Call): Promise<Connection> {
@@ -68,22 +70,16 @@ export class Route {
 
   private socketTo(url: URL, address: string, onread?: net.OnReadOpts): net.Socket {
     const options = { host: address, port: portOf(url), onread };
-    return (isSecure(url) ? tls.connect({ ...this.tlsOptions(url), ...options }) : net.connect(options)).setNoDelay();
+    return (isSecure(url) ? this.secure(url, options) : net.connect(options)).setNoDelay();
   }
 
   private open(url: URL, address: string): Connection {
-    return new Connection((onData) => {
-      const callback = (length: number) => {
-        onData(READ_BUFFER.subarray(0, length));
-        return true;
-      };
-      return this.socketTo(url, address, { buffer: READ_BUFFER, callback });
-    });
+    return new Connection((receiver) => this.socketTo(url, address, receiver));
   }
 
   private async tunnel(proxy: URL, { signal }: Call): Promise<net.Socket> {
     const authority = `${this.origin.hostname}:${portOf(this.origin)}`;
-    const open = (address: string) => new Connection((onData) => this.socketTo(proxy, address).on('data', onData));
+    const open = (address: string) => new Connection(({ onData }) => this.socketTo(proxy, address).on('data', onData));
     const connection = await this.dial(open, { signal });
     await connection.send({
       method: 'CONNECT',
