@@ -58,6 +58,8 @@ export function screenArguments(args: string[], command: Command): { flags: stri
   function long(typed: string, text: string | undefined): string {
     if (BUILT_IN.includes(typed)) return `--${typed}`;
     const flag = known.find(({ name }) => name === typed || name === OTHER_NAMES.get(typed));
+    const negated = known.find((other) => `no-${other.name}` === typed && shownDefault(other) === 'on');
+    if (negated && text === undefined) return `--${negated.name}=false`;
     if (!flag) throw unknownOption(typed, prefix, [...known.map(({ name }) => name), ...BUILT_IN]);
     const { name, kind } = flag;
     return `--${name}=${kind.placeholder ? (text ?? nextValue()) : String(readValue(kind, { name, text, prefix }))}`;
