@@ -39,6 +39,27 @@ const rewrite = {
   },
 };
 
+/** Where the object literals are that start with a spread, and have more after it. */
+function* extendedSpreads(node) {
+  const { type, properties, start } = node;
+  if (type === 'ObjectExpression' && properties.length > 1 && properties[0].type === 'SpreadElement') yield start;
+  for (const child of Object.values(node)) if (child && typeof child === 'object') yield* extendedSpreads(child);
+}
+
+/**
+ * V8 builds `{ ...a, b }` from a clone of `a`, and in Node 20 each clone that gains a property gets a new hidden class,
+ * which defeats the inline caches of all code that reads it. Naming the usual prototype first gives the same object
+ * without the clone.
+ */
+const stableShapes = {
+  name: 'stable-shapes',
+  transform(code, id) {
+    if (!id.startsWith(`${DIST}/`) || !code.includes('...')) return undefined;
+    const starts = [...extendedSpreads(this.parse(code))].sort((a, b) => b - a);
+    return starts.reduce((text, at) => `${text.slice(0, at)}{ __proto__: Object.prototype,${text.slice(at + 1)}`, code);
+  },
+};
+
 /** Packages that are slow to load, with the functions that are used. Each is a chunk that loads at the first call. */
 const DEFERRED = new Map([
   ['mime-types', ['lookup', 'extension']],
@@ -81,7 +102,7 @@ export async function bundle() {
     external: (name) => isBuiltin(name) || EXTERNAL.test(name),
     // The AWS SDK's ES modules, from which the commands that we never send can be dropped.
     resolve: { mainFields: ['module', 'main'], conditionNames: ['module', 'node', 'default'] },
-    plugins: [rewrite, defer],
+    plugins: [rewrite, stableShapes, defer],
     // Only yargs' `extends`, which we do not use, needs it.
     transform: { define: { 'import.meta.resolve': 'undefined' } },
     write: false,
