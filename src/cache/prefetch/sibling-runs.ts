@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { EXACT_TIME } from '../../support/lru.js';
 import type { Entry } from '../metadata/entry-table.js';
 
 /** Prefetching starts after this many entries are accessed in order, so `cat a b` costs nothing extra. */
@@ -7,7 +8,7 @@ const HITS_TO_BELIEVE = 2;
 const LONGEST_SKIP = 4;
 /** A run that reaches another directory within this many milliseconds keeps prefetching there. */
 const MOMENTUM_LASTS = 1000;
-const RUNS = { max: 256, ttl: 10_000, updateAgeOnGet: true };
+const RUNS = { max: 256, ttl: 10_000, updateAgeOnGet: true, ...EXACT_TIME };
 
 interface Run {
   hits: number;

@@ -3,6 +3,7 @@
 import { LRUCache } from 'lru-cache';
 import type { ObjectInfo, ObjectRef } from '../../store/driver.js';
 import { parentOf } from '../../store/keys.js';
+import { EXACT_TIME } from '../../support/lru.js';
 import { ignore } from '../../support/promises.js';
 import { blockCount, type BlockCache } from '../blocks/block-cache.js';
 import { SMALL_FILE, type MemoryShares } from '../memory.js';
@@ -19,7 +20,7 @@ const PREFETCHES_PER_READ = 12;
 const MAX_IN_FLIGHT = 48;
 /** The files of a tree that takes more than this share of the block cache would be evicted before they are read. */
 const SHARE_OF_BLOCKS = 3 / 4;
-const TREES = { max: 4, ttl: 30_000, updateAgeOnGet: true };
+const TREES = { max: 4, ttl: 30_000, updateAgeOnGet: true, ...EXACT_TIME };
 
 interface Tree {
   top: string;

@@ -53,14 +53,16 @@ export function destinationOf(client: S3Client, { bucket, endpoint }: BucketAddr
   return destination;
 }
 
-export function requestTo(url: URL, { method, key, query = {} }: DirectRequest): HttpRequest {
+export function requestTo(url: URL, { method, key, query }: DirectRequest): HttpRequest {
+  const given: Record<string, string> = {};
+  for (const name in query) if (query[name] !== undefined) given[name] = query[name];
   return {
     method,
     protocol: url.protocol,
     hostname: url.hostname,
     port: Number(url.port) || undefined,
     path: `${url.pathname.replace(/\/$/, '')}/${encodeKey(key)}`,
-    query: Object.fromEntries(Object.entries(query).filter((pair): pair is [string, string] => pair[1] !== undefined)),
+    query: given,
     headers: { host: url.host },
   };
 }

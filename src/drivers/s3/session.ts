@@ -55,7 +55,8 @@ const ANONYMOUS: S3ClientConfig = {
 };
 
 /** A copy or a completion may fail after its 200 has been sent. */
-const isRefusal = ({ status, body }: Reply) => status >= 300 || /<\/Error>\s*$/.test(body.subarray(-32).toString());
+const isRefusal = ({ status, body }: Reply) =>
+  status >= 300 || (body.length > 0 && /<\/Error>\s*$/.test(body.subarray(-32).toString()));
 
 /** A value that changes when the credentials do. */
 async function credentialsOf(client: S3Client): Promise<string> {

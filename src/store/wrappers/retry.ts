@@ -134,7 +134,10 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
 
   async function retry<T>(key: string, call: Call = {}, attempt: (call: Call) => Promise<T>, hints: Hints = {}) {
     const { kept = () => 0 } = hints;
-    let [idleSince, idleLimit, failures, longAttempts] = [performance.now(), hints.idleLimit ?? stallTimeout, 0, 0];
+    let idleSince = performance.now();
+    let idleLimit = hints.idleLimit ?? stallTimeout;
+    let failures = 0;
+    let longAttempts = 0;
     let reason: StoreError | undefined;
     // Only silence earns more than the timeout. A store that answers with errors is given up on time.
     const timeLeft = (limit = timeout) => idleSince + limit - performance.now();
@@ -142,8 +145,10 @@ export function withRetry(inner: Driver, options: RetryOptions): Driver {
 
     for (;;) {
       if (call.signal?.aborted) throw cancelled();
-      const [started, keptBefore] = [performance.now(), kept()];
-      let [moved, askedPause] = [started, 0];
+      const started = performance.now();
+      const keptBefore = kept();
+      let moved = started;
+      let askedPause = 0;
       const onProgress = () => {
         moved = performance.now();
         call.onProgress?.();
