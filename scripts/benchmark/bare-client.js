@@ -8,7 +8,7 @@ const CONNECTIONS = 8;
 const PART = 8 * MiB;
 const buffers = Array.from({ length: CONNECTIONS }, () => Buffer.alloc(MiB));
 
-class Connection {
+export class Connection {
   #socket;
   #reply;
 
@@ -21,7 +21,7 @@ class Connection {
 
   request(line, { headers = '', body = [], onData }) {
     return new Promise((resolve, reject) => {
-      this.#reply = { resolve, reject, onData };
+      this.#reply = { resolve, reject, onData, hasBody: !line.startsWith('HEAD') };
       const length = body.reduce((sum, chunk) => sum + chunk.length, 0);
       this.#socket.write(`${line} HTTP/1.1\r\nhost: model\r\ncontent-length: ${length}\r\n${headers}\r\n`);
       for (const chunk of body) this.#socket.write(chunk);
@@ -39,7 +39,7 @@ class Connection {
       const bodyStart = bytes.indexOf('\r\n\r\n') + 4;
       const head = bytes.toString('latin1', 0, bodyStart);
       if (!head.startsWith('HTTP/1.1 2')) return reply.reject(new Error(`The model answered ${bytes}`));
-      reply.remaining = Number(/content-length: (\d+)/i.exec(head)[1]);
+      reply.remaining = reply.hasBody ? Number(/content-length: (\d+)/i.exec(head)[1]) : 0;
       bytes = bytes.subarray(bodyStart);
     }
     reply.onData?.(bytes);
