@@ -10,6 +10,7 @@ import type { Guard, Lease } from '../store/guard.js';
 import { switchable } from '../store/wrappers/switchable.js';
 import type { Log } from '../support/log.js';
 import { StoredFileLeases } from './file-leases/index.js';
+import { newOwner } from './lease-objects.js';
 import { Leases } from './leases.js';
 import { Limits, withRates, withSizeLimit } from './limits.js';
 import { withReservedHidden } from './reserved.js';
@@ -67,7 +68,8 @@ export function withPolicy(
 
   // The trash's own requests count against the rates. Those of a lease do not, or a rename could starve its renewals.
   const rateLimited = withRates(inner, limits);
-  const leases = new Leases(inner, log);
+  const owner = newOwner();
+  const leases = new Leases(inner, log, owner);
   const stamp = createStamps();
   const trash = new StoredTrash(rateLimited, rules, stamp);
   const expiry = new Expiry(trash, log);
@@ -88,7 +90,7 @@ export function withPolicy(
     !(await own.judge(action, key)) && (await inner.guard?.allows(action, key)) !== false;
 
   const guard: Guard = {
-    fileLeases: new StoredFileLeases(inner, log, () => options.leaseTime ?? DEFAULT_LEASE_TIME),
+    fileLeases: new StoredFileLeases(inner, log, leaseTime, owner),
     check(action, key) {
       const objection = rules.objection(action, key);
       if (objection) throw objection;
@@ -99,7 +101,10 @@ export function withPolicy(
       limits.checkSize(key, size);
       inner.guard?.checkSize(key, size);
     },
-    takeOver: () => void (takenOver = true),
+    takeOver(mount) {
+      takenOver = true;
+      Object.assign(owner, mount);
+    },
     isPublic: (key) => options.public?.some((prefix) => key.startsWith(prefix)) ?? false,
     lock: async (trees) => (options.lockRenames ? await leases.take(trees, leaseTime()) : undefined),
     holderOf: (key) => leases.holderOf(key),

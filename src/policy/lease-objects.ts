@@ -1,7 +1,9 @@
 // What folder locks and file locks share: lease objects, their expiry by the store's clock, and their renewal.
+import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import type { Driver, Expectation, ObjectInfo } from '../store/driver.js';
 import { isStoreError } from '../store/errors.js';
+import type { LeaseOwner } from '../store/guard.js';
 import { pagesBelow } from '../store/listing.js';
 import type { Log } from '../support/log.js';
 
@@ -30,6 +32,8 @@ export interface StoredLease {
   /** By the store's clock. */
   expires: number;
 }
+
+export const newOwner = (): LeaseOwner => ({ id: randomUUID(), taken: 0 });
 
 /** `term` is how many milliseconds the lease lasts unless it is renewed. */
 export function signatureFor(term: number): Signature {

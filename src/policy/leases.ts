@@ -1,13 +1,13 @@
 // Leases for directory renames. A process writes its own lease object and then lists them all. Of two contenders at
 // least one sees the other, on any store with consistent listings, so no conditional write is needed.
-import { randomUUID } from 'node:crypto';
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Driver, ObjectInfo } from '../store/driver.js';
 import { FILE_LOCKS_PREFIX, LOCKS_PREFIX } from '../store/formats/reserved.js';
 import { TreeLocked, type Lease, type LeaseHolder } from '../store/guard.js';
 import { isDirectoryKey } from '../store/keys.js';
 import type { Log } from '../support/log.js';
-import { LeaseObjects, signatureFor, TIE_PAUSE, type Signature } from './lease-objects.js';
+import { LeaseObjects, newOwner, signatureFor, TIE_PAUSE, type Signature } from './lease-objects.js';
 import { pagesInRoots } from './reserved.js';
 
 const MOST_TIES = 4;
@@ -17,21 +17,27 @@ function overlaps(a: string, b: string): boolean {
 }
 
 export class Leases {
-  /** Starts the key of each lease of ours. They do not exclude each other: a mount orders its own renames. */
-  private readonly ownPrefix = `${LOCKS_PREFIX}${randomUUID()}.`;
-  private taken = 0;
   private readonly held = new Set<Lease>();
   private readonly objects: LeaseObjects;
 
-  constructor(store: Driver, log: Log) {
+  constructor(
+    store: Driver,
+    log: Log,
+    private readonly owner = newOwner(),
+  ) {
     this.objects = new LeaseObjects(store, log);
+  }
+
+  /** Starts the key of each lease of ours. They do not exclude each other: a mount orders its own renames. */
+  private get ownPrefix(): string {
+    return `${LOCKS_PREFIX}${this.owner.id}.`;
   }
 
   /** `term` is how many milliseconds the lease lasts unless it is renewed. */
   async take(trees: string[], term: number): Promise<Lease> {
     const record = { trees, ...signatureFor(term) };
     for (let ties = 0; ; ties++) {
-      const key = `${this.ownPrefix}${++this.taken}.json`;
+      const key = `${this.ownPrefix}${++this.owner.taken}.json`;
       await this.objects.write(key, record);
       const lease = this.hold(key, record);
       const rival = await this.conflictFor(trees, key).catch(async (error: unknown) => {

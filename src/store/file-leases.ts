@@ -40,8 +40,8 @@ export interface FileLeases {
   areSupported(): Promise<boolean>;
   /** A lease with nothing granted yet. It makes no request. */
   on(key: string): FileLease;
-  /** The exclusive lease of a process that has ended. It makes no request. */
-  resume(id: string): FileLease;
+  /** The lease of a process that has ended, which is exclusive unless `held` says otherwise. It makes no request. */
+  resume(id: string, held?: { key: string; mode: LockMode }): FileLease;
   /** The strongest mode in which another process holds the key. */
   heldElsewhere(key: string): Promise<LockMode | undefined>;
   /** Stops renewing. A lease that is still held guards unsent changes, so it is left for the next mount or to expire. */
@@ -52,7 +52,7 @@ export function fileLeasesBelow(leases: FileLeases, prefix: string): FileLeases 
   return {
     areSupported: () => leases.areSupported(),
     on: (key) => leases.on(prefix + key),
-    resume: (id) => leases.resume(id),
+    resume: (id, held) => leases.resume(id, held && { ...held, key: prefix + held.key }),
     heldElsewhere: (key) => leases.heldElsewhere(prefix + key),
     close: () => leases.close(),
   };

@@ -10,6 +10,13 @@ export interface Lease {
   release(): Promise<void>;
 }
 
+/** The servers of one mount take their leases under one id, so that a dead one's do not hold up the next. */
+export interface LeaseOwner {
+  id: string;
+  /** Leases are numbered from here on. */
+  taken: number;
+}
+
 export interface LeaseHolder {
   /** The directories that it covers, from the root of the store that has the policy. */
   trees: string[];
@@ -45,7 +52,7 @@ export interface Guard {
    * Turns off the driver's own rule and size checks: the caller checks each user operation itself. A mount needs this,
    * because a lookup may list a directory that the user cannot, and acknowledged writes must still be uploaded.
    */
-  takeOver(): void;
+  takeOver(owner?: LeaseOwner): void;
   isPublic(key: string): boolean;
   /** Takes a lease on these directories if renames are locked. Throws `TreeLocked` if another holds any part of one. */
   lock(trees: string[]): Promise<Lease | undefined>;
@@ -59,7 +66,7 @@ export function guardBelow(guard: Guard, prefix: string): Guard {
     check: (action, key) => guard.check(action, prefix + key),
     allows: (action, key) => guard.allows(action, prefix + key),
     checkSize: (key, size) => guard.checkSize(prefix + key, size),
-    takeOver: () => guard.takeOver(),
+    takeOver: (owner) => guard.takeOver(owner),
     isPublic: (key) => guard.isPublic(prefix + key),
     lock: (trees) => guard.lock(trees.map((tree) => prefix + tree)),
     holderOf: (key) => guard.holderOf(prefix + key),

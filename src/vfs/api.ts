@@ -75,7 +75,32 @@ export interface Loan {
   release(): void;
 }
 
+/** What a call has done, for the server that may have to answer it in this one's place. */
+export interface Effect {
+  /** Milliseconds since the epoch. */
+  at: number;
+  node?: NodeId;
+  handle?: HandleId;
+  keys?: string[];
+}
+
+/** Comes with a call that must not be done twice. */
+export interface Once {
+  /** Set if the last server was killed after the call took effect. What is left is to wait for it, and to answer. */
+  readonly earlier: Effect | undefined;
+  /** Call in the same synchronous step in which the call takes effect. */
+  note(effect?: Omit<Effect, 'at'>): void;
+}
+
+/** For the front end of a server that carries on from another. */
+export interface Resumption {
+  files: HandleId[];
+  /** Call once each unanswered call has been made again. */
+  replayed(): void;
+}
+
 export interface WriteOptions {
+  once?: Once;
   fromPageCache?: boolean;
   /** From a kernel that says with each write whether the handle has O_APPEND. It outranks the flag of the open. */
   append?: boolean;
@@ -151,6 +176,7 @@ export type Invalidation =
   | { kind: 'data'; node: NodeId };
 
 export interface FileSystem {
+  readonly resumption?: Resumption;
   lookup(parent: NodeId, name: string): Promise<Entry | Absence>;
   /** What the name last resolved to, with no request and no validity. For a `lookup` that the store has failed. */
   recall(parent: NodeId, name: string): Entry | undefined;
@@ -171,25 +197,26 @@ export interface FileSystem {
     mode: number,
     flags: OpenFlags,
     caller: Owner,
+    once?: Once,
   ): Promise<Entry & { handle: HandleId }>;
-  mkdir(parent: NodeId, name: string, mode: number, caller: Owner): Promise<Entry>;
-  mknod(parent: NodeId, name: string, mode: number, rdev: number, caller: Owner): Promise<Entry>;
-  symlink(parent: NodeId, name: string, target: Uint8Array, caller: Owner): Promise<Entry>;
+  mkdir(parent: NodeId, name: string, mode: number, caller: Owner, once?: Once): Promise<Entry>;
+  mknod(parent: NodeId, name: string, mode: number, rdev: number, caller: Owner, once?: Once): Promise<Entry>;
+  symlink(parent: NodeId, name: string, target: Uint8Array, caller: Owner, once?: Once): Promise<Entry>;
   /** EPERM, unless the mount makes copies for hard links. */
-  link(node: NodeId, newParent: NodeId, newName: string): Promise<Entry>;
+  link(node: NodeId, newParent: NodeId, newName: string, once?: Once): Promise<Entry>;
   readlink(node: NodeId): Promise<Uint8Array>;
-  unlink(parent: NodeId, name: string): Promise<void>;
-  rmdir(parent: NodeId, name: string): Promise<void>;
+  unlink(parent: NodeId, name: string, once?: Once): Promise<void>;
+  rmdir(parent: NodeId, name: string, once?: Once): Promise<void>;
   rename(
     parent: NodeId,
     name: string,
     newParent: NodeId,
     newName: string,
-    options?: { noReplace?: boolean },
+    options?: { noReplace?: boolean; once?: Once },
   ): Promise<void>;
 
   /** A node's bytes change only through these calls, or by growing, so the kernel may keep its pages from one open to the next. */
-  open(node: NodeId, flags: OpenFlags): Promise<HandleId>;
+  open(node: NodeId, flags: OpenFlags, once?: Once): Promise<HandleId>;
   /** Short only at the end of the file. */
   read(handle: HandleId, offset: number, length: number): Promise<Loan>;
   /**
@@ -229,8 +256,8 @@ export interface FileSystem {
 
   getxattr(node: NodeId, name: string): Promise<Uint8Array>;
   listxattr(node: NodeId): Promise<string[]>;
-  setxattr(node: NodeId, name: string, value: Uint8Array, only?: 'create' | 'replace'): Promise<void>;
-  removexattr(node: NodeId, name: string): Promise<void>;
+  setxattr(node: NodeId, name: string, value: Uint8Array, only?: 'create' | 'replace', once?: Once): Promise<void>;
+  removexattr(node: NodeId, name: string, once?: Once): Promise<void>;
 
   statfs(): Space;
 

@@ -10,12 +10,12 @@ import type * as api from './api.js';
 import { WHOLE_FILE } from './api.js';
 import { FsError, quietly } from './errors.js';
 import type { OpenFiles } from './files/open-files.js';
-import { Handles } from './handles.js';
-import { DirectoryHandle } from './names/directory-handle.js';
+
 import { nodeOfHandle } from './names/file-handles.js';
 import { LONGEST_ABSENCE } from './names/namespace.js';
 import type { Node } from './node.js';
 import type { FileSystemDeps, Parts } from './parts.js';
+import { finishEffect } from './resume.js';
 
 const MAX_LINK_BYTES = 4095;
 /** A bucket has no size. Programs that check for room before they write are told of a pebibyte. */
@@ -29,13 +29,13 @@ const SPACE: api.Space = {
 };
 
 export class BucketFileSystem implements api.FileSystem {
-  private readonly directories = new Handles<DirectoryHandle>();
   /** `--locks bucket`. */
   private readonly isShared: boolean;
 
   constructor(
     private readonly deps: FileSystemDeps,
     private readonly parts: Parts,
+    readonly resumption?: api.Resumption,
   ) {
     this.isShared = deps.settings.locks === 'bucket';
   }
@@ -98,16 +98,25 @@ export class BucketFileSystem implements api.FileSystem {
     return this.parts.names.currentAttributes(node);
   }
 
-  async create(parent: api.NodeId, name: string, mode: number, flags: api.OpenFlags, caller: api.Owner) {
+  async create(
+    parent: api.NodeId,
+    name: string,
+    mode: number,
+    flags: api.OpenFlags,
+    caller: api.Owner,
+    once?: api.Once,
+  ) {
     this.requireWritable();
     using directory = this.directory(parent);
     const opened = (node: Node) => {
       if (this.isShared && flags.append) this.parts.coherence.appendedTo.add(node);
-      const handle = this.files.add(node, flags);
+      const isSame = once?.earlier?.node === node.id;
+      const handle = (isSame ? once.earlier.handle : undefined) ?? this.files.add(node, flags);
+      once?.note({ node: node.id, handle });
       return { ...this.parts.names.entryOf(node.retain()), handle };
     };
     try {
-      const wanted = { mode: S_IFREG | (mode & PERMISSIONS), caller };
+      const wanted = { mode: S_IFREG | (mode & PERMISSIONS), caller, once };
       if (flags.exclusive && this.isShared) {
         using node = await this.parts.creation.wholeFile(directory, name, { ...wanted, claims: true });
         return opened(node);
@@ -121,33 +130,33 @@ export class BucketFileSystem implements api.FileSystem {
     }
   }
 
-  async mkdir(parent: api.NodeId, name: string, mode: number, caller: api.Owner): Promise<api.Entry> {
+  async mkdir(parent: api.NodeId, name: string, mode: number, caller: api.Owner, once?: api.Once): Promise<api.Entry> {
     this.requireWritable();
     using directory = this.directory(parent);
-    const wanted = { mode: S_IFDIR | (mode & PERMISSIONS), caller, claims: this.isShared };
+    const wanted = { mode: S_IFDIR | (mode & PERMISSIONS), caller, claims: this.isShared, once };
     return this.parts.names.entryOf(await this.parts.creation.directory(directory, name, wanted));
   }
 
-  async mknod(parent: api.NodeId, name: string, mode: number, rdev: number, caller: api.Owner): Promise<api.Entry> {
+  async mknod(parent: api.NodeId, name: string, mode: number, rdev: number, caller: api.Owner, once?: api.Once) {
     this.requireWritable();
     using directory = this.directory(parent);
-    const wanted = { mode: mode & S_IFMT ? mode : S_IFREG | mode, rdev, caller, claims: this.isShared };
+    const wanted = { mode: mode & S_IFMT ? mode : S_IFREG | mode, rdev, caller, claims: this.isShared, once };
     return this.parts.names.entryOf(await this.parts.creation.wholeFile(directory, name, wanted));
   }
 
-  async symlink(parent: api.NodeId, name: string, target: Uint8Array, caller: api.Owner): Promise<api.Entry> {
+  async symlink(parent: api.NodeId, name: string, target: Uint8Array, caller: api.Owner, once?: api.Once) {
     this.requireWritable();
     using directory = this.directory(parent);
-    const wanted = { mode: S_IFLNK | 0o777, caller, claims: this.isShared };
+    const wanted = { mode: S_IFLNK | 0o777, caller, claims: this.isShared, once };
     const fill = (node: Node) => this.parts.writing.write(node, 0, target);
     return this.parts.names.entryOf(await this.parts.creation.wholeFile(directory, name, wanted, fill));
   }
 
-  async link(id: api.NodeId, newParent: api.NodeId, newName: string): Promise<api.Entry> {
+  async link(id: api.NodeId, newParent: api.NodeId, newName: string, once?: api.Once): Promise<api.Entry> {
     this.requireWritable();
     using source = this.node(id);
     using directory = this.directory(newParent);
-    return this.parts.names.entryOf(await this.parts.linking.link(source, directory, newName));
+    return this.parts.names.entryOf(await this.parts.linking.link(source, directory, newName, once));
   }
 
   async readlink(id: api.NodeId): Promise<Uint8Array> {
@@ -163,16 +172,18 @@ export class BucketFileSystem implements api.FileSystem {
     return target;
   }
 
-  async unlink(parent: api.NodeId, name: string): Promise<void> {
+  async unlink(parent: api.NodeId, name: string, once?: api.Once): Promise<void> {
     this.requireWritable();
+    if (once?.earlier) return this.finish(once.earlier, [parent, name]);
     using directory = this.directory(parent);
-    await this.parts.removal.unlink(directory, name);
+    await this.parts.removal.unlink(directory, name, once);
   }
 
-  async rmdir(parent: api.NodeId, name: string): Promise<void> {
+  async rmdir(parent: api.NodeId, name: string, once?: api.Once): Promise<void> {
     this.requireWritable();
+    if (once?.earlier) return this.finish(once.earlier, [parent, name]);
     using directory = this.directory(parent);
-    await this.parts.removal.rmdir(directory, name);
+    await this.parts.removal.rmdir(directory, name, once);
   }
 
   async rename(
@@ -180,16 +191,18 @@ export class BucketFileSystem implements api.FileSystem {
     name: string,
     newParent: api.NodeId,
     newName: string,
-    options?: { noReplace?: boolean },
+    { noReplace = false, once }: { noReplace?: boolean; once?: api.Once } = {},
   ) {
     this.requireWritable();
+    if (once?.earlier) return this.finish(once.earlier, [parent, name], [newParent, newName]);
     using from = this.directory(parent);
     using to = this.directory(newParent);
     await this.parts.locks.extend(from.key + name, to.key + newName);
-    await this.parts.renamer.rename({ parent: from, name }, { parent: to, name: newName }, options?.noReplace ?? false);
+    const onMoved = (keys: string[]) => once?.note({ keys });
+    await this.parts.renamer.rename({ parent: from, name }, { parent: to, name: newName }, noReplace, onMoved);
   }
 
-  async open(id: api.NodeId, flags: api.OpenFlags): Promise<api.HandleId> {
+  async open(id: api.NodeId, flags: api.OpenFlags, once?: api.Once): Promise<api.HandleId> {
     using node = this.deps.nodes.latest(id).retain();
     if (flags.write || flags.truncate) {
       this.requireWritable();
@@ -200,7 +213,7 @@ export class BucketFileSystem implements api.FileSystem {
       await this.parts.coherence.follow(node.key, [node]);
       await this.parts.coherence.invalidated();
     }
-    return await this.files.open(id, flags);
+    return await this.files.open(id, flags, once);
   }
 
   async read(handle: api.HandleId, offset: number, length: number): Promise<api.Loan> {
@@ -260,26 +273,26 @@ export class BucketFileSystem implements api.FileSystem {
 
   opendir(id: api.NodeId): api.HandleId {
     const { deps } = this;
-    const { names, hints } = this.parts;
+
     if (!deps.nodes.get(id).isDirectory) throw new FsError('ENOTDIR');
     this.permit('list', deps.nodes.get(id));
-    return this.directories.add(new DirectoryHandle({ deps, names, hints }, this.node(id)));
+    return this.parts.directories.open(this.node(id));
   }
 
   async readdir(handle: api.HandleId, request: api.DirectoryRead): Promise<api.DirectoryItem[]> {
-    return this.directories.get(handle).read(request);
+    return this.parts.directories.get(handle).read(request);
   }
 
   async fsyncdir(handle: api.HandleId): Promise<void> {
     const { pending: table, waiters } = this.deps.writeback;
     await this.files.finishReleases();
-    const { key } = this.directories.get(handle).node;
+    const { key } = this.parts.directories.get(handle).node;
     const pending = table.within(key).concat(table.get(key) ?? []);
     await quietly(waiters.confirm(pending.map(ticketOf), (failure) => parentOf(failure.key) === key));
   }
 
   releasedir(handle: api.HandleId): void {
-    this.directories.remove(handle)?.node[Symbol.dispose]();
+    this.parts.directories.release(handle);
   }
 
   async getxattr(id: api.NodeId, name: string): Promise<Uint8Array> {
@@ -292,18 +305,18 @@ export class BucketFileSystem implements api.FileSystem {
     return Promise.resolve().then(() => this.parts.attributes.listXattrs(this.deps.nodes.get(id)));
   }
 
-  async setxattr(id: api.NodeId, name: string, value: Uint8Array, only?: 'create' | 'replace'): Promise<void> {
+  async setxattr(id: api.NodeId, name: string, value: Uint8Array, only?: 'create' | 'replace', once?: api.Once) {
     this.requireWritable();
     using node = this.node(id);
     this.permit('write', node);
-    await this.parts.attributes.setXattr(node, name, value, only);
+    await this.parts.attributes.setXattr(node, name, value, only, once);
   }
 
-  async removexattr(id: api.NodeId, name: string): Promise<void> {
+  async removexattr(id: api.NodeId, name: string, once?: api.Once): Promise<void> {
     this.requireWritable();
     using node = this.node(id);
     this.permit('write', node);
-    await this.parts.attributes.setXattr(node, name, undefined, 'replace');
+    await this.parts.attributes.setXattr(node, name, undefined, 'replace', once);
   }
 
   statfs(): api.Space {
@@ -313,6 +326,14 @@ export class BucketFileSystem implements api.FileSystem {
   onInvalidate(listener: (invalidation: api.Invalidation) => void, invalidated?: () => Promise<void>): void {
     this.deps.nodes.onInvalidate(listener);
     if (invalidated) this.parts.coherence.invalidated = invalidated;
+  }
+
+  /** The kernel takes a failed call to have changed none of its entries. */
+  private async finish(effect: api.Effect, ...entries: [api.NodeId, string][]): Promise<void> {
+    await finishEffect(this.deps.writeback, effect).catch((error: unknown) => {
+      for (const [parent, name] of entries) this.deps.nodes.invalidate({ kind: 'entry', parent, name });
+      throw error;
+    });
   }
 
   private beforeChange(handle: api.HandleId): void {

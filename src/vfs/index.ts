@@ -9,19 +9,23 @@ import { isDirectoryKey, nameOf, parentOf } from '../store/keys.js';
 import { sameBytes } from '../store/versions.js';
 import { Locks } from '../support/locks.js';
 import type { Log } from '../support/log.js';
+import { ignore } from '../support/promises.js';
+import { StateLog } from '../support/state-log.js';
 import type { FileState } from '../writeback/file-state.js';
 import { WritebackEngine } from '../writeback/index.js';
 import { claimJournal } from '../writeback/journal/claim.js';
 import type { Observer } from '../writeback/queue/reconciler.js';
-import { composeDetails } from './attributes/object-details.js';
+import type { ComposeDetails } from '../writeback/queue/write-options.js';
+import { composeKeepingTime, needsOwnTime, noteCopy, noteWrite } from './attributes/moved-times.js';
 import { refreshPath, warmPath } from './cache-control.js';
 import { BucketFileSystem } from './file-system.js';
 import { Fences } from './locks/fences.js';
-import { finishResumed, requireFileLeases } from './locks/index.js';
+import { finishResumed, leaseOwnerOf, requireFileLeases } from './locks/index.js';
 import { TreeMover } from './names/tree-mover.js';
 import { NodeTable } from './node-table.js';
 import type { Node } from './node.js';
 import { assembleParts, type FileSystemDeps } from './parts.js';
+import { keepNumbering, resumeParts } from './resume.js';
 import type { Problem, Volume, VolumeEvent, VolumeSettings } from './volume-api.js';
 
 /** After a refusal or a conflict, makes the name show what the bucket has, here and in the kernel. */
@@ -38,27 +42,34 @@ function problemsOf(failures: { key: string; reason: string }[]): Problem[] {
   return failures.map(({ key, reason }) => ({ path: key, reason: reason.replace(`${key}: `, '') }));
 }
 
-export async function openVolume(store: Driver, given: VolumeSettings, log: Log): Promise<Volume> {
-  store.guard?.takeOver();
+/** With a `state` that an earlier server left, it carries on from that, and makes no request that it must wait for. */
+export async function openVolume(
+  store: Driver,
+  given: VolumeSettings,
+  log: Log,
+  state = new StateLog(),
+): Promise<Volume> {
+  store.guard?.takeOver(leaseOwnerOf(state));
   const settings = { ...given, readOnly: given.readOnly || !store.capabilities.writable };
   const { stateDir, writeBack, timeout } = settings;
   const isShared = settings.locks === 'bucket';
-  if (isShared) await requireFileLeases(store);
+  if (isShared && state.isResumed) requireFileLeases(store).catch(ignore);
+  else if (isShared) await requireFileLeases(store);
   if (isShared && settings.onConflict === 'overwrite') {
     log.warn('--locks bucket turns --on-conflict overwrite off, which would let a late holder replace newer work');
   }
   const onConflict = isShared ? 'keep-both' : settings.onConflict;
-  const claimed = claimJournal(settings, log);
+  const claimed = claimJournal(settings, log, state);
   const fences = new Fences(claimed.journal.directory);
   const leases = store.guard?.fileLeases;
-  const resumed = leases ? fences.resume(leases, claimed.contents.changes) : [];
+
   const { database, disk, shares, metadataCache, blocks, prefetcher } = openCaches(
     store,
     settings,
     claimed.number,
     log,
   );
-  const nodes = new NodeTable(new InodeNumbers(database), shares);
+
   const listeners: ((event: VolumeEvent) => void)[] = [];
   const observer: Observer = {
     event: (event) => listeners.forEach((listener) => listener(event)),
@@ -66,25 +77,30 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
       if (ours && !object && isDirectoryKey(key)) metadataCache.recordRemoved(key);
       else metadataCache.record(key, object);
       trees.noteLanding(key, object);
+      if (ours && object) noteWrite(deps, object);
     },
     duplicated(from, to) {
       // A store that ignores the condition on a copy's source may have copied another writer's bytes.
       if (store.capabilities.conditions.copySource || sameBytes(from, to)) blocks.carryOver(from, to);
+      noteCopy(deps, from, to);
     },
     merging: (file) => parts.files.displace(file),
     reverted: (key) => revert(nodes, key),
   };
+  const compose: ComposeDetails = (write) => composeKeepingTime(deps, write);
   const sending = {
-    store: isShared || resumed.length > 0 ? fences.around(store) : store,
+    store: isShared || fences.hasRecords ? fences.around(store) : store,
     buffers: blocks,
-    compose: composeDetails,
+    compose,
+    needsOwnTime: (file: FileState): boolean => needsOwnTime(deps, file),
     observer,
     stateDir,
     writeBack,
     onConflict,
     timeout,
   };
-  const writeback = new WritebackEngine({ ...claimed, ...sending, log });
+  const writeback = new WritebackEngine({ ...claimed, ...sending, state, log });
+  const nodes = new NodeTable(new InodeNumbers(database), shares, writeback.saved, state);
   const locks = { nameLocks: new Locks<Node>(), contentLocks: new Locks<FileState>() };
   const tally = { bytesRead: 0, bytesWritten: 0, metadataHits: 0, metadataMisses: 0 };
   const deps: FileSystemDeps = {
@@ -96,16 +112,23 @@ export async function openVolume(store: Driver, given: VolumeSettings, log: Log)
     writeback,
     nodes,
     tally,
+    state,
     log,
     ...locks,
   };
   const trees = new TreeMover(deps);
   const parts = assembleParts(deps, new ReadAhead(blocks, shares), trees, fences);
-  await writeback.start();
+  const restored = nodes.restore();
+  keepNumbering(nodes.numbers, restored.values(), state);
+  await writeback.recover();
+  const resumption = state.isResumed ? { replayed: resumeParts(parts, restored), files: parts.files.ids() } : undefined;
+  const resumed = leases ? fences.resume(leases, claimed.contents.changes) : [];
+  writeback.start();
   const resuming = Promise.all(resumed.map((fence) => finishResumed(fence, fences, writeback)));
 
   return {
-    fs: new BucketFileSystem(deps, parts),
+    fs: new BucketFileSystem(deps, parts, resumption),
+    journalDirectory: claimed.journal.directory,
     backlog: () => writeback.backlog(),
     checkInvariants() {
       writeback.checkInvariants();

@@ -2,10 +2,13 @@ import assert from 'node:assert';
 import type { MemoryShares } from '../cache/memory.js';
 import { ROOT_INO, type InodeNumbers } from '../cache/metadata/inode-numbers.js';
 import { S_IFDIR } from '../store/formats/mode.js';
+import type { StateLog, Table } from '../support/state-log.js';
 import { FileState } from '../writeback/file-state.js';
+import type { SavedFiles } from '../writeback/saved-files.js';
 import { ROOT, type Invalidation, type NodeId } from './api.js';
 import { FsError } from './errors.js';
-import { Node } from './node.js';
+import { Node, type NodeOwner } from './node.js';
+import { restoreFields, savedNodeOf, type SavedNode } from './saved-nodes.js';
 
 /** A node's id is its inode number, plus a multiple of this while nodes of older versions are still in use. */
 const IDS_PER_VERSION = 2 ** 40;
@@ -19,19 +22,65 @@ export function inoOf(id: NodeId): number {
 }
 
 /** The nodes in use, as a tree and by id. */
-export class NodeTable {
+export class NodeTable implements NodeOwner {
   readonly root: Node;
   private readonly nodes = new Map<NodeId, Node>();
   private readonly listeners: ((invalidation: Invalidation) => void)[] = [];
   private oldest = this.nodes.values();
-  private readonly release = (node: Node) => this.drop(node, 1);
+  private readonly table: Table<Node, SavedNode>;
+  private nextSerial: number;
 
   constructor(
     readonly numbers: InodeNumbers,
     private readonly shares: MemoryShares,
+    private readonly files: SavedFiles,
+    state: StateLog,
   ) {
-    this.root = new Node(ROOT, ROOT_INO, S_IFDIR, new FileState(''), this.release);
+    const rowOf = (node: Node) => savedNodeOf(node, files);
+    this.table = state.table('nodes', { keyOf: ({ serial }) => serial, rowOf, all: () => this.all() });
+    this.nextSerial = this.table.nextNumber;
+    this.root = new Node(0, ROOT, ROOT_INO, S_IFDIR, new FileState(''), this);
     this.nodes.set(ROOT, this.root);
+    this.save(this.root);
+  }
+
+  all(): Iterable<Node> {
+    return this.nodes.values();
+  }
+
+  /** Brings back the last server's nodes. Returns them by serial number, each with a reference. */
+  restore(): Map<number, Node> {
+    const restored = new Map<number, Node>();
+    const rows = [...this.table.restored].map(([key, saved]) => {
+      const { id, ino = id, type } = saved;
+      const file = this.files.restore(saved.file);
+      const node = id === ROOT ? this.root : new Node(Number(key), id, ino, type, file, this);
+      node.file = file;
+      restoreFields(node, saved);
+      restored.set(node.serial, node.retain());
+      return { node, saved };
+    });
+    // They join the table last, so that none is saved again.
+    for (const { node, saved } of rows) {
+      const parent = restored.get(saved.parent ?? -1);
+      if (parent) this.link(node, parent, saved.name);
+      node.successor = restored.get(saved.successor ?? -1)?.retain();
+    }
+    for (const { node } of rows) this.nodes.set(node.id, node);
+    // A renamed tree's directories get new files, unsaved.
+    for (const node of this.root.descendants()) {
+      const key = node.isDirectory ? `${node.parent?.key ?? ''}${node.name}/` : node.key;
+      if (key !== node.key) node.file = new FileState(key);
+    }
+    return restored;
+  }
+
+  save(node: Node): void {
+    if (this.nodes.get(node.id) === node) this.table.save(node);
+  }
+
+  release(node: Node): void {
+    this.drop(node, 1);
   }
 
   get size(): number {
@@ -69,7 +118,7 @@ export class NodeTable {
 
   /** Makes a node with one reference, in place of any that had the name. */
   add(parent: Node, name: string, ino: number, type: number, file: FileState, id = ino): Node {
-    const node = new Node(this.freeId(id), ino, type, file, this.release).retain();
+    const node = new Node(this.nextSerial++, this.freeId(id), ino, type, file, this).retain();
     this.nodes.set(node.id, node);
     this.link(node, parent, name);
     if (this.nodes.size > this.shares.maxInodes) this.shed();
@@ -82,12 +131,13 @@ export class NodeTable {
    */
   reissue(node: Node, snapshot?: FileState): Node {
     const { parent, name, id, ino, lookups } = node;
-    const standIn = new Node(id, ino, node.type, snapshot ?? node.file, this.release).retain();
+    const standIn = new Node(this.nextSerial++, id, ino, node.type, snapshot ?? node.file, this).retain();
     standIn.successor = node.retain();
     standIn.references += standIn.lookups = lookups;
     node.references -= lookups;
     node.lookups = 0;
     this.nodes.set(id, standIn);
+    this.save(standIn);
     if (snapshot && parent) node.ino = this.numbers.assign(parent.ino, name);
     this.nodes.set((node.id = this.freeId(node.ino)), node);
     this.invalidate(snapshot && parent ? { kind: 'entry', parent: parent.id, name } : { kind: 'attributes', node: id });
@@ -109,6 +159,7 @@ export class NodeTable {
     node.parent = parent.retain();
     node.name = name;
     (parent.children ??= new Map()).set(name, node);
+    this.save(node);
   }
 
   detach(node: Node): void {
@@ -116,6 +167,7 @@ export class NodeTable {
     if (!parent) return;
     parent.children?.delete(node.name);
     node.parent = undefined;
+    this.save(node);
     this.release(parent);
   }
 
@@ -163,6 +215,7 @@ export class NodeTable {
     node.references -= count;
     if (node.references > 0) return;
     this.nodes.delete(node.id);
+    this.table.remove(node.serial);
     this.detach(node);
     if (node.successor) this.release(node.successor);
   }

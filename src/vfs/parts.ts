@@ -12,6 +12,7 @@ import { Coherence, type CoherenceDeps } from './locks/coherence.js';
 import type { Fences } from './locks/fences.js';
 import { FileLocks } from './locks/file-locks.js';
 import { Creation, type CreationDeps } from './names/creation.js';
+import { Directories } from './names/directories.js';
 import type { DirectoryHandleDeps } from './names/directory-handle.js';
 import { HardLinks } from './names/hard-links.js';
 import { Linking, type LinkingDeps } from './names/linking.js';
@@ -40,7 +41,7 @@ export type Parts = ReturnType<typeof assembleParts>;
 export function assembleParts(deps: FileSystemDeps, readAhead: ReadAhead, trees: TreeMover, fences: Fences) {
   const stats = new Stats(deps);
   const hints = new DirectoryAttrHints(deps, stats);
-  const links = new HardLinks(deps.nodes);
+  const links = new HardLinks(deps.nodes, deps.state);
   const growth = new Growth(deps);
   const names = new Namespace(deps, hints, stats, growth, links);
   const reading = new Reading(deps, growth);
@@ -54,8 +55,9 @@ export function assembleParts(deps: FileSystemDeps, readAhead: ReadAhead, trees:
   const coherence = new Coherence({ deps, names, hints, reading, writing });
   const leases = deps.settings.locks === 'bucket' ? deps.store.guard?.fileLeases : undefined;
   const bucket = leases && new BucketLocks(leases, fences, coherence);
-  const locks = new FileLocks((handle) => deps.nodes.latest(files.nodeOf(handle).id), bucket);
+  const locks = new FileLocks((handle) => deps.nodes.latest(files.nodeOf(handle).id), bucket, deps.state);
   return {
+    directories: new Directories({ deps, names, hints }, deps.state),
     hints,
     links,
     names,

@@ -81,6 +81,7 @@ export type { WarmProgress };
 
 export interface Volume {
   readonly fs: FileSystem;
+  readonly journalDirectory: string;
   backlog(): Backlog;
   /**
    * Waits until each change that is pending now is in the bucket, has failed, or has outlasted the timeout. A failure

@@ -21,7 +21,7 @@ export interface Writeback {
   readonly staged: Omit<StagingWriter, 'rescue' | 'renamed'>;
   readonly waiters: Pick<FlushWaiters, 'confirm' | 'settle' | 'wait' | 'told'>;
 
-  readonly failures: Pick<Failures, 'unreportedRenameOf'>;
+  readonly failures: Pick<Failures, 'unreportedRenameOf' | 'since'>;
 
   /** Queues the file's flushed bytes and edits. `replaced` is the object of a file that it was renamed over. */
   store(file: FileState, urgency: Urgency, replaced?: ObjectInfo | null): Ticket;

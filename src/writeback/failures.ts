@@ -3,10 +3,11 @@
 import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import type { ObjectRef } from '../store/driver.js';
-import type { StoreError } from '../store/errors.js';
+import { StoreError, type StoreErrorKind } from '../store/errors.js';
 import { syncPath } from '../support/disk.js';
 import type { Log } from '../support/log.js';
-import type { FileState } from './file-state.js';
+import type { StateLog, Table } from '../support/state-log.js';
+import { FileState } from './file-state.js';
 import type { FailureRecord, RescuedSegment } from './journal/failure-record.js';
 import type { Journal } from './journal/journal.js';
 import type { Change } from './queue/change.js';
@@ -33,7 +34,23 @@ interface Entry {
   staged?: readonly DirtySegment[];
 }
 
+/** What a call that outlives a server needs to know of a failure. */
+interface SavedFailure {
+  key: string;
+  kind: StoreErrorKind;
+  message: string;
+  at: number;
+  /** The id of the file whose waiters should get it. */
+  file?: string;
+  isTold: boolean;
+}
+
+/** How many of the latest failures are saved, beside those that no call has returned. */
+const RECENT = 100;
+
 export class Failures {
+  private readonly saved = new Map<string, SavedFailure>();
+  private readonly table: Table<string, SavedFailure | null>;
   private readonly entries = new Set<Entry>();
   /** The unreported failures that have a `source`, by its key. */
   private readonly bySource = new Map<string, FailureRecord>();
@@ -44,7 +61,13 @@ export class Failures {
     private readonly staging: Staging,
     private readonly stateDir: string,
     private readonly log: Log,
-  ) {}
+    state: StateLog,
+  ) {
+    const { saved } = this;
+    const all = () => saved.keys();
+    this.table = state.table('failures', { keyOf: (id) => id, rowOf: (id) => saved.get(id) ?? null, all });
+    for (const [id, failure] of this.table.restored) if (failure) saved.set(String(id), failure);
+  }
 
   /** Call it after the change is dropped, so that one commit records both. It takes its own hold on the segments. */
   add(failure: Failure): void {
@@ -56,16 +79,38 @@ export class Failures {
     if (rescue) entry.staged = segments;
     for (const segment of entry.staged ?? []) segment.retain();
     this.track(entry);
+    const file = failure.tickets?.find((ticket) => ticket instanceof FileState)?.id;
+    this.saved.set(entry.record.id, {
+      key,
+      kind: error.kind,
+      message: error.message,
+      at: Date.now(),
+      file,
+      isTold: false,
+    });
+    this.table.save(entry.record.id);
     this.journal.noteFailure(entry.record.id, entry.record);
-    if (this.journal.commit()) this.moveBytes(entry);
-    this.journal.syncSoon();
-    this.log.error(this.describe(entry));
+    // A commit is a checkpoint too, so it must wait for the end of the caller's step.
+    void Promise.resolve().then(() => {
+      if (this.journal.commit()) this.moveBytes(entry);
+      this.journal.syncSoon();
+      this.log.error(this.describe(entry));
+    });
   }
 
-  restore(record: FailureRecord): void {
-    const entry = { record, staged: record.rescue && [] };
+  /** `files` are those in use, by id. */
+  restore(record: FailureRecord, files: ReadonlyMap<string, FileState>): void {
+    const saved = this.saved.get(record.id);
+    const untold =
+      saved?.isTold === false ? { ...failureOf(saved), tickets: [files.get(saved.file ?? '')] } : undefined;
+    const entry = { record, untold, staged: record.rescue && [] };
     this.track(entry);
     this.moveBytes(entry);
+  }
+
+  /** For a call that the last server began at `time`: the errors at the keys that concern it, told or not. */
+  since(time: number, concerns: (key: string) => boolean): Failure[] {
+    return [...this.saved.values()].filter(({ key, at }) => at >= time && concerns(key)).map(failureOf);
   }
 
   /** The refused rename that left this object at its old name, unless someone has been told of it. */
@@ -88,7 +133,7 @@ export class Failures {
     return [...this.entries].flatMap((entry) => {
       const { untold, record } = entry;
       if (!untold || !concerns(untold)) return [];
-      entry.untold = undefined;
+      this.markTold(entry);
       if (!record.rescue && !untold.segments?.length) this.finish(entry);
       return [untold];
     });
@@ -109,11 +154,24 @@ export class Failures {
     if (record.source && !record.reported) this.bySource.set(record.source.key, record);
   }
 
+  private markTold(entry: Entry): void {
+    const { id } = entry.record;
+    const saved = this.saved.get(id);
+    entry.untold = undefined;
+    if (!saved) return;
+    saved.isTold = true;
+    this.table.save(id);
+    for (const [oldest, { isTold }] of this.saved) {
+      if (!isTold || this.saved.size <= RECENT) break;
+      this.saved.delete(oldest);
+    }
+  }
+
   private finish(entry: Entry): void {
     const { record, staged } = entry;
     if (record.source && this.bySource.get(record.source.key) === record) this.bySource.delete(record.source.key);
     record.reported = true;
-    entry.untold = undefined;
+    this.markTold(entry);
     this.journal.noteFailure(record.id, staged && record);
     if (!staged) this.entries.delete(entry);
   }
@@ -144,6 +202,8 @@ export class Failures {
     for (const segment of staged) segment.release();
   }
 }
+
+const failureOf = ({ key, kind, message }: SavedFailure): Failure => ({ key, error: new StoreError(kind, message) });
 
 function rescuedSegmentOf(segment: DirtySegment): RescuedSegment {
   const { id, size, floor, ranges } = segment.toRecord();

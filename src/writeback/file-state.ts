@@ -1,46 +1,13 @@
 import assert from 'node:assert';
 import { randomUUID } from 'node:crypto';
 import type { ObjectInfo, ObjectRef } from '../store/driver.js';
+import { isStoreError, StoreError } from '../store/errors.js';
+import { timeWasSet, writtenAt, type Edits } from '../store/formats/posix-metadata.js';
+import type { Appends, CloneRecord, Exclusivity, FileStateRecord, SavedFile } from './file-record.js';
 import { Content } from './staging/content.js';
 import type { DirtySegment } from './staging/dirty-segment.js';
 
-import { timeWasSet, writtenAt, type Edits } from '../store/formats/posix-metadata.js';
-
-export type { Edits };
-
-/** The file is to become a copy of `source`. Until it is stored, the empty segment `layer` stands in for its bytes. */
-export interface CloneRecord {
-  source: ObjectRef;
-  layer: string;
-}
-
-/** Every unsent write is an append, so the segments can go on top of any version of the object. */
-export interface Appends {
-  /** The offset in the segments where the unsent bytes begin. */
-  from: number;
-  /** Another writer's bytes have come between, so the segments' offsets are no longer the file's. */
-  merged?: boolean;
-  /** The file was renamed, and an upload to its old key may have landed unseen. They must not be sent on top of that. */
-  renamed?: boolean;
-}
-
-/**
- * The file must be the first at its key. If it is not, one that was made with O_EXCL keeps what was written to it, and
- * a `claim` is dropped.
- */
-export type Exclusivity = 'create' | 'claim';
-
-export interface FileStateRecord {
-  id: string;
-  revision: number;
-  origin?: ObjectInfo;
-  edits: Edits;
-  /** Their ids, the oldest first. */
-  layers: string[];
-  clone?: CloneRecord;
-  appends?: Appends;
-  exclusive?: Exclusivity;
-}
+export type { Edits, FileStateRecord };
 
 /** How much of a file's state one upload carried. `topLayer` is the id of its newest segment. */
 export interface Milestone {
@@ -88,7 +55,7 @@ export class FileState {
   readonly lostWrites: boolean = false;
   /** How often it has lost its key to another writer. */
   readonly conflicts: number = 0;
-  readonly openHandles: number = 0;
+  openHandles = 0;
   readonly appends: Appends | undefined;
   readonly exclusive: Exclusivity | undefined;
   /** For a file that is unlinked and open: a download of the origin's bytes. */
@@ -97,6 +64,9 @@ export class FileState {
   private fixedSize: number | undefined;
   private clone: CloneRecord | undefined;
   private uuid: string | undefined;
+  /** Its number in the state log, or 0. */
+  serial = 0;
+  private onChange: ((file: FileState) => void) | undefined;
 
   constructor(
     /** The file's current key. */
@@ -115,7 +85,22 @@ export class FileState {
     return file;
   }
 
+  /** For the next server of the same mount. */
+  static resume(saved: SavedFile, segmentOf: (id: string) => DirtySegment): FileState {
+    const { origin, layers, draft, originCopy, failure, appends, exclusive, edits = NO_EDITS } = saved;
+    const { revision = 0, storedRevision = 0, conflicts = 0, unlinked = false, lostWrites = false } = saved;
+    const file = new FileState(saved.key ?? origin?.key ?? '', origin);
+    ({ id: file.uuid, clone: file.clone, fixedSize: file.fixedSize, draftEdits: file.draftEdits = NO_EDITS } = saved);
+    file.set({ revision, storedRevision, conflicts, unlinked, lostWrites, appends, exclusive, edits });
+    if (layers) file.set({ sealed: layers.map(segmentOf) });
+    if (draft !== undefined) file.beginDraft(segmentOf(draft));
+    if (originCopy !== undefined) file.keepOriginIn(segmentOf(originCopy));
+    if (failure) file.set({ failure: new StoreError(failure.kind, failure.message) });
+    return file;
+  }
+
   get id(): string {
+    if (this.uuid === undefined) this.onChange?.(this);
     return (this.uuid ??= randomUUID());
   }
 
@@ -185,15 +170,13 @@ export class FileState {
     return copy;
   }
 
-  open(): void {
-    this.set({ openHandles: this.openHandles + 1 });
-  }
-
-  close(): void {
-    this.set({ openHandles: this.openHandles - 1 });
+  watch(serial: number, onChange: (file: FileState) => void): void {
+    this.serial = serial;
+    this.onChange = onChange;
   }
 
   edit(edits: Edits): void {
+    this.onChange?.(this);
     if (this.draft) this.draftEdits = { ...this.draftEdits, ...edits };
     else this.set({ edits: { ...this.edits, ...edits } });
   }
@@ -201,13 +184,13 @@ export class FileState {
   /** Call before an append, or for a file that was just made with O_APPEND, whose draft is still empty. */
   beginAppends(): void {
     const isFirstWrite = !this.isDirty || (!this.origin && this.sealed.length === 0 && this.size === 0);
-    if (isFirstWrite && !this.exclusive) this.set({ appends: this.appends ?? { from: this.size } });
+    if (isFirstWrite && !this.exclusive && !this.appends) this.set({ appends: { from: this.size } });
   }
 
   /** Call before any other write. It is tied to the origin, and so from now on are the appends beneath it. */
   endAppends(): void {
     assert(!this.appends?.merged, 'merged appends are stored before any other write');
-    this.set({ appends: undefined });
+    if (this.appends) this.set({ appends: undefined });
   }
 
   /** Puts the appends on top of another writer's version or, if that was deleted, of nothing. */
@@ -258,11 +241,13 @@ export class FileState {
     const [empty] = this.sealed;
     assert(empty && this.sealed.length === 1 && this.size === 0, 'only an empty file becomes a clone');
     this.clone = { source: { key, version, size }, layer: empty.id };
+    this.onChange?.(this);
   }
 
   /** If the copy has not been stored, the file stays empty. */
   endClone(): void {
     this.clone = undefined;
+    this.onChange?.(this);
   }
 
   /** The flushed state is queued for the bucket, as a new revision. */
@@ -339,6 +324,31 @@ export class FileState {
     return { id, revision, origin, edits, clone, appends, exclusive, layers: this.sealed.map((segment) => segment.id) };
   }
 
+  toSaved(): SavedFile {
+    const { key, origin, sealed, failure, clone, appends, exclusive, fixedSize } = this;
+    const given = (edits: Edits) => (edits === NO_EDITS ? undefined : edits);
+    return {
+      id: this.uuid,
+      key: key === origin?.key ? undefined : key,
+      origin,
+      revision: this.revision || undefined,
+      storedRevision: this.storedRevision || undefined,
+      edits: given(this.edits),
+      draftEdits: given(this.draftEdits),
+      layers: sealed.length > 0 ? sealed.map(({ id }) => id) : undefined,
+      draft: this.draft?.id,
+      originCopy: this.originCopy?.id,
+      clone,
+      appends,
+      exclusive,
+      fixedSize,
+      unlinked: this.unlinked || undefined,
+      conflicts: this.conflicts || undefined,
+      failure: failure && { kind: isStoreError(failure) ? failure.kind : 'unavailable', message: failure.message },
+      lostWrites: this.lostWrites || undefined,
+    };
+  }
+
   checkInvariants(): void {
     const { key, segments } = this;
     assert(this.storedRevision <= this.revision, `no more of ${key} is stored than was queued`);
@@ -364,5 +374,6 @@ export class FileState {
   /** The fields are read-only to all but the transitions above. */
   private set(fields: Partial<FileState>): void {
     Object.assign(this, fields);
+    this.onChange?.(this);
   }
 }

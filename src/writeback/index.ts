@@ -6,6 +6,7 @@ import type { Driver, ObjectInfo } from '../store/driver.js';
 import { isDirectoryKey } from '../store/keys.js';
 import { landingTime } from '../store/wrappers/retry.js';
 import type { Log } from '../support/log.js';
+import type { StateLog } from '../support/state-log.js';
 import type { Buffers } from '../transfer/buffers.js';
 import { OpenUploads } from '../transfer/open-uploads.js';
 import { basePartSize } from '../transfer/part-plan.js';
@@ -21,6 +22,7 @@ import { WritebackQueue } from './queue/queue.js';
 import { Reconciler, type Observer } from './queue/reconciler.js';
 import { Sender, type ComposeDetails } from './queue/sender.js';
 import { recover } from './recovery.js';
+import { SavedFiles } from './saved-files.js';
 import { Staging } from './staging/staging.js';
 import { StagingWriter } from './staging/writer.js';
 
@@ -33,11 +35,13 @@ export interface WritebackOptions extends ClaimedJournal {
   store: Driver;
   buffers: Buffers;
   compose: ComposeDetails;
+  needsOwnTime?: (file: FileState) => boolean;
   observer: Observer;
   stateDir: string;
   writeBack: boolean;
   onConflict: 'keep-both' | 'overwrite';
   timeout: number;
+  state: StateLog;
   log: Log;
 }
 
@@ -46,6 +50,7 @@ export class WritebackEngine implements Writeback {
   readonly staged: StagingWriter;
   readonly waiters: FlushWaiters;
   readonly failures: Failures;
+  readonly saved: SavedFiles;
   private readonly journal: Journal;
   private readonly staging: Staging;
   private readonly uploads: OpenUploads;
@@ -56,12 +61,13 @@ export class WritebackEngine implements Writeback {
   private readonly stopping = new AbortController();
 
   constructor(private readonly options: WritebackOptions) {
-    const { store, buffers, journal, observer, stateDir, log } = options;
+    const { store, buffers, journal, observer, stateDir, state, log } = options;
     const { signal } = this.stopping;
     setMaxListeners(0, signal);
     const table = (this.pending = new ChangeTable(journal, (change) => this.queue.wake(change)));
-    const staging = (this.staging = new Staging(journal));
-    const failures = (this.failures = new Failures(journal, staging, stateDir, log));
+    const staging = (this.staging = new Staging(journal, state));
+    this.saved = new SavedFiles(state, staging, options.contents);
+    const failures = (this.failures = new Failures(journal, staging, stateDir, log, state));
     const uploads = (this.uploads = new OpenUploads(store, journal, { signal }, log));
     this.journal = journal;
 
@@ -73,6 +79,7 @@ export class WritebackEngine implements Writeback {
         journal.put(change);
         return journal.sync();
       },
+      options.needsOwnTime,
     ));
 
     const reconciler = (this.reconciler = new Reconciler(
@@ -105,16 +112,16 @@ export class WritebackEngine implements Writeback {
     });
   }
 
-  /** Replays the journal, and starts the queue. */
-  async start(): Promise<void> {
-    const { pending: table, staging, sender, reconciler, failures, uploads, options } = this;
-    await recover({ ...options, table, staging, sender, reconciler, failures, uploads });
-    for (const change of table.all()) this.queue.wake(change);
-    // Requests of the last mount may still be in flight, and must land before anything else is sent to their keys.
-    const wasSending = options.contents.changes.some(
-      ({ record }) => record.intent !== 'store' || record.attempts.length > 0,
-    );
-    this.queue.start(wasSending ? landingTime(options.timeout) : 0);
+  /** Replays the journal. The files that are in use must have been restored. */
+  async recover(): Promise<void> {
+    const { pending: table, staging, sender, reconciler, failures, uploads, saved, options } = this;
+    const { isResumed } = options.state;
+    await recover({ ...options, table, staging, sender, reconciler, failures, uploads, saved, isResumed });
+  }
+
+  start(): void {
+    for (const change of this.pending.all()) this.queue.wake(change);
+    this.queue.start(this.landingDelay());
   }
 
   store(file: FileState, urgency: Urgency, replaced: ObjectInfo | null = null): Ticket {
@@ -213,6 +220,19 @@ export class WritebackEngine implements Writeback {
     await lastSeals;
     await this.staging.finishRemovals();
     this.journal.close();
+  }
+
+  /** Requests of the last server may still be in flight, and must land before anything else is sent to their keys. */
+  private landingDelay(): number {
+    const { contents, timeout, state } = this.options;
+    const wasSending = contents.changes.some(({ record }) => record.intent !== 'store' || record.attempts.length > 0);
+    const [now, landing] = [Date.now(), landingTime(timeout)];
+    const { interruptedAt = now } = state;
+    const quietUntil = (state.fact('quietUntil') as number | undefined) ?? 0;
+    // A server that was killed while it waited has sent nothing, so the wait does not begin again.
+    const until = quietUntil > interruptedAt ? quietUntil : wasSending ? interruptedAt + landing : 0;
+    state.noteFact('quietUntil', until);
+    return Math.min(Math.max(0, until - now), landing);
   }
 
   private enqueue(key: string, intent: Intent, stored: ObjectInfo | null, urgency: Urgency): Change {

@@ -11,6 +11,7 @@ import type { ChangeTable } from './queue/change-table.js';
 import type { Change, Intent } from './queue/change.js';
 import type { Reconciler } from './queue/reconciler.js';
 import type { Sender } from './queue/sender.js';
+import type { SavedFiles } from './saved-files.js';
 import { Staging, stagedIn } from './staging/staging.js';
 
 export interface RecoveryParts extends ClaimedJournal {
@@ -20,17 +21,21 @@ export interface RecoveryParts extends ClaimedJournal {
   reconciler: Reconciler;
   failures: Failures;
   uploads: OpenUploads;
+  saved: SavedFiles;
+  /** The machine has stayed up, so a staging file that is all there has the right bytes. */
+  isResumed: boolean;
   log: Log;
 }
 
-function restoreChanges({ contents, journal, table, staging }: RecoveryParts): Change[] {
+function restoreChanges({ contents, journal, table, staging, saved }: RecoveryParts): Change[] {
   const files = new Map<string | undefined, FileState>();
   const restored = contents.changes.map(({ key, record }) => {
     let intent: Intent = { kind: record.intent === 'keep' ? 'keep' : 'delete' };
     if (record.copy) {
       const records = record.copy.layers.flatMap((id) => contents.segments.get(id) ?? []);
-      const segments = records.map((segment) => staging.restoreSegment(segment));
-      intent = { kind: 'store', file: FileState.restore(key, record.copy, segments) };
+      const segments = () => records.map((segment) => staging.restoreSegment(segment));
+      const file = saved.journalled.get(record.copy.id) ?? FileState.restore(key, record.copy, segments());
+      intent = { kind: 'store', file };
       files.set(record.copy.id, intent.file);
     }
     const change = table.set(key, intent, record.stored);
@@ -40,7 +45,7 @@ function restoreChanges({ contents, journal, table, staging }: RecoveryParts): C
   });
   return restored.map(({ change, attempts }) => {
     change.attempts = attempts.map(({ copy: id, ...attempt }) => {
-      const file = files.get(id);
+      const file = files.get(id) ?? (id === undefined ? id : saved.journalled.get(id));
       // Format 1 does not record the size.
       const top = attempt.topLayer === undefined ? file?.origin : contents.segments.get(attempt.topLayer);
       return { ...attempt, size: attempt.size ?? top?.size, file };
@@ -52,8 +57,8 @@ function restoreChanges({ contents, journal, table, staging }: RecoveryParts): C
 }
 
 /** Only a file that the journal shows to be finished with is deleted. Any other goes to `recovered/`. */
-function clearStaging({ contents, journal, staging, failures }: RecoveryParts): void {
-  for (const record of contents.failures) failures.restore(record);
+function clearStaging({ contents, journal, staging, failures, saved }: RecoveryParts): void {
+  for (const record of contents.failures) failures.restore(record, saved.journalled);
   const inUse = new Set([
     ...contents.changes.flatMap(({ record }) => record.copy?.layers ?? []),
     ...failures.stagedIds(),
@@ -61,7 +66,7 @@ function clearStaging({ contents, journal, staging, failures }: RecoveryParts): 
   const drafts = new Map(contents.drafts.map(({ layer: segment, key }) => [segment, key]));
   const present = new Set(stagedIn(journal.directory));
   for (const id of new Set([...present, ...drafts.keys(), ...contents.segments.keys()])) {
-    if (inUse.has(id)) continue;
+    if (inUse.has(id) || staging.isInUse(id)) continue;
     const key = drafts.get(id);
     journal.noteDraft(id, undefined);
     if (!present.has(id) || (key === undefined && contents.segments.has(id))) {
@@ -84,7 +89,9 @@ async function isIntact(file: FileState | undefined): Promise<boolean> {
 /**
  * Staging files are not synced, so a power cut can damage one that was already uploaded. A HEAD rules that out first.
  */
-async function refuseIfDamaged(file: FileState, { table, sender, reconciler }: RecoveryParts): Promise<void> {
+async function refuseIfDamaged(file: FileState, parts: RecoveryParts): Promise<void> {
+  const { table, sender, reconciler, staging, isResumed } = parts;
+  if (isResumed && file.sealed.every((segment) => staging.canResume(segment.id, segment.toRecord()))) return;
   if (await isIntact(file)) return;
   const claim = table.claimOn(file);
   const outcome = claim && (await sender.verifier.look(claim).catch(ignore));
@@ -101,5 +108,8 @@ export async function recover(parts: RecoveryParts): Promise<void> {
   for (const file of changes.flatMap((change) => change.file ?? [])) await refuseIfDamaged(file, parts);
   for (const upload of contents.uploads) uploads.abandon(Promise.resolve(upload));
   journal.commit();
-  if (changes.length > 0) log.info(`Sending ${changes.length} changes that an earlier mount left in the journal.`);
+  parts.saved.finishRestoring();
+  parts.staging.finishRestoring();
+  if (changes.length > 0 && !parts.isResumed)
+    log.info(`Sending ${changes.length} changes that an earlier mount left in the journal.`);
 }

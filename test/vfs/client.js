@@ -18,7 +18,7 @@ export class Client extends PathCalls {
 
   static async open(store, settings = {}) {
     const home = mkdtempSync(join(tmpdir(), 'bucketmount-vfs-'));
-    const client = new Client();
+    const client = new this();
     client.store = store;
     client.settings = { ...SETTINGS, cacheDir: join(home, 'cache'), stateDir: join(home, 'state'), ...settings };
     onTestFinished(async () => {

@@ -43,7 +43,7 @@ function unmountCommands(directory: string, { lazy }: { lazy: boolean }): Comman
 
 function adapt(fs: FileSystem): FileSystem {
   const own: Partial<FileSystem> = { ...equivalentNames(fs), ...appleXattrs(fs) };
-  return new Proxy(fs, { get: (_, call: keyof FileSystem) => own[call] ?? fs[call].bind(fs) });
+  return new Proxy(fs, { get: (_, call: Exclude<keyof FileSystem, 'resumption'>) => own[call] ?? fs[call].bind(fs) });
 }
 
 export const MACOS: Platform = {

@@ -38,12 +38,12 @@ function isAhead({ ticket, object }: Rival, own: OwnLease): boolean {
 export class Contender implements FileLease {
   mode: LockMode | undefined;
 
-  /** `own` is an exclusive lease to carry on with. */
+  /** `own` is a granted lease to carry on with. */
   constructor(
     private readonly parts: ContenderParts,
     private own?: OwnLease,
   ) {
-    this.mode = own && 'exclusive';
+    this.mode = own?.stance?.mode;
   }
 
   get id(): string {

@@ -5,7 +5,7 @@ import { covers, type FileLease, type FileLeases, type LockMode } from '../../st
 import { FILE_LOCKS_PREFIX, LOCKS_PREFIX } from '../../store/formats/reserved.js';
 import { guaranteesOf } from '../../store/guarantees.js';
 import type { Log } from '../../support/log.js';
-import { LeaseObjects } from '../lease-objects.js';
+import { LeaseObjects, newOwner } from '../lease-objects.js';
 import { Contender } from './contender.js';
 import { OwnLease } from './own-lease.js';
 import { Rivals } from './rivals.js';
@@ -14,8 +14,6 @@ import { Rivals } from './rivals.js';
 const MOST_PROBES = 5;
 
 export class StoredFileLeases implements FileLeases {
-  private process: string | undefined;
-  private taken = 0;
   /** Each contender that has a lease object, with the key of its file. */
   private readonly active = new Map<Contender, string>();
   private readonly objects: LeaseObjects;
@@ -24,6 +22,7 @@ export class StoredFileLeases implements FileLeases {
     store: Driver,
     log: Log,
     private readonly term: () => number,
+    private readonly owner = newOwner(),
   ) {
     this.objects = new LeaseObjects(store, log);
   }
@@ -44,10 +43,14 @@ export class StoredFileLeases implements FileLeases {
     return this.contenderFor(key);
   }
 
-  resume(id: string): FileLease {
-    const [key, stance] = [FILE_LOCKS_PREFIX + id, { mode: 'exclusive', claimed: true } as const];
-    const contender = this.contenderFor(key, new OwnLease(this.objects, key, 'a file', this.term(), stance));
-    this.active.set(contender, key);
+  resume(id: string, held?: { key: string; mode: LockMode }): FileLease {
+    const [key, stance] = [FILE_LOCKS_PREFIX + id, { mode: held?.mode ?? 'exclusive', claimed: true }];
+    const file = held?.key ?? key;
+    const contender = this.contenderFor(
+      file,
+      new OwnLease(this.objects, key, held?.key ?? 'a file', this.term(), stance),
+    );
+    this.active.set(contender, file);
     return contender;
   }
 
@@ -63,7 +66,7 @@ export class StoredFileLeases implements FileLeases {
   }
 
   private rivalsFor(key: string): Rivals {
-    return new Rivals(this.objects, key, (this.process ??= randomUUID()));
+    return new Rivals(this.objects, key, this.owner.id);
   }
 
   private contenderFor(key: string, own?: OwnLease): Contender {
@@ -71,7 +74,7 @@ export class StoredFileLeases implements FileLeases {
     const contender: Contender = new Contender(
       {
         rivals,
-        newLease: () => new OwnLease(this.objects, `${rivals.ownPrefix}${++this.taken}`, key, this.term()),
+        newLease: () => new OwnLease(this.objects, `${rivals.ownPrefix}${++this.owner.taken}`, key, this.term()),
         sibling: (mode) => [...this.active].find(([other, file]) => file === key && covers(other.mode, mode))?.[0],
         onActive: (isActive) => (isActive ? this.active.set(contender, key) : this.active.delete(contender)),
       },

@@ -13,7 +13,7 @@ import {
 import { TOKEN_NAME } from '../../store/formats/write-token.js';
 import type { Writeback } from '../../writeback/api.js';
 import type { Edits } from '../../writeback/file-state.js';
-import type { AttributeChanges } from '../api.js';
+import type { AttributeChanges, Once } from '../api.js';
 import { FsError, quietly } from '../errors.js';
 import type { Node } from '../node.js';
 import type { VolumeSettings } from '../volume-api.js';
@@ -78,7 +78,7 @@ export class AttributeEditor {
   }
 
   /** An undefined value removes the attribute. */
-  async setXattr(node: Node, name: string, value: Uint8Array | undefined, only?: 'create' | 'replace'): Promise<void> {
+  async setXattr(node: Node, name: string, value: Uint8Array | undefined, only?: 'create' | 'replace', once?: Once) {
     if (isFact(name)) {
       if (node.isDirectory) throw new FsError('EPERM', `${name} is for files only`);
       await this.apply(node, editFact(name, value), { hints: false });
@@ -88,8 +88,8 @@ export class AttributeEditor {
     await this.prepare(node);
     await this.describe(node);
     const xattrs = this.xattrsOf(node, name);
-    if (only === 'create' && xattrs.has(name)) throw new FsError('EEXIST');
-    if (only === 'replace' && !xattrs.has(name)) throw new FsError('ENODATA');
+    const mustBeSet = only && !once?.earlier ? only === 'replace' : xattrs.has(name);
+    if (mustBeSet !== xattrs.has(name)) throw new FsError(mustBeSet ? 'ENODATA' : 'EEXIST');
     if (value) xattrs.set(name, value);
     else xattrs.delete(name);
 
@@ -99,6 +99,7 @@ export class AttributeEditor {
       const all = { ...earlier, ...edits, ...ROOM_TO_KEEP };
       this.deps.store.validate(key, composeDetails({ key, origin, edits: all, newBytes: false }));
     }
+    once?.note();
     await this.apply(node, edits);
   }
 

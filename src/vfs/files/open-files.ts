@@ -5,10 +5,11 @@ import type { Driver } from '../../store/driver.js';
 import { sizeOf } from '../../store/driver.js';
 import type { Locks } from '../../support/locks.js';
 import { ignore } from '../../support/promises.js';
+import type { StateLog } from '../../support/state-log.js';
 import { basePartSize } from '../../transfer/part-plan.js';
 import type { Ticket, Writeback } from '../../writeback/api.js';
 import type { FileState } from '../../writeback/file-state.js';
-import type { HandleId, Loan, NodeId, OpenFlags, Position, WriteOptions } from '../api.js';
+import type { HandleId, Loan, NodeId, Once, OpenFlags, Position, WriteOptions } from '../api.js';
 import { errnoOf, FsError, quietly, reasonOf } from '../errors.js';
 import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
@@ -29,6 +30,7 @@ export interface OpenFilesDeps {
   store: Driver;
   writeback: Writeback;
   nodes: NodeTable;
+  state: StateLog;
   contentLocks: Locks<FileState>;
   tally: Record<'bytesRead' | 'bytesWritten', number>;
 }
@@ -50,7 +52,7 @@ export class OpenFiles {
     private readonly writing: Writing,
     private readonly readAhead: ReadAhead,
   ) {
-    this.handles = new FileHandles(deps.nodes, reading.growth);
+    this.handles = new FileHandles(deps.nodes, reading.growth, deps.state);
   }
 
   get count(): number {
@@ -61,17 +63,29 @@ export class OpenFiles {
     return this.handles.get(id).node;
   }
 
-  async open(nodeId: NodeId, flags: OpenFlags): Promise<HandleId> {
-    const node = this.deps.nodes.latest(nodeId);
-    if (node.isDirectory) throw new FsError('EISDIR');
-    if (node.id !== nodeId && !(flags.writeOnly && accessOf(flags) === 'append')) throw this.reading.retryOf(node.key);
-    if (!node.isLinked && !node.file.unlinked) throw new FsError('ESTALE');
-    const { guard } = this.deps.store;
-    if (!flags.writeOnly) guard?.check('read', node.key);
-    if (flags.write || flags.truncate) guard?.check('write', node.key);
-    // Counted before the first wait, so that an unlink meanwhile leaves the bytes readable.
-    const handle = { node, flags, reader: this.readAhead.newReader(), isDisplaced: node.id !== nodeId };
-    const id = this.handles.add(handle);
+  ids(): HandleId[] {
+    return [...this.handles.all()].map(({ id }) => id);
+  }
+
+  restore(nodeOf: (serial: number) => Node, appendedTo: WeakSet<Node>): void {
+    this.handles.restore(nodeOf, () => this.readAhead.newReader());
+    for (const { node, flags } of this.handles.all()) {
+      if (flags.append) appendedTo.add(node);
+      if (node.isLocal) this.flushLater(node);
+    }
+  }
+
+  /** Finishes for a restored node what the release of its last handle had begun. */
+  resumeRelease(node: Node): void {
+    const { file } = node;
+    const isLeftOver = file.unlinked ? file.openHandles === 0 : node.isLocal && !this.hasWriters(node);
+    if (isLeftOver) this.settle(node.retain(), true);
+  }
+
+  async open(nodeId: NodeId, flags: OpenFlags, once?: Once): Promise<HandleId> {
+    const handle = this.handles.find(once?.earlier?.handle) ?? this.newHandle(nodeId, flags);
+    const { id, node } = handle;
+    once?.note({ handle: id });
     try {
       await this.reading.verify(node, accessOf(flags));
       this.handles.countEditor(handle);
@@ -85,7 +99,7 @@ export class OpenFiles {
 
   /** A handle on a file that was just made. */
   add(node: Node, flags: OpenFlags): HandleId {
-    const handle: FileHandle = { node, flags, reader: this.readAhead.newReader() };
+    const handle = this.handles.add({ node, flags, reader: this.readAhead.newReader() });
     this.handles.countEditor(handle);
     if (node.isNew && flags.exclusive) {
       node.file.makeExclusive();
@@ -93,9 +107,8 @@ export class OpenFiles {
       handle.wrote = !this.deps.settings.writeBack;
     }
     if (node.isNew && flags.append) node.file.beginAppends();
-    const id = this.handles.add(handle);
     this.flushLater(node);
-    return id;
+    return handle.id;
   }
 
   /** See `FileHandles.displace`. */
@@ -117,21 +130,13 @@ export class OpenFiles {
     return loan;
   }
 
-  async write(id: HandleId, offset: number, data: Uint8Array, { fromPageCache, append }: WriteOptions): Promise<void> {
+  async write(id: HandleId, offset: number, data: Uint8Array, options: WriteOptions): Promise<void> {
     const handle = this.handles.writable(id);
     const { node } = handle;
-    const isAtEnd = offset === node.file.size;
-    // A kernel that passes the flag also finds the end, and is wrong about it only after another writer's appends.
-    const asksForEnd = append === undefined ? handle.flags.append : append && (isAtEnd || node.hasOthersAppends);
-    const appends = asksForEnd === true && !fromPageCache;
-    if (handle.isDisplaced && !appends) throw new FsError('ESTALE');
-    // The kernel has already put these bytes in its cache, at the wrong offset.
-    if (appends && append && !isAtEnd && !handle.isDisplaced) this.displace(node.file);
-    this.reading.growth.noteSeen(node.file, offset);
-    await this.writing.write(node, appends ? 'end' : offset, data);
-    const mayBeCut = appends && offset % PAGE_SIZE !== 0 && (offset + data.length) % PAGE_SIZE === 0;
-    handle.cutAt = mayBeCut ? performance.now() : undefined;
-    for (const writer of (fromPageCache && this.handles.writersOf(node)) || [handle]) writer.wrote = true;
+    if (!options.once?.earlier) await this.writeBytes(handle, offset, data, options);
+    for (const writer of (options.fromPageCache && this.handles.writersOf(node)) || [handle]) {
+      this.handles.setWrote(writer, true);
+    }
     this.flushLater(node);
     this.deps.tally.bytesWritten += data.length;
     if (handle.flags.sync) await this.fsync(id);
@@ -153,7 +158,7 @@ export class OpenFiles {
   async allocate(id: HandleId, offset: number, length: number, options: { keepSize: boolean; zero: boolean }) {
     const handle = this.handles.writable(id);
     await this.writing.allocate(handle.node, offset, length, options);
-    handle.wrote = true;
+    this.handles.setWrote(handle, true);
     this.flushLater(handle.node);
   }
 
@@ -164,7 +169,7 @@ export class OpenFiles {
     if (node.successor) throw new FsError('ESTALE');
     if (!this.hasWriters(node)) await this.reading.verify(node, 'write');
     await this.writing.truncate(node, size);
-    if (handle) handle.wrote = true;
+    if (handle) this.handles.setWrote(handle, true);
     this.flushLater(node);
     return this.hasWriters(node);
   }
@@ -175,7 +180,7 @@ export class OpenFiles {
    */
   async flush(id: HandleId): Promise<void> {
     const handle = this.handles.get(id);
-    if (handle.wrote) handle.flushed = this.sendWrites(handle);
+    if (handle.wrote) handle.flushed = this.handles.flush(handle, () => this.send(handle.node, handle));
     await handle.flushed;
   }
 
@@ -197,7 +202,7 @@ export class OpenFiles {
     } catch (error) {
       writeback.waiters.told(node.file);
       // fsync has returned the conflict, so the close that follows must not fail again.
-      if (node.lostConflict) handle.wrote = false;
+      if (node.lostConflict) this.handles.setWrote(handle, false);
       throw error;
     }
   }
@@ -211,16 +216,7 @@ export class OpenFiles {
       clearTimeout(this.timers.get(node));
       this.timers.delete(node);
     }
-
-    if (!node.file.isDirty) {
-      node[Symbol.dispose]();
-      return;
-    }
-    const task = this.settleDraft(node, wrote, this.hasWriters(node)).finally(() => {
-      this.releases.delete(task);
-      node[Symbol.dispose]();
-    });
-    this.releases.add(task);
+    this.settle(node, wrote);
   }
 
   /** Waits until what the released handles left is in the journal. */
@@ -231,6 +227,47 @@ export class OpenFiles {
   /** Sends nothing more by `--flush-every`. */
   stop(): void {
     for (const timer of this.timers.values()) clearTimeout(timer);
+  }
+
+  /** Counted before the open's first wait, so that an unlink meanwhile leaves the bytes readable. */
+  private newHandle(nodeId: NodeId, flags: OpenFlags): FileHandle {
+    const node = this.deps.nodes.latest(nodeId);
+    if (node.isDirectory) throw new FsError('EISDIR');
+    if (node.id !== nodeId && !(flags.writeOnly && accessOf(flags) === 'append')) throw this.reading.retryOf(node.key);
+    if (!node.isLinked && !node.file.unlinked) throw new FsError('ESTALE');
+    const { guard } = this.deps.store;
+    if (!flags.writeOnly) guard?.check('read', node.key);
+    if (flags.write || flags.truncate) guard?.check('write', node.key);
+    return this.handles.add({ node, flags, reader: this.readAhead.newReader(), isDisplaced: node.id !== nodeId });
+  }
+
+  private async writeBytes(handle: FileHandle, offset: number, data: Uint8Array, options: WriteOptions) {
+    const { fromPageCache, append, once } = options;
+    const { node } = handle;
+    const isAtEnd = offset === node.file.size;
+    // A kernel that passes the flag also finds the end, and is wrong about it only after another writer's appends.
+    const asksForEnd = append === undefined ? handle.flags.append : append && (isAtEnd || node.hasOthersAppends);
+    const appends = asksForEnd === true && !fromPageCache;
+    if (handle.isDisplaced && !appends) throw new FsError('ESTALE');
+    // The kernel has already put these bytes in its cache, at the wrong offset.
+    if (appends && append && !isAtEnd && !handle.isDisplaced) this.displace(node.file);
+    this.reading.growth.noteSeen(node.file, offset);
+    await this.writing.write(node, appends ? 'end' : offset, data, once);
+    const mayBeCut = appends && offset % PAGE_SIZE !== 0 && (offset + data.length) % PAGE_SIZE === 0;
+    handle.cutAt = mayBeCut ? performance.now() : undefined;
+  }
+
+  /** Takes over a released handle's reference to its node. */
+  private settle(node: Node, wrote: boolean): void {
+    if (!node.file.isDirty) {
+      node[Symbol.dispose]();
+      return;
+    }
+    const task = this.settleDraft(node, wrote, this.hasWriters(node)).finally(() => {
+      this.releases.delete(task);
+      node[Symbol.dispose]();
+    });
+    this.releases.add(task);
   }
 
   private hasWriters(node: Node): boolean {
@@ -270,17 +307,6 @@ export class OpenFiles {
     }
     if (file.unlinked && file.openHandles === 0) await contentLocks.run([file], () => writeback.staged.discard(file));
     writeback.commit();
-  }
-
-  /** After a failure, the handle's next flush tries again. */
-  private async sendWrites(handle: FileHandle): Promise<void> {
-    handle.wrote = false;
-    try {
-      await this.send(handle.node, handle);
-    } catch (error) {
-      handle.wrote = true;
-      throw error;
-    }
   }
 
   /** Write-back returns a failure to one waiter only, but every handle that wrote must get it. */

@@ -139,6 +139,14 @@ export class Reading {
     return result;
   }
 
+  /** For a file that the last server had unlinked, and whose object is yet to go. */
+  resumeKeepingOrigin(file: FileState): void {
+    const { pending } = this.deps.writeback;
+    const { origin } = file;
+    if (!origin || !file.unlinked || file.openHandles === 0 || file.failure || !file.needsOrigin) return;
+    if (pending.get(origin.key)) void this.keepOrigin(file).finally(pending.hold(origin.key));
+  }
+
   private async keepOrigin(file: FileState): Promise<void> {
     const { writeback, log } = this.deps;
     try {

@@ -6,6 +6,7 @@ import { MiB } from '../../support/units.js';
 import { type Ticket, type Urgency, type Writeback } from '../../writeback/api.js';
 import type { Edits, FileState } from '../../writeback/file-state.js';
 import type { DirtySegment } from '../../writeback/staging/dirty-segment.js';
+import type { Once } from '../api.js';
 import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
 import { FsError, quietly } from '../errors.js';
 import type { Node } from '../node.js';
@@ -29,12 +30,17 @@ export class Writing {
     private readonly hints: DirectoryAttrHints,
   ) {}
 
-  write(node: Node, offset: number | 'end', data: Uint8Array): Promise<void> {
+  /** Only an append needs `once`. */
+  write(node: Node, offset: number | 'end', data: Uint8Array, once?: Once): Promise<void> {
     const { file } = node;
     const { staged } = this.deps.writeback;
     const write = async () => {
       this.checkSize(node, (offset === 'end' ? file.size : offset) + data.length);
-      await (offset === 'end' ? staged.append(file, data) : staged.write(file, offset, data));
+      const onAppended = () => {
+        node.writtenAt = Date.now();
+        once?.note();
+      };
+      await (offset === 'end' ? staged.append(file, data, onAppended) : staged.write(file, offset, data));
       const now = (node.writtenAt = Date.now());
       if (staged.sendEarly(file, () => writtenAt(now))) node.earlyMtime = now;
     };

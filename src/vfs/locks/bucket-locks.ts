@@ -2,11 +2,13 @@
 // A lease covers the whole file, since two hosts cannot write to parts of one object at once.
 import { covers, LeaseLost, type FileLeases, type LockMode, type Verdict } from '../../store/file-leases.js';
 import { nameOf } from '../../store/keys.js';
+import { ignore } from '../../support/promises.js';
 import { errnoOf, FsError } from '../errors.js';
 import type { Node } from '../node.js';
 import type { Coherence } from './coherence.js';
 import type { Fences } from './fences.js';
 import type { LockedFile } from './locked-file.js';
+import type { SavedLease } from './saved-locks.js';
 
 export class BucketLocks {
   constructor(
@@ -27,6 +29,16 @@ export class BucketLocks {
 
   requireHeld({ leases }: LockedFile): void {
     for (const [key, { isLost }] of leases) if (isLost) throw new LeaseLost(key);
+  }
+
+  /** Carries on with a lease of the last server. */
+  resume(file: LockedFile, { key, id, mode }: SavedLease): void {
+    const lease = this.leases.resume(id, { key, mode });
+    file.leases.set(key, lease);
+    if (mode === 'exclusive') this.fences.add(key, lease).catch(ignore);
+    lease.confirm().catch(ignore);
+    const parent = file.nodes.find(({ isLinked }) => isLinked)?.parent;
+    if (parent) this.coherence.expireBeside(parent, nameOf(key));
   }
 
   /** One attempt to get the lease that a lock through `node` needs. Once it is granted, nothing cached is stale. */
@@ -126,7 +138,7 @@ export class BucketLocks {
     const { nodes } = file;
     const granted = [...file.leases].filter(([, { mode }]) => mode);
     const exclusive = granted.filter(([, { mode }]) => mode === 'exclusive');
-    await Promise.allSettled(granted.map(([, lease]) => lease.confirm()));
+    await this.confirm(file);
     // These must meet the fence before it goes, or a later close would store them.
     const late = exclusive.flatMap(([key, { isLost }]) => (isLost ? coherence.writtenBeside(key) : []));
     const written = exclusive.length > 0 ? nodes : nodes.filter(({ isLocal }) => isLocal);

@@ -2,7 +2,7 @@
 // condition on each write is not enough: it would let a late holder make a file, such as a database's stale journal.
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import type { Call, Deletion, Driver } from '../../store/driver.js';
 import { isStoreError, StoreError, unlessAborted } from '../../store/errors.js';
 import { LeaseLost, type FileLease, type FileLeases } from '../../store/file-leases.js';
@@ -47,10 +47,12 @@ export class Fences {
     if (fence) fs.rmSync(fence.record, { force: true });
   }
 
+  /** Takes over the fences that nobody has added again. */
   resume(leases: FileLeases, unsent: readonly { key: string }[]): ResumedFence[] {
+    const added = new Set([...this.fences.values()].map(({ record }) => basename(record)));
     return fs.readdirSync(this.journalDirectory).flatMap((name) => {
       const [, digest, id] = RECORD.exec(name) ?? [];
-      if (id === undefined) return [];
+      if (id === undefined || added.has(name)) return [];
       const keys = unsent.map(({ key }) => key).filter((key) => digestOf(directoryOf(key)) === digest);
       // What the new mount writes is not the old holder's, but a conflict copy of an unsent change is.
       const encloses = (other: string) => keys.some((key) => other === key || other.startsWith(`${key}.conflict-`));
@@ -58,6 +60,11 @@ export class Fences {
       this.fences.set(lease, { record: join(this.journalDirectory, name), encloses });
       return { lease, keys };
     });
+  }
+
+  /** Whether an earlier process has left any. */
+  get hasRecords(): boolean {
+    return fs.readdirSync(this.journalDirectory).some((name) => RECORD.test(name));
   }
 
   /** Throws if a change to the key will be refused, since its lease is lost. */

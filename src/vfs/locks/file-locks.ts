@@ -3,12 +3,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { unlessAborted } from '../../store/errors.js';
 import { Locks } from '../../support/locks.js';
 import { ignore } from '../../support/promises.js';
+import type { StateLog, Table } from '../../support/state-log.js';
 import { WHOLE_FILE, type FileLock, type HandleId, type LockRange, type LockWait } from '../api.js';
 import { FsError } from '../errors.js';
 import type { Node } from '../node.js';
 import type { BucketLocks } from './bucket-locks.js';
 import type { HeldLock, OwnedRange } from './lock-table.js';
 import { LockedFile } from './locked-file.js';
+import { heldLocksOf, savedLocksOf, type SavedLocks } from './saved-locks.js';
 
 /** A waiter asks the bucket again after this share of the time that it has waited, within limits in milliseconds. */
 const POLL = { share: 1 / 4, least: 5, most: 1000 };
@@ -26,13 +28,44 @@ export class FileLocks {
   /** Orders the changes to one file's leases. */
   private readonly turns = new Locks<LockedFile>();
   private readonly releases = new Set<Promise<unknown>>();
+  private readonly table: Table<LockedFile, SavedLocks>;
+  /** Restored files whose leases the last server had begun to give up. */
+  private readonly lowering = new Set<LockedFile>();
+  private nextSerial: number;
   private isClosed = false;
 
   /** Without `bucket`, locks hold on this mount only. */
   constructor(
     private readonly nodeOf: (handle: HandleId) => Node,
     private readonly bucket: BucketLocks | undefined,
-  ) {}
+    state: StateLog,
+  ) {
+    this.table = state.table('locks', { keyOf: ({ serial }) => serial, rowOf: savedLocksOf, all: () => this.files });
+    this.nextSerial = this.table.nextNumber;
+  }
+
+  /** Call once the handles are restored. The lease of a file whose last one was released is left to `Fences`. */
+  restore(isOpen: (handle: HandleId) => boolean): void {
+    for (const [serial, saved] of this.table.restored) {
+      this.table.remove(serial);
+      const handles = saved.handles.filter(isOpen);
+      if (handles[0] === undefined) continue;
+      const file = new LockedFile(this.nodeOf(handles[0]), this.nextSerial++);
+      for (const handle of handles) this.join(handle, this.nodeOf(handle), file);
+      for (const lock of heldLocksOf(saved)) {
+        file.table.add(lock);
+        if (lock.ino !== undefined) this.firstInos.set(this.nodeOf(lock.handle), lock.ino);
+      }
+      for (const lease of saved.leases) this.bucket?.resume(file, lease);
+      if (this.bucket?.hasSurplus(file)) this.lowering.add(file);
+    }
+  }
+
+  /** Goes on giving up the leases that the last server no longer needed. */
+  resumeReleases(): void {
+    for (const file of this.lowering) void this.settle(file).catch(ignore);
+    this.lowering.clear();
+  }
 
   get isIdle(): boolean {
     return this.files.size === 0;
@@ -81,7 +114,9 @@ export class FileLocks {
     const node = this.nodeOf(handle);
     const file = this.byNode.get(node);
     const owned = this.owned(range, node);
-    if (!file || file.table.heldIn(owned).length === 0) return;
+    if (!file) return;
+    // A call that the last server had begun finds its lock gone, and must still wait for what was written.
+    if (file.table.heldIn(owned).length === 0 && !this.lowering.has(file)) return;
     file.table.remove(owned);
     await this.settle(file);
   }
@@ -156,6 +191,7 @@ export class FileLocks {
       this.withdraw(file, lock);
     }
     file.table.add(lock);
+    this.save(file);
     file.announceChange();
     return undefined;
   }
@@ -170,12 +206,14 @@ export class FileLocks {
   /** Gives up what the file's locks no longer need. Local waiters go after that, so that other hosts get their turn. */
   private settle(file: LockedFile): Promise<void> {
     const { bucket } = this;
+    this.save(file);
     file.announceChange();
     if (!bucket) return Promise.resolve();
     return this.turns.run([file], async () => {
       try {
         await bucket.lower(file);
       } finally {
+        this.save(file);
         if (bucket.hasSurplus(file) && !this.isClosed) {
           setTimeout(() => void this.settle(file).catch(ignore), RELEASE_RETRY).unref();
         }
@@ -209,9 +247,15 @@ export class FileLocks {
     return known ?? (node.file.unlinked ? undefined : [...this.files].find(({ key }) => key === node.key));
   }
 
-  private join(handle: HandleId, node: Node): LockedFile {
-    const file = this.fileOf(node) ?? new LockedFile(node);
+  private save(file: LockedFile): void {
+    if (this.files.has(file)) this.table.save(file);
+    else this.table.remove(file.serial);
+  }
+
+  private join(handle: HandleId, node: Node, known = this.fileOf(node)): LockedFile {
+    const file = known ?? new LockedFile(node, this.nextSerial++);
     this.files.add(file);
+    this.save(file);
     this.byNode.set(node, file);
     if (!file.nodes.includes(node)) file.isCurrent = false;
     file.addHandle(handle, node);
@@ -223,6 +267,7 @@ export class FileLocks {
     using node = file.handles.get(handle);
     file.handles.delete(handle);
     if (file.handles.size === 0) this.files.delete(file);
+    this.save(file);
     if (!node || file.nodes.includes(node)) return;
     this.byNode.delete(node);
     node.followsObject = false;

@@ -1,13 +1,24 @@
 // vfs/locks/ owns `flock` and `fcntl` locks. This file has what a mount needs for them before it serves.
+import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Driver } from '../../store/driver.js';
 import { isStoreError } from '../../store/errors.js';
+import type { LeaseOwner } from '../../store/guard.js';
 import { allFinished } from '../../support/promises.js';
+import type { StateLog } from '../../support/state-log.js';
 import { UserError } from '../../support/user-error.js';
 import { ticketOf, type Writeback } from '../../writeback/api.js';
 import type { Fences, ResumedFence } from './fences.js';
 
 const OUTAGE_PAUSE = 1000;
+
+/** The most leases that one server takes. */
+const LEASES_PER_EPOCH = 2 ** 32;
+
+export function leaseOwnerOf(state: StateLog): LeaseOwner {
+  if (!state.isResumed) state.noteFact('leaseOwner', randomUUID());
+  return { id: state.fact('leaseOwner') as string, taken: state.epoch * LEASES_PER_EPOCH };
+}
 
 export async function requireFileLeases(store: Driver): Promise<void> {
   const isSupported = await store.guard?.fileLeases?.areSupported().catch((error: unknown) => {

@@ -21,7 +21,11 @@ export class LockedFile {
   private change = deferred();
   private lastKey = '';
 
-  constructor(private latest: Node) {}
+  /** `serial` is its number in the state log. */
+  constructor(
+    private latest: Node,
+    readonly serial = 0,
+  ) {}
 
   get nodes(): Node[] {
     return [...new Set(this.handles.values())];

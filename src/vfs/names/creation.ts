@@ -8,7 +8,7 @@ import { hasOwnAttributes, type Metadata } from '../../store/formats/posix-metad
 import type { Locks } from '../../support/locks.js';
 import { type Ticket, type Writeback } from '../../writeback/api.js';
 import { FileState } from '../../writeback/file-state.js';
-import type { Owner } from '../api.js';
+import type { Once, Owner } from '../api.js';
 import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
 import type { Stats } from '../attributes/stat.js';
 import { errnoOf, FsError, quietly } from '../errors.js';
@@ -37,6 +37,7 @@ export interface NewNode {
   claims?: boolean;
   /** Metadata taken over from another file. Such a file keeps its group too. */
   carried?: Metadata;
+  once?: Once;
 }
 
 /** Refuses, at the call that names it, a key that could not be stored or would not read back as itself. */
@@ -65,6 +66,8 @@ export class Creation {
 
   /** An empty file that only this mount knows of until it is flushed. `use` runs before anyone else can see it. */
   file<T>(parent: Node, name: string, wanted: NewNode, use: (node: Node) => T): Promise<T> {
+    using earlier = this.madeEarlier(parent, name, wanted);
+    if (earlier) return Promise.resolve(use(earlier));
     return this.make(parent, name, wanted, (node) => {
       this.deps.writeback.staged.truncate(node.file, 0);
       node.isNew = true;
@@ -83,7 +86,8 @@ export class Creation {
     }
     using node = await this.file(parent, name, wanted, (made) => made.retain());
     try {
-      await fill?.(node);
+      // The last server may have filled it already.
+      if (node.isLocal || node.file.size === 0) await fill?.(node);
       await this.acknowledge(wanted, await this.writing.seal(node, 'soon'));
       return node.retain();
     } catch (error) {
@@ -99,18 +103,30 @@ export class Creation {
 
   /** The node comes with a reference. */
   async directory(parent: Node, name: string, wanted: NewNode): Promise<Node> {
-    const made = await this.make(parent, name, wanted, (node, absentSince) => {
-      if (!wanted.claims) this.deps.metadataCache.recordEmpty(node.key, absentSince);
-      this.stats.noteEntriesChanged(node);
-      const tickets = [this.deps.writeback.store(node.file, 'soon'), ...this.hints.markFor(node)];
-      return { node: node.retain(), tickets };
-    });
+    const { writeback, metadataCache } = this.deps;
+    const earlier = this.madeEarlier(parent, name, wanted);
+    const made = earlier
+      ? { node: earlier, tickets: [earlier, parent].flatMap(({ key }) => writeback.pending.get(key)?.file ?? []) }
+      : await this.make(parent, name, wanted, (node, absentSince) => {
+          if (!wanted.claims) metadataCache.recordEmpty(node.key, absentSince);
+          this.stats.noteEntriesChanged(node);
+          return { node: node.retain(), tickets: [writeback.store(node.file, 'soon'), ...this.hints.markFor(node)] };
+        });
     using node = made.node;
     const { file } = node;
     await this.acknowledge(wanted, made.tickets).catch((error: unknown) => {
       throw failureOf({ file }, error);
     });
     return node.retain();
+  }
+
+  /** The node that the last server made for this same call, with a reference. One that failed is made again. */
+  private madeEarlier(parent: Node, name: string, { once }: NewNode): Node | undefined {
+    const node = once?.earlier && parent.children?.get(name);
+    if (!node || node.id !== once.earlier.node || node.file.failure) return undefined;
+    // The reply that would have given the kernel its reference never went.
+    this.deps.nodes.forget(node.retain().id, node.lookups);
+    return node;
   }
 
   private acknowledge({ claims }: NewNode, tickets: Ticket[]): Promise<void> {
@@ -149,6 +165,7 @@ export class Creation {
       using node = nodes.add(parent, name, nodes.numbers.assign(parent.ino, name), type, file);
       node.needsMark = hasOwnAttributes(edits);
       node.checked = found.checked;
+      wanted.once?.note({ node: node.id });
       this.stats.noteEntriesChanged(parent);
       return use(node, found.checked);
     });

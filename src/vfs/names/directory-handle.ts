@@ -6,11 +6,12 @@ import { S_IFDIR } from '../../store/formats/mode.js';
 import { isOutage } from '../../store/wrappers/tally.js';
 import { mapConcurrently } from '../../support/concurrency.js';
 import type { Log } from '../../support/log.js';
-import type { DirectoryItem, DirectoryRead } from '../api.js';
+import type { DirectoryItem, DirectoryRead, HandleId } from '../api.js';
 import type { DirectoryAttrHints } from '../attributes/directory-attr-hints.js';
 import { FsError } from '../errors.js';
 import type { NodeTable } from '../node-table.js';
 import type { Node } from '../node.js';
+import { digestOfName, packDigests, unpackDigests } from './name-digests.js';
 import { isNameable, type Namespace } from './namespace.js';
 
 const PARALLEL_HEADS = 128;
@@ -34,6 +35,15 @@ interface Candidate {
   isInDoubt?: boolean;
 }
 
+/** Where a handle is in its directory, for the next server. */
+export interface SavedPosition {
+  start: number;
+  /** Each candidate's name and, if it differs, its entry's. A name that this mount made has a null entry. */
+  window: (string | [string, string | null])[];
+  /** How many pages came before. */
+  passed: number;
+}
+
 export interface DirectoryParts {
   deps: DirectoryHandleDeps;
   names: Namespace;
@@ -52,17 +62,42 @@ export class DirectoryHandle {
   /** The candidates from offset `start` on. */
   private window: Candidate[] = [];
   private start = 0;
+  /** The digests of the names in each earlier page. */
+  passed: string[] = [];
+  private isResumed = false;
   private warned = false;
   /** After one HEAD meets an outage no more are sent, since each would cost a timeout. */
   private metOutage = false;
 
   constructor(
     private readonly parts: DirectoryParts,
+    readonly id: HandleId,
     readonly node: Node,
+    /** Given if the position must be kept for the next server. */
+    private readonly onMoved?: (handle: DirectoryHandle) => void,
   ) {}
 
+  get position(): SavedPosition {
+    const window = this.window.map(({ name, entryName = null }): SavedPosition['window'][0] =>
+      name === entryName ? name : [name, entryName],
+    );
+    return { start: this.start, window, passed: this.passed.length };
+  }
+
+  /** The offsets that the kernel has keep their names. A new listing follows them, less the names already given. */
+  resume({ start, window, passed }: SavedPosition, pageAt: (index: number) => string): void {
+    this.start = start;
+    this.window = window.map((saved) =>
+      typeof saved === 'string'
+        ? { name: saved, entryName: saved }
+        : { name: saved[0], entryName: saved[1] ?? undefined },
+    );
+    this.passed = Array.from({ length: passed }, (_, index) => pageAt(index));
+    this.isResumed = start + window.length > 0;
+  }
+
   async read(request: DirectoryRead): Promise<DirectoryItem[]> {
-    if (request.offset === 0 || request.offset < this.start) this.pages = undefined;
+    if (request.offset === 0 || request.offset < this.start) [this.pages, this.isResumed] = [undefined, false];
     try {
       for (let offset = request.offset; this.node.isLinked && (await this.reach(offset));) {
         const { items, next, unknown } = this.parts.deps.metadataCache.table.batch(() => this.take(offset, request));
@@ -80,16 +115,34 @@ export class DirectoryHandle {
 
   /** Moves the window to the offset. False if the directory ends before it. */
   private async reach(offset: number): Promise<boolean> {
-    if (!this.pages) [this.pages, this.window, this.start] = [this.candidates(), [], 0];
+    if (!this.pages) await this.begin();
     while (offset >= this.start + this.window.length) {
-      const page = await this.pages.next();
+      const page = await this.pages?.next();
       // The pages of a renamed directory would miss what has already been moved.
       if (this.key !== this.node.key) throw new FsError('ESTALE', `${this.key} was renamed while it was being listed`);
-      if (page.done) return false;
+      if (!page || page.done) return false;
+      if (this.onMoved && this.window.length > 0) this.passed.push(packDigests(this.window));
       this.start += this.window.length;
       this.window = page.value;
+      this.onMoved?.(this);
     }
     return true;
+  }
+
+  private async begin(): Promise<void> {
+    this.key = this.node.key;
+    this.metOutage = false;
+    this.since = this.parts.names.horizonIn(this.node);
+    const given = new Set<number>();
+    if (this.isResumed) {
+      for (const page of [...this.passed, packDigests(this.window)])
+        for (const digest of unpackDigests(page)) given.add(digest);
+      await this.describe(this.window);
+    } else {
+      [this.window, this.start, this.passed] = [[], 0, []];
+      this.onMoved?.(this);
+    }
+    this.pages = this.candidates(given);
   }
 
   private take(offset: number, request: DirectoryRead): { items: DirectoryItem[]; next: number; unknown?: Candidate } {
@@ -122,18 +175,16 @@ export class DirectoryHandle {
     return { items, next };
   }
 
-  private async *candidates(): AsyncGenerator<Candidate[], void> {
+  private async *candidates(given: Set<number>): AsyncGenerator<Candidate[], void> {
     const { deps, names } = this.parts;
-    this.key = this.node.key;
-    this.metOutage = false;
-    this.since = names.horizonIn(this.node);
     const local = names.localNames(this.node);
     deps.metadataCache.table.times.noteRead(this.key);
     await deps.prefetcher.directoryOpened(this.key);
     let first = [...DOTS, ...[...local].filter(isNameable)].map((name): Candidate => ({ name }));
     for await (const entryNames of deps.metadataCache.entryNames(this.key, this.since)) {
       const listed = entryNames.flatMap((entryName) => this.candidateFor(entryName));
-      const page = [...first, ...listed.filter(({ name }) => !local.has(name))];
+      const all = [...first, ...listed.filter(({ name }) => !local.has(name))];
+      const page = given.size > 0 ? all.filter(({ name }) => !given.has(digestOfName(name))) : all;
       if (first.length > 0) deps.prefetcher.directoryListed(this.key);
       first = [];
       await this.describe(page);

@@ -5,6 +5,7 @@ import { formatTime, inlineLinkTarget, nanosecondsOf } from '../../store/formats
 import { MiB } from '../../support/units.js';
 import type { Writeback } from '../../writeback/api.js';
 import type { Edits } from '../../writeback/file-state.js';
+import type { Once } from '../api.js';
 import type { Stats } from '../attributes/stat.js';
 import { FsError, quietly } from '../errors.js';
 import type { Reading } from '../files/reading.js';
@@ -36,7 +37,7 @@ export class Linking {
   constructor(private readonly parts: LinkingParts) {}
 
   /** The new node comes with a reference. */
-  async link(source: Node, parent: Node, name: string): Promise<Node> {
+  async link(source: Node, parent: Node, name: string, once?: Once): Promise<Node> {
     const { deps, stats, reading, creation, links } = this.parts;
     if (deps.settings.hardLinks !== 'copy') {
       throw new FsError('EPERM', 'A bucket has no hard links. Mount with --hard-links copy to get a copy instead.');
@@ -44,12 +45,12 @@ export class Linking {
     if (source.isDirectory) throw new FsError('EPERM');
     if (source.file.unlinked) throw new FsError('ENOENT');
     deps.store.guard?.check('read', source.key);
-    await reading.verify(source, 'write');
+    if (!once?.earlier) await reading.verify(source, 'write');
 
     const { mode, uid, gid, rdev, mtime } = stats.of(source);
     const xattr = source.file.metadata?.xattr;
     const edits = { ctime: formatTime(nanosecondsOf(Date.now())), mtime: formatTime(mtime), ...(xattr && { xattr }) };
-    const wanted = { mode, caller: { uid, gid }, rdev, claims: true, carried: edits };
+    const wanted = { mode, caller: { uid, gid }, rdev, claims: true, carried: edits, once };
     const copy = await creation.wholeFile(parent, name, wanted, (node) => this.fill(node, source, edits));
     links.add(source, copy);
     return copy;

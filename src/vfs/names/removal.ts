@@ -5,6 +5,7 @@ import type { Driver, ObjectInfo } from '../../store/driver.js';
 import type { Locks } from '../../support/locks.js';
 import { type Ticket, type Writeback } from '../../writeback/api.js';
 import type { FileState } from '../../writeback/file-state.js';
+import type { Once } from '../api.js';
 import type { Stats } from '../attributes/stat.js';
 import { FsError, quietly } from '../errors.js';
 import type { Reading } from '../files/reading.js';
@@ -34,12 +35,13 @@ export class Removal {
     private readonly stats: Stats,
   ) {}
 
-  unlink(parent: Node, name: string): Promise<void> {
+  unlink(parent: Node, name: string, once?: Once): Promise<void> {
     return this.remove(parent, name, async (node) => {
       if (node.isDirectory) throw new FsError('EISDIR');
       requireExpendable(this.deps.writeback, node.file);
       return this.reading.withoutOrigin(node.file, () => {
         if (!node.isLinked) return undefined;
+        once?.note({ keys: [node.key] });
         const tickets = this.vacate(node.file);
         this.left(parent, node);
         this.retire(node);
@@ -48,13 +50,14 @@ export class Removal {
     });
   }
 
-  rmdir(parent: Node, name: string): Promise<void> {
+  rmdir(parent: Node, name: string, once?: Once): Promise<void> {
     return this.remove(parent, name, async (node) => {
       if (!node.isDirectory) throw new FsError('ENOTDIR');
       const { key } = node;
       const oldMarkers = await this.oldMarkersOf(node);
       await this.requireEmpty(node);
       if (!node.isLinked || node.key !== key) return undefined;
+      once?.note({ keys: [key] });
       const marker = this.deps.metadataCache.entryAt(key)?.object ?? null;
       const tickets = [this.deps.writeback.delete(key, marker), ...this.deleteAll(oldMarkers)];
       this.left(parent, node);

@@ -5,6 +5,8 @@ import path from 'node:path';
 import { lockFile, type FileLock } from '../../support/file-lock.js';
 import { NO_LOG, type Log } from '../../support/log.js';
 import { isCorruption, sqliteCode } from '../../support/sqlite.js';
+import { StateLog } from '../../support/state-log.js';
+import { UserError } from '../../support/user-error.js';
 import { newRescueName, rescueDirectory } from '../rescue.js';
 import { stagedIn } from '../staging/staging.js';
 import { Journal, type JournalContents } from './journal.js';
@@ -50,11 +52,25 @@ function isDamage(error: unknown): boolean {
   return isCorruption(error) || error instanceof SyntaxError;
 }
 
-/** Undefined if a daemon holds it. */
-function tryOpen(stateDir: string, number: number, log: Log): ClaimedJournal | undefined {
+/** A supervisor keeps this file locked, so that no other mount takes the journal between two of its servers. */
+export function reservationOf(journalDirectory: string): string {
+  return path.join(journalDirectory, 'supervisor.lock');
+}
+
+function isReserved(directory: string): boolean {
+  if (!fs.existsSync(reservationOf(directory))) return false;
+  const lock = lockFile(reservationOf(directory), 0);
+  lock?.release();
+  return !lock;
+}
+
+/** Undefined if a daemon holds it. `resumed` is the state of the mount that has reserved it. */
+function tryOpen(stateDir: string, number: number, log: Log, resumed?: StateLog): ClaimedJournal | undefined {
+  if (!resumed && isReserved(directoryOf(stateDir, number))) return undefined;
   let journal: Journal | undefined;
   try {
     journal = new Journal(directoryOf(stateDir, number), log);
+    if (resumed) journal.share(resumed);
     return { number, journal, contents: journal.read() };
   } catch (error) {
     journal?.close();
@@ -121,6 +137,13 @@ export function abandonedJournals(stateDir: string, own?: number): AbandonedJour
   return withSurveyLock(stateDir, () => others.map(look)).filter(({ keys }) => keys.length > 0);
 }
 
+function reclaim(stateDir: string, state: StateLog, log: Log): ClaimedJournal {
+  const number = state.fact('journal') as number;
+  const claim = withSurveyLock(stateDir, () => tryOpen(stateDir, number, log, state));
+  if (claim) return claim;
+  throw new UserError(`Another process has taken the journal in ${directoryOf(stateDir, number)}`);
+}
+
 /**
  * Takes a journal that no daemon holds. A writable mount takes one with work left in it, and first the one that was
  * left at its own mount point.
@@ -128,7 +151,9 @@ export function abandonedJournals(stateDir: string, own?: number): AbandonedJour
 export function claimJournal(
   { stateDir, readOnly, mountPoint }: { stateDir: string; readOnly: boolean; mountPoint?: string },
   log: Log,
+  state = new StateLog(),
 ): ClaimedJournal {
+  if (state.isResumed) return reclaim(stateDir, state, log);
   fs.mkdirSync(stateDir, { recursive: true, mode: 0o700 });
   const free: ClaimedJournal[] = [];
   function choose(): ClaimedJournal | undefined {
@@ -145,6 +170,8 @@ export function claimJournal(
         if (claim) free.push(claim);
         if (number >= highest) chosen = choose();
       }
+      state.noteFact('journal', chosen.number);
+      chosen.journal.share(state);
       if (mountPoint !== undefined) chosen.journal.noteMountPoint(mountPoint);
       return chosen;
     } finally {

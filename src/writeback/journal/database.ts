@@ -7,6 +7,7 @@ import { BALLAST_SIZE, dropBallast, keepBallast } from '../../support/ballast.js
 import { leavesReserve, syncPath } from '../../support/disk.js';
 import { isOutOfSpace, openSqlite } from '../../support/sqlite.js';
 import { UserError } from '../../support/user-error.js';
+import { STATEMENTS, type Statement } from './statements.js';
 
 /** What each format adds to the one before. */
 const MIGRATIONS = [
@@ -19,6 +20,16 @@ const MIGRATIONS = [
   // An earlier release would put merged appends at the wrong offset.
   '/* A record may have `appends`. */',
 ];
+
+const TABLES = ['changes', 'drafts', 'uploads', 'layers', 'failures', 'facts'];
+
+/** A table that the file's format does not have yet has no rows. */
+function rowsIn(db: Database.Database, table: string): object[] {
+  const exists = db.prepare('SELECT 1 FROM sqlite_master WHERE name = ?').get(table);
+  return exists ? db.prepare<[], object>(`SELECT * FROM ${table}`).all() : [];
+}
+
+const tablesIn = (db: Database.Database) => new Map(TABLES.map((table) => [table, rowsIn(db, table)]));
 
 export class JournalFile {
   private readonly db: Database.Database;
@@ -56,21 +67,24 @@ export class JournalFile {
     return this.db.open;
   }
 
-  /** A table that the file's format does not have yet has no rows. */
-  rows<Row>(table: string): Row[] {
-    const exists = this.db.prepare('SELECT 1 FROM sqlite_master WHERE name = ?').get(table);
-    return exists ? this.db.prepare<[], Row>(`SELECT * FROM ${table}`).all() : [];
+  /** The rows of each table, as they will be once the statements are committed. It needs no free space. */
+  tables(uncommitted: Statement[]): Map<string, object[]> {
+    const tables = tablesIn(this.db);
+    if (uncommitted.length === 0) return tables;
+    const copy = openSqlite(':memory:').exec(MIGRATIONS.join(''));
+    for (const [table, rows] of tables) {
+      for (const values of rows.map((row) => Object.values(row) as unknown[])) {
+        copy.prepare(`INSERT INTO ${table} VALUES (${values.map(() => '?').join()})`).run(values);
+      }
+    }
+    for (const [name, ...values] of uncommitted) copy.prepare(STATEMENTS[name]).run(values);
+    const result = tablesIn(copy);
+    copy.close();
+    return result;
   }
 
-  /** For use within `transact`. */
-  run(sql: string, ...values: (string | null)[]): void {
-    const statement = this.statements.get(sql) ?? this.db.prepare(sql);
-    this.statements.set(sql, statement);
-    statement.run(...values);
-  }
-
-  /** The result survives a kill, and after `sync` a power cut. `work` may be run twice. */
-  transact(work: () => void): void {
+  /** The result survives a kill, and after `sync` a power cut. */
+  transact(work: Statement[]): void {
     try {
       this.tryTransaction(work);
     } catch (error) {
@@ -108,7 +122,13 @@ export class JournalFile {
     if (isNew) this.db.pragma('journal_mode = DELETE');
   }
 
-  private tryTransaction(work: () => void): void {
+  private run(sql: string, ...values: string[]): void {
+    const statement = this.statements.get(sql) ?? this.db.prepare(sql);
+    this.statements.set(sql, statement);
+    statement.run(...values);
+  }
+
+  private tryTransaction(work: Statement[]): void {
     if (!this.isMigrated) {
       this.db.pragma('journal_mode = WAL');
       const due = MIGRATIONS.slice(this.version).join('');
@@ -117,7 +137,7 @@ export class JournalFile {
     }
     this.run('BEGIN');
     try {
-      work();
+      for (const [name, ...values] of work) this.run(STATEMENTS[name], ...values);
       this.run('COMMIT');
     } finally {
       if (this.db.inTransaction) this.run('ROLLBACK');

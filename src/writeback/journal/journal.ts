@@ -2,10 +2,12 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { MultipartUpload } from '../../store/driver.js';
 import type { Log } from '../../support/log.js';
+import { StateLog, type Table } from '../../support/state-log.js';
 import type { Change, ChangeRecord } from '../queue/change.js';
 import type { DirtySegment, SegmentRecord } from '../staging/dirty-segment.js';
 import { JournalFile } from './database.js';
 import type { FailureRecord } from './failure-record.js';
+import type { Statement } from './statements.js';
 
 const LATE_SYNC = 20;
 
@@ -20,12 +22,22 @@ export interface JournalContents {
   mountPoint: string | undefined;
 }
 
-/** Notes are gathered in memory and written by `commit`, in one transaction, so that a rename is never half recorded. */
+type Note = [row: string, statement: Statement];
+
+/**
+ * Notes are gathered in memory and written by `commit`, in one transaction, so that a rename is never half recorded.
+ * They pass through the state log first, so the next server finds the journal as of the same moment as all else.
+ */
 export class Journal {
   private readonly file: JournalFile;
+  /** Those that have yet to be made into notes. */
   private readonly changes = new Map<string, Change | undefined>();
-  /** The statement that is due for each row of the other tables. */
-  private readonly notes = new Map<string, Parameters<JournalFile['run']>>();
+  /** The statement that is due for each row. */
+  private readonly notes = new Map<string, Statement>();
+  /** The segments that each change's note names. Undefined for a change that has ended. */
+  private readonly noted = new Map<string, readonly DirtySegment[] | undefined>();
+  private state = new StateLog();
+  private saved: Table<Note, Statement> | undefined;
   /** The segments that each committed record names. A staging file must outlive the last record that needs it. */
   private readonly held = new Map<string, readonly DirtySegment[]>();
   private readonly recorded = new WeakSet<DirtySegment>();
@@ -42,9 +54,20 @@ export class Journal {
     this.file = new JournalFile(directory);
   }
 
+  /** Takes over what the last server had noted and not committed. */
+  share(state: StateLog): void {
+    this.state = state;
+    const all = () => this.notes;
+    this.saved = state.table<Note, Statement>('journal', { keyOf: ([row]) => row, rowOf: ([, note]) => note, all });
+    for (const [row, statement] of this.saved.restored) this.notes.set(String(row), statement);
+    state.beforeCheckpoint(() => this.noteChanges());
+    this.commit();
+  }
+
   /** Throws a `SyntaxError` if a record makes no sense. */
   read(): JournalContents {
-    const { file } = this;
+    const tables = this.file.tables([...this.notes.values()]);
+    const file = { rows: <Row>(table: string) => tables.get(table) as Row[] };
     const segments: JournalContents['segments'] = new Map();
     for (const { id, record } of file.rows<{ id: string; record: string | null }>('layers')) {
       segments.set(id, record === null ? null : (JSON.parse(record) as SegmentRecord));
@@ -71,55 +94,46 @@ export class Journal {
 
   /** Names the file that an unflushed segment belongs to. A segment that belongs to none is not worth recovering. */
   noteDraft(segment: string, key: string | undefined): void {
-    if (key !== undefined) {
-      this.notes.set(`draft ${segment}`, ['INSERT OR REPLACE INTO drafts VALUES (?, ?)', segment, key]);
-      return;
-    }
-    this.notes.set(`draft ${segment}`, ['DELETE FROM drafts WHERE layer = ?', segment]);
-    this.notes.set(`layer ${segment}`, ['INSERT OR IGNORE INTO layers VALUES (?, NULL)', segment]);
+    this.note(`draft ${segment}`, key === undefined ? ['noDraft', segment] : ['draft', segment, key]);
+    if (key === undefined) this.note(`layer ${segment}`, ['bareLayer', segment]);
   }
 
   /** The segment's staging file is gone. */
   forgetSegment(segment: string): void {
-    this.notes.set(`layer ${segment}`, ['DELETE FROM layers WHERE id = ?', segment]);
+    this.note(`layer ${segment}`, ['noLayer', segment]);
     this.syncSoon();
   }
 
   noteUpload({ id, key }: MultipartUpload, open: boolean): void {
-    const sql = open ? 'INSERT OR REPLACE INTO uploads VALUES (?, ?)' : 'DELETE FROM uploads WHERE id = ? AND key = ?';
-    this.notes.set(`upload ${id} ${key}`, [sql, id, key]);
+    this.note(`upload ${id} ${key}`, [open ? 'upload' : 'noUpload', id, key]);
   }
 
   noteFailure(id: string, record: FailureRecord | undefined): void {
-    if (record)
-      this.notes.set(`failure ${id}`, ['INSERT OR REPLACE INTO failures VALUES (?, ?)', id, JSON.stringify(record)]);
-    else this.notes.set(`failure ${id}`, ['DELETE FROM failures WHERE id = ?', id]);
+    this.note(`failure ${id}`, record ? ['failure', id, JSON.stringify(record)] : ['noFailure', id]);
   }
 
   noteMountPoint(directory: string): void {
-    this.notes.set('mount point', [`INSERT OR REPLACE INTO facts VALUES ('mountPoint', ?)`, directory]);
+    this.note('mount point', ['fact', 'mountPoint', directory]);
   }
 
   /** Makes the notes survive a kill. False if they could not be written: they are kept for the next commit. */
   commit(): boolean {
     if (!this.file.isOpen) return false;
     if (this.changes.size + this.notes.size === 0) return true;
+    this.noteChanges();
+    this.state.checkpoint();
     try {
-      this.file.transact(() => this.write());
+      this.file.transact([...this.notes.values()]);
     } catch (error) {
       this.complain(error);
       // Release the staging files of finished changes anyway: that frees space, and stops a replay from sending them.
-      for (const [key, change] of this.changes) if (!change) this.hold(key, []);
+      for (const [key, segments] of this.noted) if (!segments) this.hold(key, []);
       return false;
     }
-    const changes = [...this.changes];
-    this.changes.clear();
+    for (const row of this.notes.keys()) this.saved?.remove(row);
     this.notes.clear();
-    for (const [key, change] of changes) {
-      const segments = change?.file?.sealed ?? [];
-      for (const segment of segments) this.recorded.add(segment);
-      this.hold(key, segments);
-    }
+    for (const [key, segments = []] of this.noted) this.hold(key, segments);
+    this.noted.clear();
     this.failing = this.isSynced = false;
     return true;
   }
@@ -157,17 +171,24 @@ export class Journal {
     this.file.close();
   }
 
-  private write(): void {
-    const { file } = this;
-    for (const note of this.notes.values()) file.run(...note);
+  private note(row: string, statement: Statement): void {
+    this.notes.set(row, statement);
+    this.saved?.save([row, statement]);
+  }
+
+  private noteChanges(): void {
+    if (this.changes.size === 0) return;
     for (const [key, change] of this.changes) {
-      if (change) file.run('INSERT OR REPLACE INTO changes VALUES (?, ?)', key, JSON.stringify(change.toRecord()));
-      else file.run('DELETE FROM changes WHERE key = ?', key);
-      for (const segment of change?.file?.sealed ?? []) {
+      this.note(`change ${key}`, change ? ['change', key, JSON.stringify(change.toRecord())] : ['noChange', key]);
+      const segments = change && (change.file?.sealed ?? []);
+      this.noted.set(key, segments);
+      for (const segment of segments ?? []) {
         if (this.recorded.has(segment)) continue;
-        file.run('INSERT OR REPLACE INTO layers VALUES (?, ?)', segment.id, JSON.stringify(segment.toRecord()));
+        this.recorded.add(segment);
+        this.note(`layer ${segment.id}`, ['layer', segment.id, JSON.stringify(segment.toRecord())]);
       }
     }
+    this.changes.clear();
   }
 
   private hold(key: string, segments: readonly DirtySegment[]): void {

@@ -13,6 +13,17 @@ export interface SegmentRecord {
   checksum: number;
 }
 
+/** A segment that may still change, as one server leaves it for the next. */
+export interface SavedSegment extends Omit<SegmentRecord, 'checksum'> {
+  missed: readonly Span[];
+}
+
+/** Hears of each change to a segment, in the step that makes it. */
+export interface SegmentObserver {
+  wrote(segment: DirtySegment, span: Span): void;
+  changed(segment: DirtySegment): void;
+}
+
 /** An upload that started before the segment was whole, and must hear of what changes under it. */
 export interface SegmentWatcher {
   changed(span: Span): void;
@@ -32,7 +43,7 @@ export class DirtySegment {
   floor: number;
   readonly ranges: RangeSet;
   /** The ranges of failed writes that have not been overwritten since. */
-  private readonly missed = new RangeSet();
+  private readonly missed: RangeSet;
   /** Kept up to date while writes are sequential. Otherwise undefined until `computeChecksum`. */
   private checksum: number | undefined;
   private holders = 1;
@@ -41,11 +52,13 @@ export class DirtySegment {
 
   constructor(
     readonly file: StagingFile,
-    record: SegmentRecord,
+    record: Omit<SegmentRecord, 'checksum'> & Partial<SegmentRecord & SavedSegment>,
+    private readonly observer: SegmentObserver,
     private readonly onUnused: () => void,
   ) {
     ({ id: this.id, size: this.size, floor: this.floor, checksum: this.checksum } = record);
     this.ranges = new RangeSet([...record.ranges]);
+    this.missed = new RangeSet([...(record.missed ?? [])]);
   }
 
   /** Whether some bytes within the file are not the ones that their writer meant. */
@@ -53,7 +66,8 @@ export class DirtySegment {
     return (this.missed.spans[0]?.[0] ?? Infinity) < this.size;
   }
 
-  async write(offset: number, data: Uint8Array): Promise<void> {
+  /** `onWritten` is called in the step in which the bytes become part of the segment. */
+  async write(offset: number, data: Uint8Array, onWritten?: () => void): Promise<void> {
     const end = offset + data.length;
     const before = offset >= this.ranges.end ? this.checksum : undefined;
     this.checksum = undefined;
@@ -68,10 +82,13 @@ export class DirtySegment {
     this.ranges.add(offset, end);
     this.missed.remove(offset, end);
     this.size = Math.max(this.size, end);
+    this.observer.wrote(this, [offset, end]);
+    onWritten?.();
   }
 
   noteFailedWrite([start, end]: Span): void {
     this.missed.add(start, end);
+    this.observer.changed(this);
   }
 
   truncate(size: number): void {
@@ -81,6 +98,7 @@ export class DirtySegment {
     this.watcher?.changed([size, Infinity]);
     this.size = size;
     this.floor = Math.min(this.floor, size);
+    this.observer.changed(this);
   }
 
   /**
@@ -97,6 +115,7 @@ export class DirtySegment {
       await this.write(start, bytes);
     }
     this.floor = Math.min(this.floor, beneath.floor);
+    this.observer.changed(this);
   }
 
   checkInvariants(): void {
@@ -115,6 +134,10 @@ export class DirtySegment {
 
   toRecord(): SegmentRecord {
     return { id: this.id, size: this.size, floor: this.floor, ranges: this.ranges.spans, checksum: this.checksum ?? 0 };
+  }
+
+  toSaved(): SavedSegment {
+    return { id: this.id, size: this.size, floor: this.floor, ranges: this.ranges.spans, missed: this.missed.spans };
   }
 
   retain(): void {

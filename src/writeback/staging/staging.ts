@@ -2,10 +2,12 @@ import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { leavesReserve } from '../../support/disk.js';
+import type { StateLog } from '../../support/state-log.js';
 
 import { MiB } from '../../support/units.js';
 import type { Journal } from '../journal/journal.js';
-import { DirtySegment, type SegmentRecord } from './dirty-segment.js';
+import { DirtySegment, type SavedSegment, type SegmentRecord } from './dirty-segment.js';
+import { SavedSegments } from './saved-segments.js';
 import { StagingFile } from './staging-file.js';
 
 /** Kept free for the journal, which shares the disk and must be able to record that staged bytes have left. */
@@ -24,18 +26,51 @@ export class Staging {
   private readonly directory: string;
   private readonly removals = new Set<Promise<void>>();
 
-  constructor(private readonly journal: Journal) {
+  private readonly live = new Map<string, DirtySegment>();
+  private readonly saved: SavedSegments;
+
+  constructor(
+    private readonly journal: Journal,
+    private readonly state: StateLog,
+  ) {
+    this.saved = new SavedSegments(state, () => this.live.values());
     this.directory = directoryIn(journal.directory);
     fs.mkdirSync(this.directory, { recursive: true, mode: 0o700 });
   }
 
   /** A segment that changes nothing yet in a file of this size. */
   newSegment(size: number): DirtySegment {
-    return this.segmentOf({ id: randomUUID(), size, floor: size, ranges: [], checksum: 0 }, false);
+    const segment = this.segmentOf({ id: randomUUID(), size, floor: size, ranges: [], checksum: 0 }, false);
+    this.saved.changed(segment);
+    return segment;
   }
 
-  restoreSegment(record: SegmentRecord): DirtySegment {
-    return this.segmentOf(record, record.ranges.length > 0);
+  /** Each call takes a hold on the one segment that has the record's id. */
+  restoreSegment(record: SegmentRecord | SavedSegment): DirtySegment {
+    const known = this.live.get(record.id);
+    known?.retain();
+    return known ?? this.segmentOf(record, record.ranges.length > 0 || fs.existsSync(this.pathOf(record.id)));
+  }
+
+  /** Whether the last server's segment still has its bytes. The journal has the `sealed` record, if there is one. */
+  canResume(id: string, sealed: SegmentRecord | null | undefined): boolean {
+    const record = sealed ?? this.saved.restored.get(id);
+    const size = fs.statSync(this.pathOf(id), { throwIfNoEntry: false })?.size ?? 0;
+    return record !== undefined && size >= (record.ranges.at(-1)?.[1] ?? 0);
+  }
+
+  resumeSegment(id: string, sealed: SegmentRecord | null | undefined): DirtySegment {
+    const record = sealed ?? this.saved.restored.get(id);
+    if (!record) throw new Error(`the segment ${id} has no record`);
+    return this.restoreSegment(record);
+  }
+
+  isInUse(id: string): boolean {
+    return this.live.has(id);
+  }
+
+  finishRestoring(): void {
+    this.saved.restored.clear();
   }
 
   pathOf(id: string): string {
@@ -56,14 +91,23 @@ export class Staging {
   /** The journal accounts for the file until it is gone, so that a crash leaves none of unknown origin. */
   remove(id: string): void {
     const forget = () => this.journal.forgetSegment(id);
-    const removal = fs.promises
-      .unlink(this.pathOf(id))
+    this.live.delete(id);
+    this.saved.remove(id);
+    // The step that let go of the segment must be over, and in the state log, before its bytes are.
+    const removal = Promise.resolve()
+      .then(() => {
+        this.state.checkpoint();
+        return fs.promises.unlink(this.pathOf(id));
+      })
       .then(forget, (error: unknown) => ((error as NodeJS.ErrnoException).code === 'ENOENT' ? forget() : undefined))
       .finally(() => this.removals.delete(removal));
     this.removals.add(removal);
   }
 
-  private segmentOf(record: SegmentRecord, exists: boolean): DirtySegment {
-    return new DirtySegment(new StagingFile(this.pathOf(record.id), exists), record, () => this.remove(record.id));
+  private segmentOf(record: SegmentRecord | SavedSegment, exists: boolean): DirtySegment {
+    const file = new StagingFile(this.pathOf(record.id), exists);
+    const segment = new DirtySegment(file, record, this.saved, () => this.remove(record.id));
+    this.live.set(record.id, segment);
+    return segment;
   }
 }

@@ -42,9 +42,9 @@ export class StagingWriter {
   }
 
   /** Writes at the end, wherever that is by the time that the bytes are sent. */
-  append(file: FileState, data: Uint8Array): Promise<void> {
+  append(file: FileState, data: Uint8Array, onWritten?: () => void): Promise<void> {
     if (!file.failure) file.beginAppends();
-    return this.writeDraft(file, file.stagedSize, data);
+    return this.writeDraft(file, file.stagedSize, data, onWritten);
   }
 
   truncate(file: FileState, size: number): void {
@@ -149,13 +149,13 @@ export class StagingWriter {
     }
   }
 
-  private async writeDraft(file: FileState, offset: number, data: Uint8Array): Promise<void> {
+  private async writeDraft(file: FileState, offset: number, data: Uint8Array, onWritten?: () => void): Promise<void> {
     const draft = this.draftOf(file);
     try {
       await this.makeRoom(data.length);
       if (file.failure) throw file.failure;
       if (!draft.file.exists) this.journalSegment(draft, file.unlinked ? undefined : file.key);
-      await draft.write(offset, data);
+      await draft.write(offset, data, onWritten);
     } catch (error) {
       draft.noteFailedWrite([offset, offset + data.length]);
       throw error;

@@ -1,7 +1,7 @@
 // One seeded run of the reference model, on any store.
 import { afterAll, beforeAll, vi } from 'vitest';
 import { seededRandom } from '../../support/model-s3/random.js';
-import { Client } from '../client.js';
+import { Client as PlainClient } from '../client.js';
 import { roughStore } from './rough-store.js';
 import { World } from './world.js';
 
@@ -36,7 +36,7 @@ export function fastClock() {
 }
 
 /** `open(pick, random)` gives the `store`, and may give `disturb(world)` for before each step and a last check, `finish`. */
-export async function runModel(seed, open, { clock = {}, settings: fixed } = {}) {
+export async function runModel(seed, open, { clock = {}, settings: fixed, Client = PlainClient } = {}) {
   const random = seededRandom(seed);
   const pick = (choices) => choices[Math.floor(random() * choices.length)];
   const { store, disturb, finish } = open(pick, random);
