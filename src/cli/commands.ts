@@ -5,6 +5,7 @@ import { syncCommand, unmountCommand } from './drain.js';
 import { mountCommand } from './mount.js';
 import { OBJECT_COMMANDS } from './objects/index.js';
 import { refreshCommand, warmCommand } from './operations/cache.js';
+import { restartCommand } from './operations/restart.js';
 import { statusCommand } from './operations/status.js';
 import { serveCommand } from './serve/index.js';
 import { completionCommand } from './shell/index.js';
@@ -15,6 +16,7 @@ export const COMMANDS: Command[] = [
   unmountCommand,
   syncCommand,
   statusCommand,
+  restartCommand,
   refreshCommand,
   warmCommand,
   doctorCommand,

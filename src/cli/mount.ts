@@ -12,11 +12,11 @@ import { complain, say } from './output.js';
 
 async function start(plan: MountPlan): Promise<number> {
   if (plan.options.foreground || !plan.logFile) {
-    const [{ serve }, { notifyReady }] = await Promise.all([
-      import('../daemon/serve.js'),
+    const [{ runDaemon }, { notifyReady }] = await Promise.all([
+      import('../daemon/run.js'),
       import('../daemon/notify.js'),
     ]);
-    return serve(plan, notifyReady);
+    return runDaemon(plan, notifyReady);
   }
   const warning = await warningOfHiddenFiles(plan.directory);
   const { label, pid } = await launchDaemon(plan, plan.logFile);

@@ -124,6 +124,11 @@ const CONSISTENCY_OPTIONS = {
 
 const DAEMON_OPTIONS = {
   foreground: { kind: toggle, default: 'off', summary: 'Stay until unmounted, and log to standard error' },
+  supervise: {
+    kind: toggle,
+    default: 'on',
+    summary: 'Restart the server if it dies, so that programs only pause. --no-supervise turns that off',
+  },
   memory: {
     kind: size({ least: '16MiB' }),
     default: { shown: '512MiB, less under a cgroup limit', get: () => defaultMemory(process.constrainedMemory()) },

@@ -5,8 +5,9 @@ import { dirname } from 'node:path';
 import { isAutomountPoint } from '../fuse/mount-table.js';
 import { platform } from '../fuse/platform/index.js';
 import { UserError } from '../support/user-error.js';
+import { THIS_PROGRAM } from './environment.js';
 import { errorOf, type Failure } from './failure.js';
-import type { Loan } from './lent-credentials.js';
+import type { Loan } from './loans.js';
 import { openLogFile } from './log-file.js';
 import { descriptorOf } from './paths.js';
 import type { MountPlan } from './plan.js';
@@ -14,6 +15,12 @@ import type { MountPlan } from './plan.js';
 export interface Ready {
   pid: number;
   label: string;
+}
+
+export interface Orders {
+  plan: MountPlan;
+  /** The mount is to end, as after SIGTERM, when the process that made it does. */
+  endsWithParent?: boolean;
 }
 
 export type StartMessage = { ready: Ready } | { failure: Failure };
@@ -47,11 +54,11 @@ async function isAutomounted({ directory }: MountPlan): Promise<boolean> {
 export async function launchDaemon(
   plan: MountPlan,
   logFile: string,
-  onFork?: (daemon: ChildProcess) => void,
+  { onFork, endsWithParent }: { onFork?: (daemon: ChildProcess) => void; endsWithParent?: boolean } = {},
 ): Promise<Ready> {
   const detached = !(await isAutomounted(plan));
   const log = openLogFile(logFile);
-  const daemon = fork(new URL('../../bin/daemon.js', import.meta.url), {
+  const daemon = fork(THIS_PROGRAM.script, {
     detached,
     // Do not inherit Node flags: a program that uses the library may run with --inspect or -e.
     execArgv: [],
@@ -76,6 +83,6 @@ export async function launchDaemon(
       daemon.unref();
       daemon.channel?.unref();
     });
-    daemon.send(plan);
+    daemon.send({ plan, endsWithParent } satisfies Orders);
   });
 }

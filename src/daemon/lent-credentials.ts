@@ -7,30 +7,15 @@ import { RENEW_BEFORE_MS, RENEWAL_PAUSE_MS } from '../drivers/renewable.js';
 import { callForCredentials, expiryOf, type Fields } from '../drivers/supplied.js';
 import { deferred, ignore } from '../support/promises.js';
 import { UserError } from '../support/user-error.js';
+import { isLoan, mapCredentials, type Loan } from './loans.js';
 import type { MountPlan } from './plan.js';
 
 const ANSWER_TIMEOUT_MS = 2000;
 /** Node's timers overflow beyond this. */
 const MAX_DELAY_MS = 2 ** 31 - 1;
 
-/** Stands for a function in the plan, and is each later answer too. From the daemon, with no fields, it asks for one. */
-export interface Loan {
-  loan: number;
-  fields?: Fields;
-}
-
-const isLoan = (value: unknown): value is Loan => typeof value === 'object' && value !== null && 'loan' in value;
-
-/** A copy of plain data in which each value at the key `credentials` is replaced. */
-function mapCredentials<T>(value: T, replace: (credentials: unknown) => unknown): T {
-  if (Array.isArray(value)) return value.map((item: unknown) => mapCredentials(item, replace)) as T;
-  if (typeof value !== 'object' || value === null) return value;
-  const entries = Object.entries(value as Fields).map(([key, inner]) => [
-    key,
-    key === 'credentials' && inner ? replace(inner) : mapCredentials(inner, replace),
-  ]);
-  return Object.fromEntries(entries) as T;
-}
+/** The loan that each borrowed function stands for, with its latest answer. */
+const borrowed = new WeakMap<object, Loan>();
 
 /** Through JSON, since the channel cannot carry a field that is a function. */
 async function answerOf(supply: CredentialsFunction): Promise<Fields> {
@@ -77,33 +62,42 @@ export async function lendCredentials(plan: MountPlan) {
 }
 
 /** Gives the last answer if the program is slow, or has ended, so that the daemon can still drain. */
-function borrow({ loan, fields }: Loan): CredentialsFunction {
+function borrow(latest: Loan): CredentialsFunction {
+  const { loan } = latest;
   let isUnread = true;
   let answered = deferred();
   process.on('message', (message) => {
     if (!isLoan(message) || message.loan !== loan) return;
-    ({ fields } = message);
+    // A supervisor whose program has ended answers with no fields.
+    latest.fields = message.fields ?? latest.fields;
     isUnread = true;
     answered.resolve();
     answered = deferred();
   });
-  return async () => {
+  const supply = async () => {
     if (!isUnread && process.connected) {
       process.send?.({ loan } satisfies Loan, ignore);
       await Promise.race([answered.promise, sleep(ANSWER_TIMEOUT_MS)]);
     }
     isUnread = false;
-    return fields;
+    return latest.fields;
   };
+  borrowed.set(supply, latest);
+  return supply;
+}
+
+/** The reverse of `borrowCredentials`. */
+export function withLoans(plan: MountPlan): MountPlan {
+  return mapCredentials(plan, (credentials) => borrowed.get(credentials as object) ?? credentials);
 }
 
 /** In the daemon: gives the plan its functions back. */
 export function borrowCredentials(plan: MountPlan): MountPlan {
-  const borrowed = new Map<number, CredentialsFunction>();
-  return mapCredentials(plan, (credentials) => {
-    const loan = credentials as Loan;
-    if (!borrowed.has(loan.loan)) borrowed.set(loan.loan, borrow(loan));
-    return borrowed.get(loan.loan);
+  const functions = new Map<number, CredentialsFunction>();
+  return mapCredentials(plan, (loan) => {
+    if (!isLoan(loan)) return loan;
+    if (!functions.has(loan.loan)) functions.set(loan.loan, borrow(loan));
+    return functions.get(loan.loan);
   });
 }
 

@@ -1,9 +1,8 @@
-// The entry point of a detached daemon: see launch.ts.
+// The entry point of a detached daemon (see launch.ts), and of each server that a supervisor starts.
 import { failureOf } from './failure.js';
-import type { StartMessage } from './launch.js';
-import { borrowCredentials } from './lent-credentials.js';
-import type { MountPlan } from './plan.js';
-import { serve } from './serve.js';
+import type { Orders, StartMessage } from './launch.js';
+import { runDaemon } from './run.js';
+import type { Briefing, Turn } from './supervisor/protocol.js';
 
 function tellParent(message: StartMessage): Promise<unknown> {
   return new Promise((resolve) => process.send?.(message, resolve));
@@ -14,12 +13,12 @@ function giveUp(): void {
   process.kill(process.pid, 'SIGTERM');
 }
 
-async function main(plan: MountPlan): Promise<number> {
+async function detached({ plan, endsWithParent }: Orders): Promise<number> {
   if (!process.connected) giveUp();
   process.once('disconnect', giveUp);
   try {
-    return await serve(borrowCredentials(plan), (label) => {
-      process.off('disconnect', giveUp);
+    return await runDaemon(plan, (label) => {
+      if (!endsWithParent) process.off('disconnect', giveUp);
       void tellParent({ ready: { pid: process.pid, label } });
     });
   } catch (error) {
@@ -28,6 +27,12 @@ async function main(plan: MountPlan): Promise<number> {
   }
 }
 
+async function main(first: Orders | { briefing: Briefing; turn?: Turn }): Promise<number> {
+  if (!('briefing' in first)) return detached(first);
+  const { runServer } = await import('./supervisor/server.js');
+  return runServer(first.briefing, first.turn);
+}
+
 // If the event loop runs dry, the daemon has not finished. The bundle is CommonJS, so there is no top-level await.
 process.exitCode = 1;
-process.once('message', (plan) => void main(plan as MountPlan).then((code) => process.exit(code)));
+process.once('message', (first) => void main(first as Orders).then((code) => process.exit(code)));

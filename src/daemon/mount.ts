@@ -8,12 +8,15 @@ import { deferred, ignore } from '../support/promises.js';
 import { UserError } from '../support/user-error.js';
 import { openVolume } from '../vfs/index.js';
 import type { Backlog, Problem, SyncReport, Volume, VolumeEvent, WarmProgress } from '../vfs/volume-api.js';
+import { reservationOf } from '../writeback/journal/claim.js';
 import { failureOf } from './failure.js';
 import { programOf } from './monitoring/programs.js';
-import type { Conflict, MountStatus } from './monitoring/status.js';
+import { NO_RESTARTS, type Conflict, type MountStatus } from './monitoring/status.js';
 import { Traffic } from './monitoring/traffic.js';
 import { descriptorOf } from './paths.js';
 import type { PreparedMount } from './prepare.js';
+import type { SupervisorLink } from './supervisor/link.js';
+import type { Program } from './supervisor/protocol.js';
 
 /** The kernel ends the connection at once, unless a bind mount, another namespace or a lazy unmount keeps it in use. */
 const RELEASE_TIMEOUT = 10_000;
@@ -22,7 +25,7 @@ const CONFLICTS_SHOWN = 10;
 export class Mount {
   /** Resolves after any unmount, once the drain has ended and the journal is unlocked. */
   readonly finished: Promise<SyncReport>;
-  private readonly since = new Date();
+  private readonly since = new Date().toISOString();
   private readonly released = deferred();
   private readonly listeners = new Set<(event: VolumeEvent) => void>();
   private readonly givingUp = new AbortController();
@@ -33,20 +36,26 @@ export class Mount {
   private detaching: Promise<void> | undefined;
   private closing: Promise<void> | undefined;
 
-  static async start(prepared: PreparedMount, log: Log): Promise<Mount> {
+  static async start(prepared: PreparedMount, log: Log, link?: SupervisorLink): Promise<Mount> {
     const { directory, label, allowOther, noexec, volname, store, frontEnd, settings } = prepared;
     let session: FuseSession | undefined;
     const traffic = new Traffic(() => programOf(session?.caller()));
     store.meters.push(traffic);
 
-    const volume = await openVolume(store.driver, settings, log);
+    if (link) store.meters.push({ began: ignore, moved: () => link.progressed(), ended: ignore });
+
+    const volume = await openVolume(store.driver, settings, log, link?.state);
     try {
-      const place = { directory, descriptor: descriptorOf(directory), label, volname };
+      link?.reserve(reservationOf(volume.journalDirectory));
+      const place = { directory, descriptor: descriptorOf(directory), label, volname, supervision: link };
       session = await frontEnd(volume.fs, { ...place, readOnly: settings.readOnly, allowOther, noexec, log });
       if (!settings.readOnly) store.attach();
-      return new Mount(prepared, volume, session, traffic);
+      link?.state.open();
+      link?.state.checkpoint();
+      return new Mount(prepared, volume, session, traffic, link);
     } catch (error) {
-      await volume.close();
+      // A later server leaves all as it is, for the next.
+      if (!link?.state.isResumed) await volume.close();
       throw error;
     }
   }
@@ -56,6 +65,7 @@ export class Mount {
     private readonly volume: Volume,
     private readonly session: FuseSession,
     private readonly traffic: Traffic,
+    private readonly link: SupervisorLink | undefined,
   ) {
     volume.onEvent((event) => this.announce(event));
     void session.ended.finally(this.released.resolve);
@@ -67,6 +77,10 @@ export class Mount {
         await this.stopSending().finally(() => prepared.store.close());
       }
     });
+  }
+
+  private get pid(): number {
+    return (this.link ?? process).pid;
   }
 
   /** Includes changes that are not yet replicated to a mirror's backup. */
@@ -81,8 +95,11 @@ export class Mount {
       state: this.serving ? 'serving' : 'draining',
       directory,
       source: store.label,
-      pid: process.pid,
-      since: this.since.toISOString(),
+      pid: this.pid,
+      serverPid: process.pid,
+      supervised: this.link !== undefined,
+      restarts: this.link?.restarts ?? NO_RESTARTS,
+      since: this.link?.since ?? this.since,
       readOnly: settings.readOnly,
       writeBack: settings.writeBack,
       memory: { budget: settings.memory, resident: process.memoryUsage.rss() },
@@ -125,6 +142,16 @@ export class Mount {
     await this.session.invalidated();
   }
 
+  /** Throws if this server carries on. Otherwise it is killed. */
+  async handOver(program: Program): Promise<never> {
+    this.requireServing();
+    if (this.link) return this.link.handOver(program);
+    const kinds = 'with --no-supervise, with the native front end, or of mem://';
+    throw new UserError(
+      `${this.prepared.directory} has no supervisor, like any mount ${kinds}. Unmount and mount it again`,
+    );
+  }
+
   /** Unmounts before draining, so that no write can arrive after the report is made. */
   async unmount(client: AbortSignal): Promise<SyncReport> {
     this.audience.push(client);
@@ -138,7 +165,7 @@ export class Mount {
     if (await Promise.race([this.released.promise.then(() => true), sleep(timeout, false, { ref: false })])) return;
     throw new UserError(
       'It is unmounted here, but a bind mount, a container or an open file still holds it. ' +
-        `The daemon (pid ${process.pid}) serves on until that ends, and then drains`,
+        `The daemon (pid ${this.pid}) serves on until that ends, and then drains`,
     );
   }
 
@@ -150,6 +177,7 @@ export class Mount {
 
   /** A drain that is under way ends at once, and reports what is left as unsent. */
   stopSending(): Promise<void> {
+    if (!this.closing) this.link?.close();
     this.givingUp.abort();
     return (this.closing ??= this.volume.close());
   }

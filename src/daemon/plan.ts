@@ -4,7 +4,7 @@ import type { Config, MountOverrides, MountTarget } from '../config/config.js';
 import { fileNameFor, rootDirectories } from '../config/directories.js';
 import type { MountOptions } from '../config/options.js';
 import type { StoreSpec } from '../config/store-spec.js';
-import { passesLocksOn } from '../fuse/index.js';
+import { usesKernelFrontEnd } from '../fuse/index.js';
 import { UserError } from '../support/user-error.js';
 import { canonicalPath, descriptorOf, isWithin } from './paths.js';
 
@@ -43,7 +43,7 @@ function hasPool(spec: StoreSpec): boolean {
 /** Whether the store enforces conditions is known only once it is open. */
 function refuseBucketLocks({ store, options }: MountPlan): void {
   if (options.locks !== 'bucket') return;
-  if (!passesLocksOn(options.fuse)) {
+  if (!usesKernelFrontEnd(options.fuse)) {
     throw new UserError(
       '--locks bucket needs the kernel front end (--fuse kernel, on Linux): libfuse passes no locks on',
     );

@@ -51,8 +51,9 @@ function refuseOverlap({ roots }: Store, directory: string): void {
 export async function prepareMount(
   { store: spec, directory, options, plugins }: MountPlan,
   log: Log,
+  { isMounted, checksStore } = { isMounted: false, checksStore: true },
 ): Promise<PreparedMount> {
-  if (descriptorOf(directory) === undefined) {
+  if (!isMounted && descriptorOf(directory) === undefined) {
     await requireFuse();
     await prepareMountPoint(directory);
     const warning = await warningOfHiddenFiles(directory);
@@ -67,7 +68,10 @@ export async function prepareMount(
     timeout: options.timeout,
   });
   refuseOverlap(store, directory);
-  const [frontEnd] = await Promise.all([loadFrontEnd(options.fuse), store.check()]);
+  const [frontEnd, topDirectories] = await Promise.all([
+    loadFrontEnd(options.fuse),
+    checksStore ? store.check() : undefined,
+  ]);
 
   const { writeBack, uid, gid, fileMode, dirMode, attributes, onConflict, metadataTtl, timeout, memory } = options;
   const { diskCache, flushEvery, locks, hardLinks } = options;
@@ -79,6 +83,7 @@ export async function prepareMount(
     cacheDir: join(roots.cache, name),
     stateDir: join(roots.state, name),
     mountPoint: directory,
+    topDirectories,
     readOnly: options.readOnly || !store.driver.capabilities.writable,
   };
   for (const path of [settings.cacheDir, settings.stateDir]) await makeOwnDirectory(path);

@@ -1,4 +1,5 @@
 // SIGHUP: reads the config file again, and applies the options that can change under a running mount.
+import type { EventEmitter } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import { Config, type ResolvedMount } from '../config/config.js';
@@ -12,6 +13,8 @@ import type { MountPlan } from './plan.js';
 export interface Reloadable {
   store: Pick<Store, 'reload'>;
   setMemory(bytes: number): void;
+  /** Called with the plan as it is now in force. */
+  onReloaded?(plan: MountPlan): void;
 }
 
 const RELOADED = new Set(['memory', 'logLevel', ...Object.keys({ ...STORE_OPTIONS, ...POLICY_OPTIONS })]);
@@ -35,15 +38,25 @@ async function reload(plan: MountPlan, mount: Reloadable, log: Logger): Promise<
   await mount.store.reload(store);
   mount.setMemory(options.memory);
   log.level = options.logLevel;
+  mount.onReloaded?.({
+    ...plan,
+    store,
+    options: { ...plan.options, memory: options.memory, logLevel: options.logLevel },
+  });
   const waiting = needingRemount(plan.options, options);
   if (waiting.length > 0) log.warn({ options: waiting }, 'These changes wait for the next mount');
   log.info({ config: plan.origin?.file }, 'Reloaded');
 }
 
 /** Reloads run one at a time, and none before the mount has started. */
-export function reloadOnHangUp(plan: MountPlan, starting: Promise<Reloadable>, log: Logger): void {
+export function reloadOnHangUp(
+  plan: MountPlan,
+  starting: Promise<Reloadable>,
+  signals: EventEmitter,
+  log: Logger,
+): void {
   let last: Promise<unknown> = starting.catch(() => undefined);
-  process.on('SIGHUP', () => {
+  signals.on('SIGHUP', () => {
     last = last
       .then(async () => reload(plan, await starting, log))
       .catch((error: unknown) => {

@@ -1,38 +1,23 @@
 // daemon/ owns the life of one mount: start-up, signals, reload, the control socket, logging and metrics. It joins a
 // store (open/), a file system (vfs/) and a front end (fuse/), and never imports library/ or cli/. This file makes the
-// current process that daemon.
-import { resolve } from 'node:path';
+// current process the mount's server. supervisor/ keeps one running.
 import type { Logger } from 'pino';
 import type { Log } from '../support/log.js';
 import { deferred } from '../support/promises.js';
 import type { SyncReport } from '../vfs/volume-api.js';
 import { publicNameOf } from './control/address.js';
 import { listen } from './control/server.js';
+import { pinFileVariables } from './environment.js';
 import { failureOf } from './failure.js';
+import { withLoans } from './lent-credentials.js';
 import { createLog } from './log.js';
 import { Mount } from './mount.js';
 import type { MountPlan } from './plan.js';
 import { prepareMount, type PreparedMount } from './prepare.js';
 import { reloadOnHangUp } from './reload.js';
-import { stopOnSignals } from './signals.js';
+import { stopOnSignals, type Host } from './signals.js';
+import type { SupervisorLink } from './supervisor/link.js';
 import { unfinishedFiles } from './waiting.js';
-
-/** The SDKs read these files again when credentials expire, long after we have left the working directory. */
-const FILE_VARIABLES = [
-  'AWS_CONFIG_FILE',
-  'AWS_SHARED_CREDENTIALS_FILE',
-  'AWS_WEB_IDENTITY_TOKEN_FILE',
-  'AZURE_CLIENT_CERTIFICATE_PATH',
-  'AZURE_FEDERATED_TOKEN_FILE',
-  'GOOGLE_APPLICATION_CREDENTIALS',
-];
-
-function pinFileVariables(): void {
-  for (const name of FILE_VARIABLES) {
-    const path = process.env[name];
-    if (path && !path.startsWith('~')) process.env[name] = resolve(path);
-  }
-}
 
 /** Logs uncaught errors and carries on: one fails a single operation, while exiting would break every open file. */
 function surviveStrayErrors(log: Log): void {
@@ -50,47 +35,69 @@ function logOutcome({ unsent, failed }: SyncReport, unfinished: string[], log: L
   log.info('Unmounted');
 }
 
-async function run(plan: MountPlan, prepared: PreparedMount, log: Logger, onReady: () => void): Promise<number> {
+export interface Context {
+  log: Logger;
+  link?: SupervisorLink;
+}
+
+async function run(plan: MountPlan, prepared: PreparedMount, { log, link }: Context, onReady: () => void) {
   const { directory, logFile, options } = plan;
   // Claim the control socket and catch signals before mounting, so that no mount can be left behind.
   const claimed = deferred();
-  const starting = claimed.promise.then(() => Mount.start(prepared, log));
+  const starting = claimed.promise.then(() => Mount.start(prepared, log, link));
   const { stateDir } = prepared.settings;
-  const record = { pid: process.pid, directory: publicNameOf(directory), logFile, stateDir };
-  const control = await listen(record, plan, starting, log);
+  const { pid } = link ?? process;
+  const record = { pid, directory: publicNameOf(directory, pid), logFile, stateDir };
+  const control = await listen(record, plan, starting, log, link);
+  let hasStarted = false;
   try {
     if (options.listen) {
       const { startMonitor } = await import('./monitoring/monitor.js');
-      await startMonitor(options.listen, prepared.store, starting, log);
+      await startMonitor(options.listen, prepared.store, starting, log, link);
     }
-    const signals = stopOnSignals(starting, options.drainTimeout, log);
-    const reloadable = starting.then((mount) => ({ store: prepared.store, setMemory: mount.setMemory.bind(mount) }));
-    reloadOnHangUp(plan, reloadable, log);
+    const host: Host = link ?? { signals: process, exit: (code) => process.exit(code) };
+    const signals = stopOnSignals(starting, options.drainTimeout, host, log);
+    const onReloaded = (current: MountPlan) => link?.reloaded(withLoans(current));
+    const reloadable = starting.then((mount) => ({
+      store: prepared.store,
+      setMemory: mount.setMemory.bind(mount),
+      onReloaded,
+    }));
+    reloadOnHangUp(plan, reloadable, host.signals, log);
+    link?.signals.emit('handled');
     claimed.resolve();
     const mount = await starting;
-    log.info({ source: prepared.store.label, directory }, 'Mounted');
+    hasStarted = true;
+    const place = { source: prepared.store.label, directory };
+    if (link?.state.isResumed) log.info({ ...place, serverPid: process.pid }, 'Serving again');
+    else log.info(place, 'Mounted');
     onReady();
     const report = await mount.finished;
     logOutcome(report, signals.cutProgramsOff ? unfinishedFiles(stateDir, directory, log) : [], log);
     return signals.cutProgramsOff || report.unsent.length + report.failed.length > 0 ? 1 : 0;
   } finally {
-    control.close();
-    await control.answered();
+    // The socket outlives a later server that fails to start.
+    if (hasStarted || !link?.state.isResumed) {
+      control.close();
+      await control.answered();
+    }
   }
 }
 
 /** Resolves, once the mount has gone, to the code that the process must now exit with. */
-export async function serve(plan: MountPlan, onReady?: (label: string) => void): Promise<number> {
+export async function serve(plan: MountPlan, onReady: (label: string) => void, supervised?: Context): Promise<number> {
   // This replaces argv, as `ps` shows it, and with it any secret that was typed there.
-  process.title = `bucketmount ${plan.directory}`;
-  const log = await createLog(plan);
+  process.title = `bucketmount ${supervised ? 'server ' : ''}${plan.directory}`;
+  const { log, link } = supervised ?? { log: await createLog(plan) };
   surviveStrayErrors(log);
   pinFileVariables();
   try {
-    const prepared = await prepareMount(plan, log);
+    // A restart must not wait for a store that is down.
+    const isMounted = link?.state.isResumed ?? false;
+    const prepared = await prepareMount(plan, log, { isMounted, checksStore: !isMounted });
     // Only after the store is open, since the source may be a relative path.
     process.chdir('/');
-    return await run(plan, prepared, log, () => onReady?.(prepared.store.label));
+    return await run(plan, prepared, { log, link }, () => onReady(prepared.store.label));
   } catch (error) {
     if (plan.logFile) log.error({ err: error }, failureOf(error).message);
     throw error;

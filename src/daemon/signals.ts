@@ -1,3 +1,4 @@
+import type { EventEmitter } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../support/log.js';
 import { ignore } from '../support/promises.js';
@@ -5,6 +6,12 @@ import { failureOf } from './failure.js';
 import type { Mount } from './mount.js';
 
 const BUSY_RETRY_INTERVAL = 250;
+
+/** Where signals come from, and how to exit: the process, or the link to its supervisor. */
+export interface Host {
+  signals: EventEmitter;
+  exit(code: number): never;
+}
 
 /** False if the mount was still busy at the deadline. */
 async function releaseOnceIdle(mount: Mount, deadline: number, log: Log): Promise<boolean> {
@@ -24,7 +31,12 @@ async function releaseOnceIdle(mount: Mount, deadline: number, log: Log): Promis
  * The first signal starts a graceful shutdown: wait for the mount to be idle, then drain, all within `timeout`
  * milliseconds. A second SIGINT exits at once, and the journal keeps what is unsent.
  */
-export function stopOnSignals(starting: Promise<Mount>, timeout: number, log: Log): { cutProgramsOff: boolean } {
+export function stopOnSignals(
+  starting: Promise<Mount>,
+  timeout: number,
+  host: Host,
+  log: Log,
+): { cutProgramsOff: boolean } {
   const outcome = { cutProgramsOff: false };
   let stopping = false;
 
@@ -41,7 +53,7 @@ export function stopOnSignals(starting: Promise<Mount>, timeout: number, log: Lo
 
   async function quit(mount: Mount): Promise<void> {
     log.error(mount.backlog(), 'Stopping at once; what is unsent waits for the next mount');
-    await mount.abandon().finally(() => process.exit(1));
+    await mount.abandon().finally(() => host.exit(1));
   }
 
   function onSignal(signal: NodeJS.Signals): void {
@@ -52,6 +64,6 @@ export function stopOnSignals(starting: Promise<Mount>, timeout: number, log: Lo
     stopping = true;
   }
 
-  for (const signal of ['SIGTERM', 'SIGINT'] as const) process.on(signal, onSignal);
+  for (const signal of ['SIGTERM', 'SIGINT'] as const) host.signals.on(signal, onSignal);
   return outcome;
 }

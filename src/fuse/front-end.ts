@@ -1,4 +1,5 @@
 import type { Log } from '../support/log.js';
+import type { Supervision } from '../support/supervision.js';
 import type { FileSystem } from '../vfs/api.js';
 
 export interface MountRequest {
@@ -14,6 +15,8 @@ export interface MountRequest {
   allowOther: boolean;
   noexec?: boolean;
   log: Log;
+  /** For the kernel front end. A server that follows another takes over its connection, and mounts nothing. */
+  supervision?: Supervision;
 }
 
 export interface FuseSession {

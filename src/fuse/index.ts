@@ -11,8 +11,8 @@ export { findMount, listMounts, type Mount } from './mount-table.js';
 
 export type FrontEndChoice = 'auto' | 'kernel' | 'native';
 
-/** libfuse's bindings pass no locks on, so there the kernel keeps them. */
-export function passesLocksOn(choice: FrontEndChoice): boolean {
+/** Only that one passes locks on, and can hand its connection to another process. */
+export function usesKernelFrontEnd(choice: FrontEndChoice): boolean {
   return choice !== 'native' && platform.hasKernelFrontEnd;
 }
 

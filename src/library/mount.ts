@@ -101,6 +101,14 @@ export class MountHandle extends EventEmitter<MountEvents> implements AsyncDispo
     });
   }
 
+  /** Hands the mount over to a new server. If that cannot start, this fails and the old one carries on. */
+  restart(): Promise<void> {
+    return typed(async () => {
+      const { restartServer } = await import('../daemon/control/restart.js');
+      await restartServer(this.directory);
+    });
+  }
+
   /** Unmounts, then waits as `sync` does. It fails, and the mount stays, while a file in it is open. */
   unmount(): Promise<void> {
     return typed(async () => {
@@ -153,7 +161,7 @@ export function mount(source: StoreSource, directory: string, options: MountOpti
     requireSendable(plan.store, plan.plugins);
     if (plan.logFile === undefined) throw new StoreError('invalid', 'the mount has no log file');
     const { sendable, lendTo } = await lendCredentials(plan);
-    const { pid } = await launchDaemon(sendable, plan.logFile, lendTo);
+    const { pid } = await launchDaemon(sendable, plan.logFile, { onFork: lendTo, endsWithParent: true });
     return MountHandle.attach(plan.directory, pid);
   });
 }

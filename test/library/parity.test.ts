@@ -13,6 +13,7 @@ const PARTNERS = {
   'sync DIR': ['handle.sync'],
   status: ['handle.status', 'store.stats'],
   refresh: ['handle.refresh'],
+  restart: ['handle.restart'],
   warm: ['handle.warm'],
   doctor: ['store.health'],
   serve: ['server.createHandler'],

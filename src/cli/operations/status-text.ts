@@ -71,6 +71,14 @@ function compositeRows({ members, backup }: MountStatus): Row[] {
   return [['Members', ...lines], ...(backup.changes > 0 ? [backupRow] : [])];
 }
 
+/** A daemon of an earlier release does not say whether it is supervised. */
+function serverRows({ supervised, serverPid, restarts }: MountStatus): Row[] {
+  if (!supervised) return [];
+  const { last } = restarts;
+  const lines = last ? [`  last at ${last.time} (${last.cause}): ${last.reason}`] : [];
+  return [['Server', `pid ${serverPid}, ${count(restarts.count, 'restart')}`, ...lines]];
+}
+
 function rowsOf(status: MountStatus): Row[] {
   const { counters, store, pending, memory } = status;
   const mode = status.readOnly ? 'read-only' : status.writeBack ? 'write-back' : 'write-through';
@@ -79,6 +87,7 @@ function rowsOf(status: MountStatus): Row[] {
   const blocks = hitRate(counters.blockHits + counters.diskHits, counters.blockMisses, 'block');
   return [
     ['Daemon', `pid ${status.pid}, since ${status.since}, ${mode}, ${count(counters.openFiles, 'open file')}`],
+    ...serverRows(status),
     [
       'Pending',
       pending.changes === 0 ? 'nothing' : `${count(pending.changes, 'change')}, ${formatSize(pending.bytes)}`,

@@ -59,9 +59,9 @@ function isPrivate(home: string): boolean {
 }
 
 /** /dev/fd is per process, so other processes address a `/dev/fd/N` mount as `/proc/PID/fd/N`. */
-export function publicNameOf(directory: string): string {
+export function publicNameOf(directory: string, pid: number): string {
   const descriptor = descriptorOf(directory);
-  return descriptor === undefined ? directory : `/proc/${process.pid}/fd/${descriptor}`;
+  return descriptor === undefined ? directory : `/proc/${pid}/fd/${descriptor}`;
 }
 
 /** The canonical mount point, by which a daemon is looked up, for a path that a user typed. */

@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import { UserError } from '../../support/user-error.js';
 import type { SyncReport } from '../../vfs/volume-api.js';
+import { THIS_PROGRAM } from '../environment.js';
 import { withoutLoans } from '../lent-credentials.js';
 import type { Mount } from '../mount.js';
 import type { MountPlan } from '../plan.js';
@@ -54,6 +55,15 @@ const ANSWERS: { [C in Command]: (mount: Mount, exchange: Exchange<Progress[C]>)
     const warming = mount.warm(pathOf(exchange.request), (news) => (progress = news), exchange.signal);
     const failed = await reporting(warming, () => progress, exchange);
     return { ...progress, failed };
+  },
+
+  async restart(mount, { request: { program = THIS_PROGRAM, replaces } }) {
+    if (replaces === process.pid) return mount.handOver(program);
+    const { last } = mount.status().restarts;
+    if (last?.cause === 'requested' && program.script === THIS_PROGRAM.script) return { serverPid: process.pid };
+    throw new UserError(
+      `A server died during the restart: ${last?.reason ?? 'see the log'}. The mount is served. Try again`,
+    );
   },
 
   async refresh(mount, { request }) {

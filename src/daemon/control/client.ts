@@ -15,23 +15,31 @@ import {
   type Results,
 } from './protocol.js';
 
+/** How many servers in a row may close the connection without a word. The supervisor gives up sooner. */
+const MOST_SILENT = 20;
+
+const addresses = new WeakMap<Socket, Address>();
+
 /** Undefined if no daemon listens there. */
 export async function dial(address: Address): Promise<Socket | undefined> {
   const socket = connect(address.socket);
   try {
     await once(socket, 'connect');
+    addresses.set(socket, address);
     return socket;
   } catch (error) {
-    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ECONNREFUSED') return undefined;
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ECONNREFUSED' || codeOf(error) === 'ECONNRESET')
+      return undefined;
     throw error;
   }
 }
 
-/** Sends one request and awaits its result. The socket cannot be reused. */
+/** Sends one request and awaits its result. The socket cannot be reused. If the server dies, the next is asked. */
 export async function ask<C extends Command>(
   socket: Socket,
   question: C | Request<C>,
   onProgress: (progress: Progress[C]) => void = ignore,
+  silent = 0,
 ): Promise<Results[C]> {
   const request = typeof question === 'string' ? { command: question } : question;
   socket.write(encode(request));
@@ -40,12 +48,16 @@ export async function ask<C extends Command>(
       if ('result' in reply) return reply.result;
       if ('failure' in reply) throw errorOf(reply.failure);
       onProgress(reply.progress);
+      silent = 0;
     }
   } catch (error) {
     if (codeOf(error) !== 'ECONNRESET' && codeOf(error) !== 'EPIPE') throw error;
   } finally {
     socket.destroy();
   }
+  const address = addresses.get(socket);
+  const next = address && silent < MOST_SILENT && (await dial(address));
+  if (next) return ask(next, request, onProgress, silent + 1);
   throw new UserError(`The daemon stopped before the ${request.command} was done. Mount again to send what it left`);
 }
 

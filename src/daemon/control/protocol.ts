@@ -4,6 +4,7 @@ import type { Backlog, Problem, SyncReport, VolumeEvent, WarmProgress } from '..
 import type { Failure } from '../failure.js';
 import type { MountPlan } from '../plan.js';
 import type { MountStatus } from '../monitoring/status.js';
+import type { Program } from '../supervisor/protocol.js';
 
 /** What each command answers. */
 export interface Results {
@@ -14,6 +15,7 @@ export interface Results {
   events: null;
   warm: WarmProgress & { failed: Problem[] };
   refresh: null;
+  restart: { serverPid: number };
   /** How to open the same store. It may hold secrets, which is why it is no part of the status. */
   source: MountPlan;
 }
@@ -26,6 +28,7 @@ export interface Progress {
   events: { kind: 'subscribed' } | VolumeEvent;
   warm: WarmProgress;
   refresh: never;
+  restart: never;
   source: never;
 }
 
@@ -37,6 +40,9 @@ export interface Request<C extends Command = Command> {
   path?: string;
   /** For `events`: the mount is to end, as after SIGTERM, when this connection does. */
   owner?: boolean;
+  /** For `restart`: what to run, and the pid of the server to replace. Its successor answers the repeated request. */
+  program?: Program;
+  replaces?: number;
 }
 
 export type Reply<Result = unknown, News = unknown> = { progress: News } | { result: Result } | { failure: Failure };

@@ -3,9 +3,11 @@ import { chmodSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../../support/log.js';
+import type { Supervision } from '../../support/supervision.js';
 import { MiB } from '../../support/units.js';
 import { UserError } from '../../support/user-error.js';
 import { failureOf } from '../failure.js';
+import { listenThroughRestarts } from '../listening.js';
 import type { Mount } from '../mount.js';
 import type { MountPlan } from '../plan.js';
 import { makeAddress, type Address, type MountRecord } from './address.js';
@@ -51,8 +53,12 @@ async function converse(socket: Socket, request: Request, plan: MountPlan, targe
   socket.on('close', () => leaving.abort()).resume();
 
   function report(progress: unknown): void {
+    if (!socket.writable) return;
     if (socket.writableLength <= MAX_UNREAD) socket.write(encode({ progress }));
-    else if (!request.owner) socket.destroy();
+    else if (!request.owner) {
+      socket.end(encode({ failure: { message: 'The daemon has news faster than it is read' } }));
+      socket.setTimeout(READER_TIMEOUT, () => socket.destroy());
+    }
   }
 
   const reply: Reply = await target
@@ -69,12 +75,15 @@ export async function listen(
   plan: MountPlan,
   target: Promise<Mount>,
   log: Log,
+  supervision?: Supervision,
 ): Promise<ControlServer> {
   const answering = new Set<Promise<unknown>>();
 
   async function attend(socket: Socket): Promise<void> {
     const request = await firstRequest(socket);
     if (!request) return;
+    // If this server fails to take over, the client asks the next.
+    if (supervision?.state.isResumed) await target;
     const conversation = converse(socket, request, plan, target);
     answering.add(conversation);
     await conversation.finally(() => answering.delete(conversation));
@@ -88,11 +97,13 @@ export async function listen(
   });
 
   const address = makeAddress(record.directory);
-  await waitForPredecessor(address, record.directory);
-  address.clear();
-  await once(server.listen(address.socket), 'listening');
-  chmodSync(address.socket, 0o600);
-  address.writeRecord(record);
+  await listenThroughRestarts(server, 'control', supervision, async () => {
+    await waitForPredecessor(address, record.directory);
+    address.clear();
+    await once(server.listen(address.socket), 'listening');
+    chmodSync(address.socket, 0o600);
+    address.writeRecord(record);
+  });
 
   return {
     close() {

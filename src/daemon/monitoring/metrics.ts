@@ -37,6 +37,7 @@ export const FAMILIES: Family[] = [
   },
   { name: 'serving', help: '1 while mounted, 0 while draining', read: ({ state }) => Number(state === 'serving') },
   { name: 'start_time_seconds', help: 'When it was mounted', read: ({ since }) => Date.parse(since) / 1000 },
+  { name: 'restarts_total', help: 'Times that the server was replaced', ...by('cause', (s) => s.restarts.causes) },
   { name: 'pending_changes', help: 'Changes that the bucket has yet to get', read: ({ pending }) => pending.changes },
   { name: 'pending_bytes', help: 'The bytes of those changes', read: ({ pending }) => pending.bytes },
   { name: 'backup_pending_changes', help: 'Changes that a backup has yet to get', read: (s) => s.backup.changes },

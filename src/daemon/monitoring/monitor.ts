@@ -5,8 +5,10 @@ import type { AddressInfo } from 'node:net';
 import type { Store } from '../../open/index.js';
 import type { Log } from '../../support/log.js';
 import { ignore } from '../../support/promises.js';
+import type { Supervision } from '../../support/supervision.js';
 import { UserError } from '../../support/user-error.js';
 import { codeOf, failureOf } from '../failure.js';
+import { listenThroughRestarts } from '../listening.js';
 import { healthCheck } from './health.js';
 import { createMetrics } from './metrics.js';
 import type { Mount } from '../mount.js';
@@ -28,6 +30,7 @@ export async function startMonitor(
   store: Store,
   starting: Promise<Mount>,
   log: Log,
+  supervision?: Supervision,
 ): Promise<void> {
   let mount: Mount | undefined;
   starting.then((started) => (mount = started), ignore);
@@ -36,6 +39,8 @@ export async function startMonitor(
   store.meters.push(metrics.meter);
 
   async function pageFor({ method, url = '' }: IncomingMessage): Promise<Page> {
+    // A restart is a pause, here as in the mount.
+    if (supervision?.state.isResumed) await starting;
     const [path] = url.split('?', 1);
     if (path !== '/healthz' && path !== '/metrics') return { status: 404, text: 'Try /healthz or /metrics\n' };
     if (method !== 'GET' && method !== 'HEAD') return { status: 405, text: '', headers: { allow: 'GET, HEAD' } };
@@ -55,7 +60,8 @@ export async function startMonitor(
       );
   });
   server.maxConnections = MAX_CONNECTIONS;
-  await once(server.listen(port, host), 'listening').catch((error: unknown) => {
+  const bind = () => once(server.listen(port, host), 'listening');
+  await listenThroughRestarts(server, 'monitor', supervision, bind).catch((error: unknown) => {
     const reason = String(codeOf(error));
     throw new UserError(`Cannot listen on ${shown(host, port)} (${reason}). Give --listen another address or port`);
   });

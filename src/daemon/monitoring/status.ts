@@ -16,13 +16,32 @@ export type Member = Pick<MemberStatus, 'name' | 'health' | 'requests' | 'errors
   guarantees?: Guarantees;
 };
 
+/** `killed` is by SIGKILL, as for memory. `requested` is by `bucketmount restart`. */
+export type RestartCause = 'crashed' | 'killed' | 'unresponsive' | 'requested';
+
+export interface RestartReport {
+  count: number;
+  causes: Record<RestartCause, number>;
+  last?: { time: string; cause: RestartCause; reason: string };
+}
+
+export const NO_RESTARTS: RestartReport = {
+  count: 0,
+  causes: { crashed: 0, killed: 0, unresponsive: 0, requested: 0 },
+};
+
 export interface MountStatus {
   /** `draining` lasts from the unmount until pending changes have been sent or given up. */
   state: 'serving' | 'draining';
   directory: string;
   /** Without its secrets. */
   source: string;
+  /** The process that lasts as long as the mount, and takes its signals: the supervisor, if there is one. */
   pid: number;
+  serverPid: number;
+  supervised: boolean;
+  /** The counters and the conflicts are since the last of these. */
+  restarts: RestartReport;
   since: string;
   readOnly: boolean;
   writeBack: boolean;

@@ -24,6 +24,25 @@ const CHANGES_NOTHING = new Set([
   Opcode.setlkw,
 ]);
 
+/** Any other call leaves the same result if it is made twice. */
+const NOT_REPEATABLE = new Set([
+  Opcode.create,
+  Opcode.mkdir,
+  Opcode.mknod,
+  Opcode.symlink,
+  Opcode.link,
+  Opcode.unlink,
+  Opcode.rmdir,
+  Opcode.rename,
+  Opcode.rename2,
+  Opcode.open,
+  Opcode.write,
+  Opcode.setxattr,
+  Opcode.removexattr,
+]);
+
+export const isRepeatable = (request: Request) => !NOT_REPEATABLE.has(request.opcode);
+
 export const changesNothing = (request: Request) => CHANGES_NOTHING.has(request.opcode);
 
 export interface Call {

@@ -1,24 +1,24 @@
-// The INIT exchange. Node ids and handles mean something only to the daemon that answered INIT, so no other may serve.
-import { readFileSync, writeFileSync } from 'node:fs';
+// The INIT exchange. Node ids and handles mean something only to the daemon that answered INIT, so no other may serve
+// without that one's state.
 import { constants } from 'node:os';
-import type { Log } from '../../support/log.js';
+
 import { MiB } from '../../support/units.js';
 import type { FileSystem } from '../../vfs/api.js';
+import type { MountRequest } from '../front-end.js';
 import type { Device } from './device.js';
 import { initOut } from './encode.js';
 import { pageSize } from './libc.js';
 import { INIT, MAJOR, MAX_TRANSFER, OLDEST_MINOR, Opcode } from './protocol.js';
+import { refuseConnection } from './refusal.js';
 import type { Request } from './request.js';
 import { Server } from './server.js';
 
-const { EINVAL, ENOTCONN } = constants.errno;
+const { EINVAL } = constants.errno;
 
 /** Keeps several full-size reads in flight. The kernel's default is 128 KiB. */
 export const READ_AHEAD = 4 * MiB;
 /** Each cached read counts, and may wait on the network. The default of 12 would queue the thirteenth reader. */
 const MAX_BACKGROUND = 1024;
-/** How long to keep failing requests: one system call may issue several in turn. */
-const REFUSING_TIME = 3000;
 
 const FEATURES =
   INIT.ASYNC_READ |
@@ -47,42 +47,25 @@ function answerInit(device: Device, request: Request): boolean {
   return true;
 }
 
-/** Closing our descriptor is not enough while another process holds it: callers would hang for ever. */
-function abortConnection(fd: number, log: Log): void {
-  try {
-    const id = /^fuse_connection:\s*(\d+)$/m.exec(readFileSync(`/proc/self/fdinfo/${fd}`, 'latin1'))?.[1];
-    if (id === undefined) throw new Error('this kernel does not name the connection of a descriptor');
-    writeFileSync(`/sys/fs/fuse/connections/${id}/abort`, '1', { flag: 'r+' });
-  } catch (error) {
-    log.warn(`Cannot abort the connection (${String(error)}). Calls will wait until its last descriptor is closed.`);
-  }
-}
-
-/** Fails the calls that wait. Resolves early if the connection ends, as it does after an abort. */
-function refuseRequests(device: Device, first: Request | 'none'): Promise<void> {
-  const refuse = (request: Request) => device.send(request.unique, ENOTCONN);
-  if (first !== 'none') refuse(first);
-  return new Promise((resolve) => {
-    device.listen(refuse, resolve);
-    setTimeout(resolve, REFUSING_TIME).unref();
-  });
-}
-
 /**
  * Starts a server if the first request is INIT. The kernel sends that once, at mount, so any other request means that
  * an earlier daemon served this connection. A failure closes the device.
  */
-export async function shakeHands(fs: FileSystem, device: Device, log: Log): Promise<Server | HandshakeFailure> {
+export async function shakeHands(
+  fs: FileSystem,
+  device: Device,
+  { log, supervision }: MountRequest,
+): Promise<Server | HandshakeFailure> {
   const first = device.receive();
   let failure: HandshakeFailure;
   if (first === 'ended') failure = 'not connected';
   else if (first !== 'none' && first.opcode === Opcode.init) {
-    if (answerInit(device, first)) return new Server(fs, device, first.u32(4), log);
+    supervision?.state.noteFact('kernelMinor', first.u32(4));
+    if (answerInit(device, first)) return new Server(fs, device, first.u32(4), log, supervision);
     failure = 'too old';
   } else {
     failure = 'served before';
-    abortConnection(device.fd, log);
-    await refuseRequests(device, first);
+    await refuseConnection(device, first === 'none' ? [] : [first], log);
   }
   device.close();
   return failure;

@@ -2,14 +2,24 @@
 //
 // Each batch arrives on standard input, prefixed by its length, and is acknowledged with one byte. The writes run on
 // the pool's single thread. A whole batch is queued at once, since awaiting each write costs two context switches.
-import { read, readSync, write, writeSync } from 'node:fs';
+import { read, readFileSync, readSync, write, writeSync } from 'node:fs';
 import { constants } from 'node:os';
 import { MAX_INVALIDATION_BATCH, OUT_HEADER_SIZE, REQUEST_BUFFER_SIZE } from './protocol.js';
 
 const [INPUT, OUTPUT, DEVICE] = [0, 1, 3];
 const CHECK_INTERVAL = 50;
-const daemon = Number(process.argv[2]);
+const [server, daemon] = process.argv.slice(2).map(Number);
 const batch = Buffer.allocUnsafe(MAX_INVALIDATION_BATCH);
+
+/** If only the server has died, the next one answers the caller whose lock we wait for. */
+function isDaemonGone(): boolean {
+  if (process.ppid === server) return false;
+  try {
+    return /^State:\s+[ZX]/m.test(readFileSync(`/proc/${daemon}/status`, 'latin1'));
+  } catch {
+    return true;
+  }
+}
 
 /** Fails the requests that the daemon never read, since one of their callers may hold the lock that we wait for. */
 function refuseRequests(): void {
@@ -52,7 +62,7 @@ function writeInvalidations(length: number): Promise<void> {
 Error.stackTraceLimit = 0;
 
 const watch = setInterval(() => {
-  if (process.ppid !== daemon) refuseRequests();
+  if (isDaemonGone()) refuseRequests();
 }, CHECK_INTERVAL);
 
 while (await receive(4)) {

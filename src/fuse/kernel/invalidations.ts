@@ -2,7 +2,8 @@
 //
 // A notification may block on a lock whose holder waits for our reply, so the serving thread cannot write one. Nor can
 // another thread: it would be unkillable, and keep the connection open after `kill -9` with nobody left to reply. A
-// child process writes them, on a descriptor of its own.
+// child process writes them, on a descriptor of its own. The supervisor cannot be that process, since it holds the
+// descriptor that requests are read from: killed together with the server, it would keep those requests waiting.
 import { spawn } from 'node:child_process';
 import { closeSync } from 'node:fs';
 import type { Socket } from 'node:net';
@@ -10,9 +11,11 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import type { Log } from '../../support/log.js';
 import { ignore } from '../../support/promises.js';
+import type { StateLog } from '../../support/state-log.js';
 import type { Invalidation } from '../../vfs/api.js';
 import { InvalidationSet } from './invalidation-set.js';
 import { cloneDevice } from './libc.js';
+import { SavedInvalidations } from './saved-invalidations.js';
 
 const WRITER = fileURLToPath(new URL('invalidation-writer.js', import.meta.url));
 /** Flags that shrink the child: its memory counts against the mount's, and it spends its time in system calls. */
@@ -25,11 +28,11 @@ class Writer {
   private answer: ((failure?: Error) => void) | undefined;
   alive = true;
 
-  constructor(fd: number) {
+  constructor(fd: number, daemon: number) {
     // A daemon that was handed its connection may not be allowed to open /dev/fuse, and then shares the descriptor.
     const clone = cloneDevice(fd);
     try {
-      const child = spawn(process.execPath, [...SMALL_NODE, WRITER, String(process.pid)], {
+      const child = spawn(process.execPath, [...SMALL_NODE, WRITER, String(process.pid), String(daemon)], {
         stdio: ['pipe', 'pipe', 'ignore', clone ?? fd],
         env: { UV_THREADPOOL_SIZE: '1' },
         // Out of reach of a signal to our process group.
@@ -72,14 +75,22 @@ export class Invalidations {
   private writer: Writer | undefined;
   private idleTimer: NodeJS.Timeout | undefined;
   private stopped = false;
+  private readonly saved: SavedInvalidations;
 
+  /** `daemon` is the process that the mount lives as long as: the supervisor, if there is one. */
   constructor(
     private readonly fd: number,
     private readonly log: Log,
-  ) {}
+    state: StateLog,
+    private readonly daemon: number,
+  ) {
+    this.saved = new SavedInvalidations(state);
+    for (const notification of this.saved.restored) this.add(notification);
+  }
 
   add(notification: Invalidation): void {
     (this.waiting ??= this.beginSet()).add(notification);
+    this.saved.add(notification, this.waiting);
   }
 
   /** Resolves once the kernel has processed every invalidation added so far. */
@@ -105,14 +116,16 @@ export class Invalidations {
   private async write(invalidations: InvalidationSet): Promise<void> {
     this.waiting = undefined;
     clearTimeout(this.idleTimer);
+    this.saved.beforeWriting();
     // Retry once if the writer was killed: invalidations are idempotent.
     for (const batch of invalidations.batches()) await this.send(batch).catch(() => this.send(batch));
+    this.saved.written(invalidations);
     this.idleTimer = setTimeout(() => this.writer?.retire(), IDLE_LIFE).unref();
   }
 
   private async send(batch: Buffer): Promise<void> {
     if (this.stopped) return;
-    if (!this.writer?.alive) this.writer = new Writer(this.fd);
+    if (!this.writer?.alive) this.writer = new Writer(this.fd, this.daemon);
     await this.writer.write(batch);
   }
 

@@ -11,6 +11,14 @@ const F_SETFD = 2;
 const F_GETFL = 3;
 const F_SETFL = 4;
 const FD_CLOEXEC = 1;
+const F_OFD_SETLKW = 38;
+const [F_WRLCK, F_UNLCK] = [1, 2];
+const [SOL_SOCKET, SCM_RIGHTS] = [1, 1];
+const MSG_NOSIGNAL = 0x4000;
+const [PROT_READ_WRITE, MAP_SHARED, MADV_REMOVE] = [3, 1, 9];
+const MFD_CLOEXEC = 1;
+const PR_SET_PDEATHSIG = 1;
+const SIGKILL = 9;
 const FUSE_DEV_IOC_CLONE = 0x8004e500;
 /** In a control message, the data follow a size_t and two ints. */
 const CONTROL_DATA_AT = koffi.sizeof('size_t') + 8;
@@ -33,6 +41,19 @@ const socketpair = libc.func('int socketpair(int, int, int, void *)') as KoffiFu
 const recvmsg = libc.func('recvmsg', 'long', ['int', koffi.pointer(msghdr), 'int']) as KoffiFunc<
   (socket: number, message: object, flags: number) => number
 >;
+const sendmsg = libc.func('sendmsg', 'long', ['int', koffi.pointer(msghdr), 'int']) as typeof recvmsg;
+const mmap = libc.func('intptr_t mmap(void *, size_t, int, int, int, long)') as KoffiFunc<
+  (at: null, length: number, protection: number, flags: number, fd: number, offset: number) => number | bigint
+>;
+const madvise = libc.func('int madvise(void *, size_t, int)') as KoffiFunc<
+  (buffer: Buffer, length: number, advice: number) => number
+>;
+const memfdCreate = libc.func('int memfd_create(const char *, unsigned int)') as KoffiFunc<
+  (name: string, flags: number) => number
+>;
+const prctl = libc.func('int prctl(int, ...)') as KoffiFunc<
+  (option: number, argumentType: string, argument: number) => number
+>;
 const read = libc.func('long read(int, void *, size_t)') as KoffiFunc<
   (fd: number, buffer: Buffer, length: number) => number
 >;
@@ -40,16 +61,24 @@ const ioctl = libc.func('int ioctl(int, unsigned long, ...)') as KoffiFunc<
   (fd: number, request: number, argumentType: string, argument: Uint32Array) => number
 >;
 const fcntl = libc.func('int fcntl(int, int, ...)') as KoffiFunc<
-  (fd: number, command: number, argumentType: string, argument: number) => number
+  (fd: number, command: number, argumentType: string, argument: number | Int16Array) => number
 >;
+
+function checked(call: string, result: number): number {
+  if (result < 0) throw new Error(`${call} failed with errno ${koffi.errno()}`);
+  return result;
+}
+
+function messageWith(control: Buffer): object {
+  const parts = { base: Buffer.alloc(1), length: 1 };
+  return { name: null, nameLength: 0, parts, partCount: 1, control, controlLength: control.length, flags: 0 };
+}
 
 export const pageSize = libc.func('int getpagesize()') as KoffiFunc<() => number>;
 
 export function socketPair(): [number, number] {
   const ends = new Int32Array(2);
-  if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0) {
-    throw new Error(`socketpair failed with errno ${koffi.errno()}`);
-  }
+  checked('socketpair', socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends));
   return [...ends] as [number, number];
 }
 
@@ -58,12 +87,47 @@ export function socketPair(): [number, number] {
  */
 export function receiveDescriptor(socket: number): number {
   const control = Buffer.alloc(CONTROL_DATA_AT + 8);
-  const parts = { base: Buffer.alloc(1), length: 1 };
-  const message = { name: null, nameLength: 0, parts, partCount: 1, control, controlLength: control.length, flags: 0 };
-  if (recvmsg(socket, message, MSG_DONTWAIT | MSG_CMSG_CLOEXEC) <= 0 || control.readUInt32LE(0) === 0) {
-    throw new Error('fusermount3 sent no descriptor');
+  if (recvmsg(socket, messageWith(control), MSG_DONTWAIT | MSG_CMSG_CLOEXEC) <= 0 || control.readUInt32LE(0) === 0) {
+    throw new Error('no descriptor was sent');
   }
   return control.readInt32LE(CONTROL_DATA_AT);
+}
+
+export function sendDescriptor(socket: number, fd: number): void {
+  const control = Buffer.alloc(CONTROL_DATA_AT + 8);
+  control.writeUInt32LE(CONTROL_DATA_AT + 4, 0);
+  control.writeInt32LE(SOL_SOCKET, CONTROL_DATA_AT - 8);
+  control.writeInt32LE(SCM_RIGHTS, CONTROL_DATA_AT - 4);
+  control.writeInt32LE(fd, CONTROL_DATA_AT);
+  checked('sendmsg', sendmsg(socket, messageWith(control), MSG_NOSIGNAL));
+}
+
+/** A file that lives in memory for as long as some process has it open. */
+export function memoryFile(name: string): number {
+  return checked('memfd_create', memfdCreate(name, MFD_CLOEXEC));
+}
+
+/** It stays mapped until the process ends. */
+export function mapShared(fd: number, offset: number, length: number): Buffer {
+  const address = mmap(null, length, PROT_READ_WRITE, MAP_SHARED, fd, offset);
+  if (address === -1) checked('mmap', address);
+  return Buffer.from(koffi.view(BigInt(address), length));
+}
+
+/** Zeroes a shared mapping, and gives its memory back. */
+export function freePages(mapping: Buffer): void {
+  madvise(mapping, mapping.length, MADV_REMOVE);
+}
+
+/** Locks a whole file for as long as any process has this open file, or unlocks it. */
+export function lockOpenFile(fd: number, isLocked: boolean): void {
+  // A `struct flock` starts with its type, and zeros after that mean the whole file.
+  const lock = new Int16Array(16).fill(isLocked ? F_WRLCK : F_UNLCK, 0, 1);
+  checked('fcntl', fcntl(fd, F_OFD_SETLKW, 'void *', lock));
+}
+
+export function dieWithParent(): void {
+  checked('prctl', prctl(PR_SET_PDEATHSIG, 'unsigned long', SIGKILL));
 }
 
 /**

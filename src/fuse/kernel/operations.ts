@@ -41,29 +41,33 @@ function nameOperations(fs: FileSystem, invalidate: InvalidateAttributes): Opera
     const newParent = request.u64(0);
     const name = request.name(namesAt);
     const newName = request.name(request.after(namesAt), newParent);
-    return fs.rename(request.node, name, newParent, newName, renameOptions(flags)).then(empty);
+    return fs
+      .rename(request.node, name, newParent, newName, { ...renameOptions(flags), once: request.once })
+      .then(empty);
   }
 
   return {
     [Opcode.mkdir]: (request) =>
-      fs.mkdir(request.node, request.name(8), request.u32(0), request.caller).then(withEntry),
+      fs.mkdir(request.node, request.name(8), request.u32(0), request.caller, request.once).then(withEntry),
     [Opcode.mknod]: (request) =>
-      fs.mknod(request.node, request.name(16), request.u32(0), request.u32(4), request.caller).then(withEntry),
+      fs
+        .mknod(request.node, request.name(16), request.u32(0), request.u32(4), request.caller, request.once)
+        .then(withEntry),
     [Opcode.symlink](request) {
       const targetAt = request.after(0);
       const target = Buffer.from(request.bytes(targetAt, request.after(targetAt) - targetAt - 1));
-      return fs.symlink(request.node, request.name(0), target, request.caller).then(withEntry);
+      return fs.symlink(request.node, request.name(0), target, request.caller, request.once).then(withEntry);
     },
     [Opcode.readlink]: (request) => fs.readlink(request.node).then(reply),
     async [Opcode.link](request) {
       const source = request.u64(0);
-      const entry = await fs.link(source, request.node, request.name(8));
+      const entry = await fs.link(source, request.node, request.name(8), request.once);
       // The new name is another inode, so the reply does not bring the source's link count up to date.
       invalidate(source);
       return withEntry(entry);
     },
-    [Opcode.unlink]: (request) => fs.unlink(request.node, request.name(0)).then(empty),
-    [Opcode.rmdir]: (request) => fs.rmdir(request.node, request.name(0)).then(empty),
+    [Opcode.unlink]: (request) => fs.unlink(request.node, request.name(0), request.once).then(empty),
+    [Opcode.rmdir]: (request) => fs.rmdir(request.node, request.name(0), request.once).then(empty),
     [Opcode.rename]: (request) => rename(request, 8, 0),
     [Opcode.rename2]: (request) => rename(request, 16, request.u32(8)),
   };
@@ -98,9 +102,11 @@ function attributeOperations(fs: FileSystem): Operations {
     },
     [Opcode.setxattr](request) {
       const value = Buffer.from(request.bytes(request.after(8), request.u32(0)));
-      return fs.setxattr(request.node, request.text(8), value, xattrCondition(request.u32(4))).then(empty);
+      return fs
+        .setxattr(request.node, request.text(8), value, xattrCondition(request.u32(4)), request.once)
+        .then(empty);
     },
-    [Opcode.removexattr]: (request) => fs.removexattr(request.node, request.text(0)).then(empty),
+    [Opcode.removexattr]: (request) => fs.removexattr(request.node, request.text(0), request.once).then(empty),
     [Opcode.statfs]: () => reply(statfsOut(fs.statfs())),
   };
 }
@@ -127,7 +133,7 @@ function fileOperations(fs: FileSystem, files: OpenFiles, invalidate: Invalidate
     [Opcode.copyFileRange64]: copyFileRange,
     async [Opcode.create](request) {
       const flags = openFlags(request.u32(0));
-      const file = await fs.create(request.node, request.name(16), request.u32(4), flags, request.caller);
+      const file = await fs.create(request.node, request.name(16), request.u32(4), flags, request.caller, request.once);
       return replyOrUndo([entryOut(file, fs.generation()), opened(file.handle, true)], () => {
         release(file.handle);
         fs.forget(file.node, 1);
@@ -137,7 +143,7 @@ function fileOperations(fs: FileSystem, files: OpenFiles, invalidate: Invalidate
       const flags = openFlags(request.u32(0));
       // The reply to an open carries no attributes, so the kernel would keep the old mode.
       if (request.u32(4) & OPEN_KILL_SUIDGID && (await dropSetId(fs, request.node))) invalidate(request.node);
-      const handle = await fs.open(request.node, flags);
+      const handle = await fs.open(request.node, flags, request.once);
       return replyOrUndo([opened(handle, flags.write || fs.flushesLocks(request.node))], () => release(handle));
     },
     async [Opcode.read](request) {
@@ -148,7 +154,11 @@ function fileOperations(fs: FileSystem, files: OpenFiles, invalidate: Invalidate
       const size = request.u32(16);
       const fromPageCache = (request.u32(20) & WRITE_CACHE) !== 0;
       const { append } = openFlags(request.u32(32));
-      await fs.write(request.u64(0), request.u64(8), request.bytes(40, size), { fromPageCache, append });
+      await fs.write(request.u64(0), request.u64(8), request.bytes(40, size), {
+        fromPageCache,
+        append,
+        once: request.once,
+      });
       return reply(sizeOut(size));
     },
     [Opcode.fallocate]: (request) =>

@@ -6,6 +6,9 @@ export const MINOR = 35;
 /** Linux 3.15, from which the structures have had today's sizes. */
 export const OLDEST_MINOR = 23;
 
+/** Linux 5.1, from which a server can ask whether the kernel still waits for a request. */
+export const RESUMING_MINOR = 29;
+
 export const IN_HEADER_SIZE = 40;
 export const OUT_HEADER_SIZE = 16;
 /** The most that the kernel allows unless it is reconfigured. */

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { NodeId, Owner } from '../../vfs/api.js';
+import type { NodeId, Once, Owner } from '../../vfs/api.js';
 import { FsError } from '../../vfs/errors.js';
 import { NANOSECONDS } from '../system-calls.js';
 import { IN_HEADER_SIZE, type Opcode, readU64 } from './protocol.js';
@@ -20,6 +20,8 @@ export class Request {
   readonly entries: { parent: NodeId; name: string }[] = [];
   /** Set by a handler whose work can be stopped. It is aborted if the caller is answered early. */
   cancel: AbortController | undefined;
+  /** Set for a call that must not be done twice, if another server may have to finish it. */
+  once: Once | undefined;
 
   constructor(
     readonly buffer: Buffer,
