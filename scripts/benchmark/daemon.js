@@ -1,7 +1,7 @@
 // One mount program, run in the foreground so that its memory and CPU time can be read.
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, readlinkSync, statSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
@@ -34,10 +34,18 @@ function familyOf(pid) {
 }
 
 function usageOf(pid) {
-  const bytes = (field) => 1024 * new RegExp(`${field}:\\s*(\\d+)`).exec(procFile(pid, 'status'))[1];
+  const fields = procFile(pid, 'status') + procFile(pid, 'smaps_rollup');
+  const bytes = (field) => 1024 * new RegExp(`^${field}:\\s*(\\d+)`, 'm').exec(fields)[1];
   const [userTicks, systemTicks] = statOf(pid).slice(11, 13).map(Number);
   const cpuSeconds = (userTicks + systemTicks) / CLOCK_TICKS_PER_SECOND;
-  return { memory: bytes('VmRSS'), peakMemory: bytes('VmHWM'), cpuSeconds };
+  return { memory: bytes('Pss'), peakMemory: bytes('VmHWM'), mapped: bytes('RssFile'), cpuSeconds };
+}
+
+/** A supervisor's state log lies in memory files, which no process maps. */
+function stateBytesOf(pid) {
+  const paths = readdirSync(`/proc/${pid}/fd`).map((fd) => `/proc/${pid}/fd/${fd}`);
+  const isState = (path) => existsSync(path) && readlinkSync(path).includes('bucketmount-state');
+  return paths.filter(isState).reduce((sum, path) => sum + statSync(path).size, 0);
 }
 
 export class Daemon {
@@ -74,11 +82,24 @@ export class Daemon {
     return this.#child.exitCode === null && this.#child.signalCode === null;
   }
 
-  /** Resident bytes now and at their peak, and CPU time, of the process and its descendants together. */
+  children() {
+    return familyOf(this.#child.pid).slice(1).map(Number);
+  }
+
+  /**
+   * Memory now, by PSS, and at its peak, and CPU time, of the process and its descendants together. They all map one
+   * program, whose pages the peak counts once.
+   */
   usage() {
     const each = familyOf(this.#child.pid).map(usageOf);
     const total = (field) => each.reduce((sum, usage) => sum + usage[field], 0);
-    return { memory: total('memory'), peakMemory: total('peakMemory'), cpuSeconds: total('cpuSeconds') };
+    const shared = total('mapped') - Math.max(...each.map(({ mapped }) => mapped));
+    const state = stateBytesOf(this.#child.pid);
+    return {
+      memory: total('memory') + state,
+      peakMemory: total('peakMemory') - shared + state,
+      cpuSeconds: total('cpuSeconds'),
+    };
   }
 
   /** Unmounts, and waits for the process to exit before killing it, so that it can write a CPU profile. */

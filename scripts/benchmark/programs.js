@@ -121,6 +121,36 @@ export async function readAllAtOnce(directory, tree, length) {
   await Promise.all(handles.map((handle) => handle.close()));
 }
 
+let held = [];
+
+/** Opens every file, and writes to every tenth. */
+export async function holdOpen(directory, tree) {
+  const files = [...filesOf(tree)];
+  fs.readdirSync(join(directory, tree.root));
+  held = files.map((file, n) => {
+    const [isWritten, path] = [n % 10 === 0, join(directory, file.key)];
+    const descriptor = fs.openSync(path, isWritten ? 'r+' : 'r');
+    if (isWritten) fs.writeSync(descriptor, 'x', tree.size);
+    return { ...file, descriptor, isWritten };
+  });
+}
+
+/** Returns once the next server has taken a write. */
+export function killAndAsk(server) {
+  process.kill(server, 'SIGKILL');
+  fs.writeSync(held[0].descriptor, 'x', held[0].content.size);
+}
+
+export function checkHeld() {
+  for (const { descriptor, isWritten, ...file } of held.splice(0)) {
+    const { size } = file.content;
+    const length = fs.readSync(descriptor, buffer, 0, size + 2, 0);
+    if (length !== size + Number(isWritten)) throw new Error(`${file.key} has ${length} bytes`);
+    check(file, buffer.subarray(0, size), 0, size);
+    fs.closeSync(descriptor);
+  }
+}
+
 export function firstEntry(path) {
   const directory = fs.opendirSync(path);
   try {

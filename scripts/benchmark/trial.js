@@ -94,6 +94,10 @@ export class Trial {
     return value;
   }
 
+  serverPid() {
+    return this.#daemon.children()[0];
+  }
+
   /** Runs bash in the mount. Its output goes to a file, to be checked once the clock has stopped. */
   async sh(script) {
     const output = join(this.scratch, 'output');

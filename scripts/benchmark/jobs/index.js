@@ -12,6 +12,7 @@ import { costJobs } from './cost.js';
 import { fileManagerJobs } from './file-manager.js';
 import { floorJobs } from './floors.js';
 import { memoryJobs, responseJobs, scaleJobs } from './limits.js';
+import { restartJobs } from './restarts.js';
 import { serveMemoryJobs } from './serve.js';
 import { speedJobs } from './speed.js';
 import { syncJobs, syncScaleJobs } from './sync.js';
@@ -26,7 +27,7 @@ const GROUPS = {
   layers: compositeJobs,
   ceiling: ceilingJobs,
   floors: floorJobs,
-  response: responseJobs,
+  response: (trees) => [...responseJobs(trees), ...restartJobs(trees)],
   scale: (trees) => [...scaleJobs(trees), ...syncScaleJobs(trees)],
   memory: (trees) => [...memoryJobs(trees), ...copyMemoryJobs(trees)],
   web: (trees) => [...serveMemoryJobs(trees), ...fileManagerJobs(trees)],

@@ -143,7 +143,12 @@ export function responseJobs({ largeFile }) {
       target: atMost('seconds', 1, seconds),
       run: timeToMount,
     },
-    { name: 'idle', title: 'memory of an idle mount', target: atMost('memory', 120 * MiB, bytes), run: idle },
+    {
+      name: 'idle',
+      title: 'memory of an idle mount, all its processes by PSS',
+      target: atMost('memory', 130 * MiB, bytes),
+      run: idle,
+    },
     {
       name: 'stat',
       title: `\`stat\` during a copy of ${bytes(large.size)}, 99th percentile`,
