@@ -1,4 +1,10 @@
-import { allFinished, deferred, ignore } from '../support/promises.js';
+import { performance } from 'node:perf_hooks';
+import { deferred, ignore } from '../support/promises.js';
+
+/** More workers than this start only while the CPU has time for them: each costs a connection and its buffers. */
+const FIRST_WORKERS = 64;
+/** The workers double after each `interval` of milliseconds in which the event loop was less `busy` than this. */
+const GROWTH = { interval: 25, busy: 0.5 };
 
 /**
  * Like `mapConcurrently`, but pulls items lazily. After a failure it starts no more, waits for the rest, and throws.
@@ -8,16 +14,30 @@ export async function inParallel<T>(
   limit: number,
   work: (item: T) => Promise<void>,
 ): Promise<void> {
-  let failed = false;
+  const failures: unknown[] = [];
+  const workers: Promise<void>[] = [];
+  let growing: NodeJS.Timeout | undefined;
   async function worker(): Promise<void> {
     try {
-      for (let next = await items.next(); !next.done && !failed; next = await items.next()) await work(next.value);
+      for (let next = await items.next(); !next.done && failures.length === 0; next = await items.next()) {
+        await work(next.value);
+      }
     } catch (error) {
-      failed = true;
-      throw error;
+      failures.push(error);
     }
+    clearTimeout(growing);
   }
-  await allFinished(Array.from({ length: limit }, worker));
+  function growTo(count: number): void {
+    while (workers.length < Math.min(count, limit)) workers.push(worker());
+    if (workers.length >= limit) return;
+    const before = performance.eventLoopUtilization();
+    const isBusy = () => performance.eventLoopUtilization(before).utilization >= GROWTH.busy;
+    growing = setTimeout(() => growTo(isBusy() ? count : 2 * count), GROWTH.interval);
+  }
+  growTo(FIRST_WORKERS);
+  for (const each of workers) await each;
+  clearTimeout(growing);
+  if (failures.length > 0) throw failures[0];
 }
 
 /** Runs a generator up to `limit` items ahead of its consumer. A failure is thrown in its turn. */
