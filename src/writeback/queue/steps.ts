@@ -64,7 +64,9 @@ export class Steps {
     if (change.inDoubt) {
       const seen = await sender.verifier.look(change);
       change.inDoubt = false;
-      reconciler.apply(change, seen);
+      // A copy of the file may have landed at another key, and until that is known this key says nothing of it.
+      const isClaimedElsewhere = change.file && (table.claimOn(change.file) ?? change) !== change;
+      if (seen.kind !== 'observed' || !isClaimedElsewhere) reconciler.apply(change, seen);
     } else if (intent.kind === 'keep') {
       await journal.sync();
       const marker = await sender.keep(key);
