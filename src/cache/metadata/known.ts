@@ -11,6 +11,12 @@ export type Known = { checked: Stamp } & (
   | { kind: 'file'; object: ObjectInfo; described: boolean }
 );
 
+export interface KnownMarker {
+  checked: Stamp;
+  object: ObjectInfo | undefined;
+  described: boolean;
+}
+
 const ifRecent = (entry: Entry | null | undefined, since: Stamp) =>
   entry && entry.checked >= since ? entry : undefined;
 

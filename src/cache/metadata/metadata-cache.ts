@@ -9,7 +9,7 @@ import { ignore, SharedCalls } from '../../support/promises.js';
 import { stamp, type Stamp } from './clock.js';
 import type { Entry, EntryTable } from './entry-table.js';
 import { FlatListings, type Subtree } from './flat-listings.js';
-import { knownAt, type Known } from './known.js';
+import { knownAt, type Known, type KnownMarker } from './known.js';
 import { Lister } from './lister.js';
 import { FOLDER_SUFFIX, hasFolderSuffix } from './markers.js';
 import { probe } from './probe.js';
@@ -17,12 +17,6 @@ import { probe } from './probe.js';
 const CACHED_PAGE = 1000;
 /** Lookups in a large directory each list one more page of it, up to this many, so that a busy one ends up listed. */
 const PAGES_FOR_LOOKUPS = 20;
-
-export interface KnownMarker {
-  checked: Stamp;
-  object: ObjectInfo | undefined;
-  described: boolean;
-}
 
 /** Where an object's entry is: a marker's is inside its own directory. */
 function placeOf(key: string): [directory: string, name: string] {

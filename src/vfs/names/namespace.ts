@@ -1,9 +1,8 @@
 // Resolves names: the metadata cache's view of the bucket, overlaid with open new files and pending changes.
 import { stamp, type Stamp } from '../../cache/metadata/clock.js';
-import type { Known } from '../../cache/metadata/known.js';
 import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { Prefetcher } from '../../cache/prefetch/prefetcher.js';
-import type { Driver, ObjectInfo } from '../../store/driver.js';
+import type { Driver } from '../../store/driver.js';
 import { S_IFDIR } from '../../store/formats/mode.js';
 import { MAX_NAME_BYTES, nameOf } from '../../store/keys.js';
 import { hasEntries } from '../../store/listing.js';
@@ -22,14 +21,7 @@ import type { Node } from '../node.js';
 import type { VolumeSettings } from '../volume-api.js';
 import { fetchName } from './fetch-name.js';
 import type { HardLinks } from './hard-links.js';
-
-/** `entryName` is the metadata cache's entry that gave the answer, if one did. */
-export type LookupResult = { checked: Stamp; entryName?: string } & (
-  | { kind: 'absent' }
-  | { kind: 'directory' }
-  | { kind: 'stored'; object: ObjectInfo; described: boolean }
-  | { kind: 'local'; file: FileState }
-);
+import { resultOf, type LookupResult } from './lookup-result.js';
 
 export interface NamespaceDeps {
   settings: VolumeSettings;
@@ -59,11 +51,6 @@ export function isNameable(name: string): boolean {
 /** An open file keeps the version that it was opened at. */
 function isPinned({ file }: Node): boolean {
   return file.openHandles > 0 || file.unlinked;
-}
-
-function resultOf(name: string, known: Known | undefined): LookupResult | undefined {
-  if (known?.kind !== 'file') return known;
-  return { kind: 'stored', object: known.object, described: known.described, checked: known.checked, entryName: name };
 }
 
 export class Namespace {
