@@ -165,8 +165,12 @@ describe.each(servers)('a holder on %s', (server) => {
   });
 
   test('that is stopped past its lease gets errors, and harms nothing', async () => {
-    const { late, holder, expectNoHarm } = await overtaken((host) => signal(host.pid, 'SIGSTOP'));
-    signal(late.pid, 'SIGCONT');
+    let pids;
+    const { holder, expectNoHarm } = await overtaken(async (host) => {
+      pids = [host.pid, JSON.parse((await cli(['status', '--json', host.directory])).stdout).serverPid];
+      for (const pid of pids) signal(pid, 'SIGSTOP');
+    });
+    for (const pid of pids) signal(pid, 'SIGCONT');
     expect(await holder('os.close(journal)')).toBe('EIO');
     expect(await holder('os.write(fd, b"9")')).toBe('EIO');
     expect(await holder('flock(fd, LOCK_UN)')).toBe('EIO');
