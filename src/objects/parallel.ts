@@ -1,4 +1,3 @@
-import { performance } from 'node:perf_hooks';
 import { deferred, ignore } from '../support/promises.js';
 
 /** More workers than this start only while the CPU has time for them: each costs a connection and its buffers. */
