@@ -60,6 +60,12 @@ test.each([
   expect(requests.filter(([at]) => !starts.some((start) => at >= start && at < start + 4 * length))).toEqual([]);
 });
 
+test('threads that read their own parts through one handle fetch no other part', async () => {
+  const { requests, readRun } = setUp(100, 256);
+  for (let at = 0; at < 5; at++) for (const start of [80, 30, 60]) await readRun(start + at, 1);
+  expect(requests.filter(([at]) => at < 30)).toEqual([]);
+});
+
 test('bytes that are read a second time are fetched ahead again', async () => {
   const { cache, readRun } = setUp(100, 64);
   await readRun(36, 64);

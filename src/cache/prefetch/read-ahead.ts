@@ -129,7 +129,8 @@ class Pattern {
     if (stream.isLong || this.remainder.isFetching) this.blocks.recycle(this.object, first, end);
     // One read in the middle of a file is no sequence yet.
     if (stream.window > 0 && (known || offset === 0 || stream.expected > length)) this.fetchAhead(stream);
-    if (isJump && !this.strides.isFollowing) this.fetchRemainder();
+    // Threads that take turns through one handle jump too, but each has a stream that fetches for it.
+    if (isJump && !this.strides.isFollowing && (!known || this.remainder.isFetching)) this.fetchRemainder();
   }
 
   stop(): void {

@@ -41,7 +41,7 @@ export class Remainder {
     const wantsAll = run >= EVIDENCE.run && bytes >= size * EVIDENCE.share;
     const isWorthwhile = wantsAll && budget >= (size - bytes) * LEAST_SHARE_HELD;
     // What has been read would push the unread blocks out of the cache.
-    if (isWorthwhile && !this.isFetching)
+    if (isWorthwhile && this.next === 0)
       for (const span of this.coverage.wholeBlocks()) this.blocks.recycle(this.object, ...span);
     this.allowance = isWorthwhile ? Math.min(budget, bytes * HELD_PER_BYTE_READ) : 0;
     this.fetch();
