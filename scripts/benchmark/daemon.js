@@ -36,8 +36,9 @@ function familyOf(pid) {
 function usageOf(pid) {
   const fields = procFile(pid, 'status') + procFile(pid, 'smaps_rollup');
   const bytes = (field) => 1024 * new RegExp(`^${field}:\\s*(\\d+)`, 'm').exec(fields)[1];
-  const [userTicks, systemTicks] = statOf(pid).slice(11, 13).map(Number);
-  const cpuSeconds = (userTicks + systemTicks) / CLOCK_TICKS_PER_SECOND;
+  // In user and in system mode, its own and then those of its children that have ended.
+  const ticks = statOf(pid).slice(11, 15).map(Number);
+  const cpuSeconds = ticks.reduce((sum, count) => sum + count) / CLOCK_TICKS_PER_SECOND;
   return { memory: bytes('Pss'), peakMemory: bytes('VmHWM'), mapped: bytes('RssFile'), cpuSeconds };
 }
 

@@ -26,23 +26,36 @@ export interface TableShape<Item, Row> {
   all(): Iterable<Item>;
 }
 
+/** What the next checkpoint must write. */
+interface Backlog {
+  tables: Table<unknown, unknown>[];
+  isDue: boolean;
+}
+
 export class Table<Item, Row> {
   private readonly dirty = new Map<Key, Item | undefined>();
 
+  /** With no `backlog` it records nothing. */
   constructor(
-    readonly shape: TableShape<Item, Row>,
+    readonly name: string,
+    private readonly shape: TableShape<Item, Row>,
     /** What the last server left, until `StateLog.open`. */
     readonly restored: Map<Key, Row>,
-    private readonly isOn: boolean,
+    private readonly backlog: Backlog | undefined,
   ) {}
 
   /** Call in the same synchronous step as each change to the item. */
   save(item: Item): void {
-    if (this.isOn) this.dirty.set(this.shape.keyOf(item), item);
+    this.note(this.shape.keyOf(item), item, true);
   }
 
   remove(key: Key): void {
-    if (this.isOn) this.dirty.set(key, undefined);
+    this.note(key, undefined, true);
+  }
+
+  /** For a row that does no harm if it stays. It goes with the next checkpoint that has more to write. */
+  removeLater(key: Key): void {
+    this.note(key, undefined, false);
   }
 
   /** One past the highest key that was restored, for a table with numbered keys. */
@@ -52,12 +65,24 @@ export class Table<Item, Row> {
     return highest + 1;
   }
 
-  takeEntries(): unknown[] | undefined {
-    if (this.dirty.size === 0) return undefined;
+  /** Yields after each item. */
+  *saveAll(): Generator<void> {
+    for (const item of this.shape.all()) yield this.save(item);
+  }
+
+  takeEntries(): unknown[] {
     const entries: unknown[] = [];
-    for (const [key, item] of this.dirty) entries.push(key, item === undefined ? null : this.shape.rowOf(item));
+    this.dirty.forEach((item, key) => entries.push(key, item === undefined ? null : this.shape.rowOf(item)));
     this.dirty.clear();
     return entries;
+  }
+
+  private note(key: Key, item: Item | undefined, isDue: boolean): void {
+    const { backlog, dirty } = this;
+    if (!backlog) return;
+    if (dirty.size === 0) backlog.tables.push(this);
+    dirty.set(key, item);
+    backlog.isDue ||= isDue;
   }
 }
 
@@ -95,7 +120,8 @@ export interface StateLogOptions {
 export class StateLog {
   readonly epoch: number;
   readonly interruptedAt: number | undefined;
-  private readonly tables = new Map<string, Table<unknown, unknown>>();
+  private readonly tables: Table<unknown, unknown>[] = [];
+  private readonly backlog: Backlog = { tables: [], isDue: false };
   private readonly restored = new Map<string, Map<Key, unknown>>();
   private readonly preparations: (() => void)[] = [];
   private readonly facts = new Map<Key, unknown>();
@@ -129,8 +155,9 @@ export class StateLog {
 
   /** `rowOf` may save items of other tables, which join the same checkpoint. */
   table<Item, Row>(name: string, shape: TableShape<Item, Row>): Table<Item, Row> {
-    const table = new Table(shape, (this.restored.get(name) ?? new Map()) as Map<Key, Row>, this.isOn);
-    this.tables.set(name, table);
+    const restored = (this.restored.get(name) ?? new Map()) as Map<Key, Row>;
+    const table = new Table(name, shape, restored, this.isOn ? this.backlog : undefined);
+    this.tables.push(table);
     return table;
   }
 
@@ -155,19 +182,16 @@ export class StateLog {
 
   /** Makes all that was saved survive a kill, as one step. Call it before anyone outside can learn of a change. */
   checkpoint(): void {
-    if (!this.files) return;
+    const { backlog } = this;
+    if (!this.isOn) return;
     for (const prepare of this.preparations) prepare();
-    let checkpoint: Checkpoint | undefined;
-    for (let isClean = false; !isClean;) {
-      isClean = true;
-      for (const [name, table] of this.tables) {
-        const entries = table.takeEntries();
-        if (!entries) continue;
-        (checkpoint ??= []).push([name, entries]);
-        isClean = false;
-      }
-    }
-    if (checkpoint) this.append(checkpoint);
+    if (!backlog.isDue) return;
+    const checkpoint: Checkpoint = [];
+    // The list may grow meanwhile.
+    for (const table of backlog.tables) checkpoint.push([table.name, table.takeEntries()]);
+    backlog.tables.length = 0;
+    backlog.isDue = false;
+    this.append(checkpoint);
   }
 
   /** For changes whose loss costs only memory. */
@@ -230,9 +254,8 @@ export class StateLog {
     if (this.files[1].size === 0) this.files.reverse();
     const [file, old] = this.files;
     let count = 0;
-    for (const table of this.tables.values()) {
-      for (const item of table.shape.all()) {
-        table.save(item);
+    for (const table of this.tables) {
+      for (const saving = table.saveAll(); !saving.next().done;) {
         if (++count % COMPACTION_STEP > 0) continue;
         await new Promise(setImmediate);
         this.checkpoint();

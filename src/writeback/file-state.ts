@@ -64,8 +64,11 @@ export class FileState {
   private fixedSize: number | undefined;
   private clone: CloneRecord | undefined;
   private uuid: string | undefined;
+  private editedMetadata: Record<string, string> | undefined;
   /** Its number in the state log, or 0. */
   serial = 0;
+  /** How many compactions that log had begun when the file was last saved. */
+  savedAfter = -1;
   private onChange: ((file: FileState) => void) | undefined;
 
   constructor(
@@ -100,7 +103,7 @@ export class FileState {
   }
 
   get id(): string {
-    if (this.uuid === undefined) this.onChange?.(this);
+    if (this.uuid === undefined) this.changed();
     return (this.uuid ??= randomUUID());
   }
 
@@ -115,8 +118,8 @@ export class FileState {
 
   get metadata(): Readonly<Record<string, string>> | undefined {
     const stored = this.origin?.details?.metadata;
-    const { allEdits } = this;
-    return allEdits === NO_EDITS ? stored : applyEdits(stored, allEdits);
+    if (this.edits === NO_EDITS && this.draftEdits === NO_EDITS) return stored;
+    return (this.editedMetadata ??= applyEdits(stored, this.allEdits));
   }
 
   get allEdits(): Edits {
@@ -176,7 +179,7 @@ export class FileState {
   }
 
   edit(edits: Edits): void {
-    this.onChange?.(this);
+    this.changed();
     if (this.draft) this.draftEdits = { ...this.draftEdits, ...edits };
     else this.set({ edits: { ...this.edits, ...edits } });
   }
@@ -241,13 +244,13 @@ export class FileState {
     const [empty] = this.sealed;
     assert(empty && this.sealed.length === 1 && this.size === 0, 'only an empty file becomes a clone');
     this.clone = { source: { key, version, size }, layer: empty.id };
-    this.onChange?.(this);
+    this.changed();
   }
 
   /** If the copy has not been stored, the file stays empty. */
   endClone(): void {
     this.clone = undefined;
-    this.onChange?.(this);
+    this.changed();
   }
 
   /** The flushed state is queued for the bucket, as a new revision. */
@@ -374,6 +377,11 @@ export class FileState {
   /** The fields are read-only to all but the transitions above. */
   private set(fields: Partial<FileState>): void {
     Object.assign(this, fields);
+    this.changed();
+  }
+
+  private changed(): void {
+    this.editedMetadata = undefined;
     this.onChange?.(this);
   }
 }

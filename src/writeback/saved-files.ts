@@ -13,6 +13,7 @@ export class SavedFiles {
   private readonly restored = new Map<number, FileState>();
   private readonly table: Table<FileState, SavedFile>;
   private next: number;
+  private compactions = 0;
   private readonly onChange = (file: FileState) => this.table.save(file);
 
   constructor(
@@ -20,15 +21,23 @@ export class SavedFiles {
     private readonly staging: Staging,
     private readonly contents: JournalContents,
   ) {
-    // A compaction finds the files through their nodes.
-    this.table = state.table<FileState, SavedFile>('files', { keyOf: (file) => file.serial, rowOf: (file) => file.toSaved(), all: () => [] });
+    this.table = state.table<FileState, SavedFile>('files', {
+      keyOf: (file) => file.serial,
+      rowOf: (file) => file.toSaved(),
+      // A compaction finds the files through their nodes, which come later.
+      all: () => {
+        this.compactions++;
+        return [];
+      },
+    });
     this.next = this.table.nextNumber;
   }
 
-  /** Saves the file, now and whenever it changes. Returns the number to restore it by. */
+  /** Sees that the file has a row, and saves it whenever it changes. Returns the number to restore it by. */
   save(file: FileState): number {
     if (file.serial === 0) file.watch(this.next++, this.onChange);
-    this.table.save(file);
+    if (file.savedAfter !== this.compactions) this.table.save(file);
+    file.savedAfter = this.compactions;
     return file.serial;
   }
 

@@ -36,6 +36,6 @@ export class Effects {
 
   /** Call after the reply is written. */
   answered(unique: number): void {
-    if (this.effects.delete(unique)) this.table.remove(unique);
+    if (this.effects.delete(unique)) this.table.removeLater(unique);
   }
 }

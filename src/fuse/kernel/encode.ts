@@ -22,10 +22,20 @@ const FOREVER_SECONDS = 2 ** 31 - 1;
 /** From Node's shared pool, which `Buffer.alloc` bypasses. */
 const zeroed = (size: number) => Buffer.allocUnsafe(size).fill(0);
 
+/** A file's three times are mostly equal, and bigint arithmetic is slow. */
+const lastTime = { time: 0n, low: 0, high: 0, nanoseconds: 0 };
+
 function putTime(out: Buffer, secondsAt: number, nanosecondsAt: number, time: bigint): void {
-  const { seconds, nanoseconds } = splitTime(time);
-  out.writeBigInt64LE(BigInt.asIntN(64, seconds), secondsAt);
-  out.writeUInt32LE(nanoseconds, nanosecondsAt);
+  if (time !== lastTime.time) {
+    const { seconds, nanoseconds } = splitTime(time);
+    lastTime.time = time;
+    lastTime.low = Number(BigInt.asUintN(32, seconds));
+    lastTime.high = Number(BigInt.asUintN(32, seconds >> 32n));
+    lastTime.nanoseconds = nanoseconds;
+  }
+  out.writeUInt32LE(lastTime.low, secondsAt);
+  out.writeUInt32LE(lastTime.high, secondsAt + 4);
+  out.writeUInt32LE(lastTime.nanoseconds, nanosecondsAt);
 }
 
 function putValidity(out: Buffer, secondsAt: number, nanosecondsAt: number, validFor: number): void {

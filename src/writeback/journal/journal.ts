@@ -130,7 +130,7 @@ export class Journal {
       for (const [key, segments] of this.noted) if (!segments) this.hold(key, []);
       return false;
     }
-    for (const row of this.notes.keys()) this.saved?.remove(row);
+    for (const row of this.notes.keys()) this.saved?.removeLater(row);
     this.notes.clear();
     for (const [key, segments = []] of this.noted) this.hold(key, segments);
     this.noted.clear();

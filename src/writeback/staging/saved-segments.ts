@@ -37,7 +37,7 @@ export class SavedSegments implements SegmentObserver {
   }
 
   remove(id: string): void {
-    this.segments.remove(id);
+    this.segments.removeLater(id);
   }
 
   private restore(): void {

@@ -13,6 +13,9 @@ import { StagingFile } from './staging-file.js';
 /** Kept free for the journal, which shares the disk and must be able to record that staged bytes have left. */
 const RESERVE = { bytes: 64 * MiB, share: 0.1 };
 
+/** A disk with this much to spare is not asked again for this many milliseconds. */
+const AMPLE = { bytes: 1024 * MiB, time: 50 };
+
 const directoryIn = (journalDirectory: string) => path.join(journalDirectory, 'staging');
 
 /** The ids of the segments that have a file beside this journal. */
@@ -28,6 +31,8 @@ export class Staging {
 
   private readonly live = new Map<string, DirtySegment>();
   private readonly saved: SavedSegments;
+  private ampleUntil = 0;
+  private ampleBytes = 0;
 
   constructor(
     private readonly journal: Journal,
@@ -78,7 +83,12 @@ export class Staging {
   }
 
   hasRoomFor(bytes: number): boolean {
-    return leavesReserve(this.directory, bytes, RESERVE);
+    const now = performance.now();
+    if (now < this.ampleUntil && (this.ampleBytes -= bytes) >= 0) return true;
+    if (!leavesReserve(this.directory, bytes + AMPLE.bytes, RESERVE))
+      return leavesReserve(this.directory, bytes, RESERVE);
+    [this.ampleUntil, this.ampleBytes] = [now + AMPLE.time, AMPLE.bytes / 2];
+    return true;
   }
 
   /** Waits for the files that are on their way out. False if there were none. */
