@@ -14,6 +14,7 @@ const IGNORED = [
 const ALIASES = new Map([
   ['ro', { name: 'read-only', text: 'true' }],
   ['rw', { name: 'read-only', text: 'false' }],
+  ['no-supervise', { name: 'supervise', text: 'false' }],
   ['exec', { name: 'noexec', text: 'false' }],
 ]);
 

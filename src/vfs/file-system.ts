@@ -93,7 +93,7 @@ export class BucketFileSystem implements api.FileSystem {
       // The kernel adds mtime = now to every truncation. Ignore it, so that the directory is not marked as for
       // utimens.
       await this.parts.attributes.set(node, { ...changes, mtime: changes.mtime === 'now' ? undefined : changes.mtime });
-      if (!flushFollows) await this.files.send(node);
+      if (!flushFollows) await this.files.flushing.send(node);
     }
     return this.parts.names.currentAttributes(node);
   }
@@ -237,16 +237,16 @@ export class BucketFileSystem implements api.FileSystem {
 
   async flush(handle: api.HandleId, owner?: string): Promise<void> {
     const { locks, fences } = this.parts;
-    if (locks.isIdle) return this.files.flush(handle);
+    if (locks.isIdle) return this.files.flushing.flush(handle);
     const { file } = this.files.nodeOf(handle);
     const unlocked = owner === undefined ? [] : [this.unlock(handle, { ...WHOLE_FILE, kind: 'record', owner })];
-    await allFinished([...unlocked, this.files.flush(handle)]);
+    await allFinished([...unlocked, this.files.flushing.flush(handle)]);
     // Write-back must not acknowledge what a lost lease will refuse.
     if (this.deps.writeback.pending.changeOf(file)) await fences.confirm(file.key);
   }
 
   async fsync(handle: api.HandleId): Promise<void> {
-    await this.files.fsync(handle);
+    await this.files.flushing.fsync(handle);
     this.parts.locks.requireHeld(handle);
   }
 
@@ -285,7 +285,7 @@ export class BucketFileSystem implements api.FileSystem {
 
   async fsyncdir(handle: api.HandleId): Promise<void> {
     const { pending: table, waiters } = this.deps.writeback;
-    await this.files.finishReleases();
+    await this.files.flushing.finishReleases();
     const { key } = this.parts.directories.get(handle).node;
     const pending = table.within(key).concat(table.get(key) ?? []);
     await quietly(waiters.confirm(pending.map(ticketOf), (failure) => parentOf(failure.key) === key));

@@ -135,7 +135,7 @@ export async function openVolume(
       nodes.checkInvariants();
     },
     async sync(isHeard = () => true) {
-      await parts.files.finishReleases();
+      await parts.files.flushing.finishReleases();
       const [{ unsent, failed }] = await Promise.all([writeback.drain(isHeard), parts.locks.finishReleases()]);
       if (unsent.length === 0) await resuming;
       return { unsent: problemsOf(unsent), failed: problemsOf(failed) };
@@ -156,8 +156,8 @@ export async function openVolume(
     refresh: (where) => refreshPath(deps, where),
     setMemory: (bytes) => blocks.resize(Object.assign(shares, shareMemory(bytes))),
     async close() {
-      parts.files.stop();
-      const closing = writeback.close(parts.files.finishReleases());
+      parts.files.flushing.stop();
+      const closing = writeback.close(parts.files.flushing.finishReleases());
       parts.locks.close();
       leases?.close();
       metadataCache.close();

@@ -43,7 +43,7 @@ export function resumeParts(parts: Parts, nodes: Map<number, Node>): () => void 
     for (const node of nodes.values()) {
       // The kernel has never heard of it: it is a link that is half made, by a call that may be under way again.
       const isHalfMade = node.isNew && node.lookups === 0 && node.file.openHandles === 0 && node.isLinked;
-      if (!isHalfMade && node.successor?.file !== node.file) parts.files.resumeRelease(node);
+      if (!isHalfMade && node.successor?.file !== node.file) parts.files.flushing.resumeRelease(node);
       else if (isHalfMade && node.references === 1) parts.removal.retire(node);
     }
     for (const node of nodes.values()) node[Symbol.dispose]();

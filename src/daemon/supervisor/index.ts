@@ -185,7 +185,8 @@ class Supervisor {
         await refuseConnection(device, device.inherited, { warn: (text: unknown) => this.log('warn', String(text)) });
       }
     }
-    findAddress(publicNameOf(directory, process.pid))?.clear();
+    const address = findAddress(publicNameOf(directory, process.pid));
+    if (address?.readRecord()?.pid === process.pid) address.clear();
     this.log('error', `${why}. ${directory} is no longer served. Its next mount sends what waits in the journal`);
     return 1;
   }

@@ -124,6 +124,10 @@ export class FileHandles {
     return handle;
   }
 
+  hasWriters(node: Node): boolean {
+    return this.writers.get(node) !== undefined;
+  }
+
   /** Undefined if there are none. */
   writersOf(node: Node): ReadonlySet<FileHandle> | undefined {
     return this.writers.get(node);

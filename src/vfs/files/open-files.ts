@@ -1,37 +1,24 @@
-// File handles: open, flush, fsync and release, and which of those send the file to the bucket.
-import { setTimeout as sleep } from 'node:timers/promises';
+// The calls on a file handle, from its open to its release.
 import type { ReadAhead } from '../../cache/prefetch/read-ahead.js';
 import type { Driver } from '../../store/driver.js';
 import { sizeOf } from '../../store/driver.js';
-import type { Locks } from '../../support/locks.js';
-import { ignore } from '../../support/promises.js';
 import type { StateLog } from '../../support/state-log.js';
 import { basePartSize } from '../../transfer/part-plan.js';
-import type { Ticket, Writeback } from '../../writeback/api.js';
 import type { FileState } from '../../writeback/file-state.js';
 import type { HandleId, Loan, NodeId, Once, OpenFlags, Position, WriteOptions } from '../api.js';
-import { errnoOf, FsError, quietly, reasonOf } from '../errors.js';
-import type { NodeTable } from '../node-table.js';
+import { FsError } from '../errors.js';
 import type { Node } from '../node.js';
-import type { VolumeSettings } from '../volume-api.js';
 import { FileHandles, type FileHandle } from './file-handles.js';
+import { Flushing, type FlushingDeps } from './flushing.js';
 import type { Access, Reading } from './reading.js';
 import type { Writing } from './writing.js';
 
 /** The kernel cuts a write in two at the end of a page that it has not cached. This is the least size of a page. */
 const PAGE_SIZE = 4096;
-/** How many milliseconds a flush waits for the second half of another handle's append. */
-const SECOND_HALF_WAIT = 50;
-/** Timers fire at once when they are given more than this. */
-const MAX_TIMER = 2 ** 31 - 1;
 
-export interface OpenFilesDeps {
-  settings: VolumeSettings;
+export interface OpenFilesDeps extends FlushingDeps {
   store: Driver;
-  writeback: Writeback;
-  nodes: NodeTable;
   state: StateLog;
-  contentLocks: Locks<FileState>;
   tally: Record<'bytesRead' | 'bytesWritten', number>;
 }
 
@@ -41,10 +28,8 @@ function accessOf({ write, append, truncate }: OpenFlags): Access {
 }
 
 export class OpenFiles {
+  readonly flushing: Flushing;
   private readonly handles: FileHandles;
-  /** The timers of `--flush-every`. */
-  private readonly timers = new Map<Node, NodeJS.Timeout>();
-  private readonly releases = new Set<Promise<void>>();
 
   constructor(
     private readonly deps: OpenFilesDeps,
@@ -53,6 +38,7 @@ export class OpenFiles {
     private readonly readAhead: ReadAhead,
   ) {
     this.handles = new FileHandles(deps.nodes, reading.growth, deps.state);
+    this.flushing = new Flushing(deps, this.handles, writing);
   }
 
   get count(): number {
@@ -71,15 +57,8 @@ export class OpenFiles {
     this.handles.restore(nodeOf, () => this.readAhead.newReader());
     for (const { node, flags } of this.handles.all()) {
       if (flags.append) appendedTo.add(node);
-      if (node.isLocal) this.flushLater(node);
+      if (node.isLocal) this.flushing.later(node);
     }
-  }
-
-  /** Finishes for a restored node what the release of its last handle had begun. */
-  resumeRelease(node: Node): void {
-    const { file } = node;
-    const isLeftOver = file.unlinked ? file.openHandles === 0 : node.isLocal && !this.hasWriters(node);
-    if (isLeftOver) this.settle(node.retain(), true);
   }
 
   async open(nodeId: NodeId, flags: OpenFlags, once?: Once): Promise<HandleId> {
@@ -107,7 +86,7 @@ export class OpenFiles {
       handle.wrote = !this.deps.settings.writeBack;
     }
     if (node.isNew && flags.append) node.file.beginAppends();
-    this.flushLater(node);
+    this.flushing.later(node);
     return handle.id;
   }
 
@@ -137,9 +116,9 @@ export class OpenFiles {
     for (const writer of (options.fromPageCache && this.handles.writersOf(node)) || [handle]) {
       this.handles.setWrote(writer, true);
     }
-    this.flushLater(node);
+    this.flushing.later(node);
     this.deps.tally.bytesWritten += data.length;
-    if (handle.flags.sync) await this.fsync(id);
+    if (handle.flags.sync) await this.flushing.fsync(id);
   }
 
   /** See `FileSystem.copyRange`. */
@@ -159,7 +138,7 @@ export class OpenFiles {
     const handle = this.handles.writable(id);
     await this.writing.allocate(handle.node, offset, length, options);
     this.handles.setWrote(handle, true);
-    this.flushLater(handle.node);
+    this.flushing.later(handle.node);
   }
 
   /** Returns whether a later flush will send the change. If not, the caller must. */
@@ -167,44 +146,11 @@ export class OpenFiles {
     const handle = id === undefined ? undefined : this.handles.writable(id);
     const node = handle?.node ?? named;
     if (node.successor) throw new FsError('ESTALE');
-    if (!this.hasWriters(node)) await this.reading.verify(node, 'write');
+    if (!this.handles.hasWriters(node)) await this.reading.verify(node, 'write');
     await this.writing.truncate(node, size);
     if (handle) this.handles.setWrote(handle, true);
-    this.flushLater(node);
-    return this.hasWriters(node);
-  }
-
-  /**
-   * Every descriptor of a handle flushes it when closed. A shell closes one before anything is written, so a handle that
-   * wrote nothing sends nothing. A child process closes one at any time, so each flush repeats the last one's outcome.
-   */
-  async flush(id: HandleId): Promise<void> {
-    const handle = this.handles.get(id);
-    if (handle.wrote) handle.flushed = this.handles.flush(handle, () => this.send(handle.node, handle));
-    await handle.flushed;
-  }
-
-  async send(node: Node, by?: FileHandle): Promise<void> {
-    const { writeback } = this.deps;
-    await quietly(writeback.acknowledge(await this.seal(node, by)));
-    this.requireSuccess(node);
-  }
-
-  async fsync(id: HandleId): Promise<void> {
-    const handle = this.handles.get(id);
-    const { node } = handle;
-    const { writeback } = this.deps;
-    try {
-      const tickets = await this.seal(node, handle);
-      writeback.commit();
-      await quietly(writeback.waiters.confirm(tickets, ({ key }) => key === node.key));
-      this.requireSuccess(node);
-    } catch (error) {
-      writeback.waiters.told(node.file);
-      // fsync has returned the conflict, so the close that follows must not fail again.
-      if (node.lostConflict) this.handles.setWrote(handle, false);
-      throw error;
-    }
+    this.flushing.later(node);
+    return this.handles.hasWriters(node);
   }
 
   release(id: HandleId): void {
@@ -212,21 +158,7 @@ export class OpenFiles {
     if (!handle) return;
     const { node, reader, wrote = false } = handle;
     reader.close();
-    if (!this.hasWriters(node)) {
-      clearTimeout(this.timers.get(node));
-      this.timers.delete(node);
-    }
-    this.settle(node, wrote);
-  }
-
-  /** Waits until what the released handles left is in the journal. */
-  async finishReleases(): Promise<void> {
-    await Promise.all(this.releases);
-  }
-
-  /** Sends nothing more by `--flush-every`. */
-  stop(): void {
-    for (const timer of this.timers.values()) clearTimeout(timer);
+    this.flushing.released(node, wrote);
   }
 
   /** Counted before the open's first wait, so that an unlink meanwhile leaves the bytes readable. */
@@ -255,63 +187,5 @@ export class OpenFiles {
     await this.writing.write(node, appends ? 'end' : offset, data, once);
     const mayBeCut = appends && offset % PAGE_SIZE !== 0 && (offset + data.length) % PAGE_SIZE === 0;
     handle.cutAt = mayBeCut ? performance.now() : undefined;
-  }
-
-  /** Takes over a released handle's reference to its node. */
-  private settle(node: Node, wrote: boolean): void {
-    if (!node.file.isDirty) {
-      node[Symbol.dispose]();
-      return;
-    }
-    const task = this.settleDraft(node, wrote, this.hasWriters(node)).finally(() => {
-      this.releases.delete(task);
-      node[Symbol.dispose]();
-    });
-    this.releases.add(task);
-  }
-
-  private hasWriters(node: Node): boolean {
-    return this.handles.writersOf(node) !== undefined;
-  }
-
-  /** With `--flush-every`, sees that the draft is sent in time. What then fails, its next flush or `sync` reports. */
-  private flushLater(node: Node): void {
-    const { settings, writeback } = this.deps;
-    if (!settings.flushEvery || this.timers.has(node) || !this.hasWriters(node)) return;
-    const flush = () => {
-      this.timers.delete(node);
-      this.seal(node).then(() => writeback.commit(), ignore);
-    };
-    this.timers.set(node, setTimeout(flush, Math.min(settings.flushEvery, MAX_TIMER)).unref());
-  }
-
-  /** Another host's append must not come between the halves of one `write` by a handle other than `by`. */
-  private async seal(node: Node, by?: FileHandle): Promise<Ticket[]> {
-    const others = [...(this.handles.writersOf(node) ?? [])].filter((handle) => handle !== by);
-    const isCut = ({ cutAt = -Infinity }: FileHandle) => performance.now() - cutAt < SECOND_HALF_WAIT;
-    for (let waited = 0; waited < SECOND_HALF_WAIT && others.some(isCut); waited++) await sleep(1);
-    return this.writing.seal(node, 'soon');
-  }
-
-  /** Seals what release finds unflushed: mmap writeback that came after the last flush, or a new empty file. */
-  private async settleDraft(node: Node, wrote: boolean, othersWrite: boolean): Promise<void> {
-    const { writeback, contentLocks, nodes } = this.deps;
-    const { file } = node;
-    try {
-      if (file.draft && (wrote || !othersWrite)) await this.writing.seal(node, wrote ? 'soon' : 'trailing');
-    } catch (error) {
-      if (!file.failure && !othersWrite) {
-        writeback.staged.rescueDraft(file, reasonOf(error) ?? `${file.key}: not uploaded`);
-        nodes.expel(node);
-      }
-    }
-    if (file.unlinked && file.openHandles === 0) await contentLocks.run([file], () => writeback.staged.discard(file));
-    writeback.commit();
-  }
-
-  /** Write-back returns a failure to one waiter only, but every handle that wrote must get it. */
-  private requireSuccess(node: Node): void {
-    if (node.file.failure) throw new FsError(errnoOf(node.file.failure));
-    if (node.lostConflict) throw new FsError('ESTALE');
   }
 }

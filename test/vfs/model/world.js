@@ -73,7 +73,7 @@ export class World {
     const othersWrite = this.handles.some(({ node, write }) => node === handle.node && write);
     if (handle.wrote || !othersWrite) flush(handle.node);
     // What a release leaves is journalled a moment after it.
-    await this.client.fs.files.finishReleases();
+    await this.client.fs.files.flushing.finishReleases();
   }
 
   async sync() {
