@@ -1,5 +1,5 @@
 // SIGHUP: reads the config file again, and applies the options that can change under a running mount.
-import type { EventEmitter } from 'node:events';
+
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import { Config, type ResolvedMount } from '../config/config.js';
@@ -9,6 +9,7 @@ import { nameOf } from '../config/table.js';
 import type { Store } from '../open/index.js';
 import { failureOf } from './failure.js';
 import type { MountPlan } from './plan.js';
+import type { Host } from './signals.js';
 
 export interface Reloadable {
   store: Pick<Store, 'reload'>;
@@ -52,7 +53,7 @@ async function reload(plan: MountPlan, mount: Reloadable, log: Logger): Promise<
 export function reloadOnHangUp(
   plan: MountPlan,
   starting: Promise<Reloadable>,
-  signals: EventEmitter,
+  signals: Host['signals'],
   log: Logger,
 ): void {
   let last: Promise<unknown> = starting.catch(() => undefined);

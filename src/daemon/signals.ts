@@ -1,4 +1,3 @@
-import type { EventEmitter } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../support/log.js';
 import { ignore } from '../support/promises.js';
@@ -9,7 +8,7 @@ const BUSY_RETRY_INTERVAL = 250;
 
 /** Where signals come from, and how to exit: the process, or the link to its supervisor. */
 export interface Host {
-  signals: EventEmitter;
+  signals: { on(signal: NodeJS.Signals, listener: (signal: NodeJS.Signals) => void): unknown };
   exit(code: number): never;
 }
 

@@ -65,9 +65,8 @@ export class Table<Item, Row> {
     return highest + 1;
   }
 
-  /** Yields after each item. */
-  *saveAll(): Generator<void> {
-    for (const item of this.shape.all()) yield this.save(item);
+  all(): Iterable<Item> {
+    return this.shape.all();
   }
 
   takeEntries(): unknown[] {
@@ -255,7 +254,8 @@ export class StateLog {
     const [file, old] = this.files;
     let count = 0;
     for (const table of this.tables) {
-      for (const saving = table.saveAll(); !saving.next().done;) {
+      for (const item of table.all()) {
+        table.save(item);
         if (++count % COMPACTION_STEP > 0) continue;
         await new Promise(setImmediate);
         this.checkpoint();

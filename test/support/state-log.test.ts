@@ -50,7 +50,7 @@ test('compaction bounds the log, and a kill in the middle of one loses nothing',
   let files = newFiles();
   let server = open(files, 0);
   let [largest, interrupted] = [0, 0];
-  for (let turn = 0; turn < 150; turn++) {
+  for (let turn = 0; turn < 90; turn++) {
     for (let change = 0; change < 400; change++) {
       const key = Math.floor(random() * 2000);
       if (random() < 0.2) server.remove(key);

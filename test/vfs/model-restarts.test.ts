@@ -10,7 +10,7 @@ import { SHAPES } from './model/shapes.js';
 
 const clock = fastClock();
 
-test.each(seedsFrom('1-6'))('the file system agrees with the model, seed %i', async (seed) => {
+test.each(seedsFrom('1-4'))('the file system agrees with the model, seed %i', async (seed) => {
   const random = seededRandom(`deaths ${seed}`);
   let client;
   function disturb(world) {

@@ -139,7 +139,10 @@ class Supervisor {
   /** The old server goes on until the new one has shown that it can take over. It is then killed, as in a crash. */
   private async handOver(old: ServerProcess, program: Program): Promise<void> {
     const refuse = (message: string) => old.send({ restartFailure: { message } });
-    if (this.standby || this.stopSignal) return refuse(`The mount is ${this.standby ? 'being restarted' : 'stopping'}`);
+    if (this.standby || this.stopSignal) {
+      refuse(`The mount is ${this.standby ? 'being restarted' : 'stopping'}`);
+      return;
+    }
     const standby = (this.standby = this.start(program));
     if (!(await standby.isPrepared())) {
       const failure = `The new server cannot take over, so the old one carries on: ${(await standby.ended).reason}`;
