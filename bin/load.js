@@ -12,7 +12,7 @@ function load(chunk) {
   const filename = join(BUNDLE, chunk);
   if (require.cache[filename]) return require.cache[filename].exports;
   // `import()` does not work in a script that came from the cache, so a chunk borrows ours.
-  const module = { exports: {}, import: (url) => import(url), require: requireFromChunk };
+  const module = { exports: {}, import: (url) => import(url) };
   const source = `(function (exports, require, module, __filename, __dirname) {${readFileSync(filename, 'utf8')}\n})`;
   const run = compile(source, filename).runInThisContext();
   require.cache[filename] = module;

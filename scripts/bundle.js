@@ -60,29 +60,24 @@ const stableShapes = {
   },
 };
 
-/** Packages that are slow to load, with the functions that are used. Each is a chunk that loads at the first call. */
+/** Packages that build large tables as they load, each with the functions that are used. They load at the first call. */
 const DEFERRED = new Map([
   ['mime-types', ['lookup', 'extension']],
-  ['yargs', ['default']],
+  ['string-width', ['default']],
 ]);
 
 const defer = {
   name: 'defer',
-  resolveId(name, importer) {
-    if (name.startsWith('package:')) return `\0${name}`;
-    return DEFERRED.has(name) && importer?.startsWith(`${DIST}/`) ? `\0stub:${name}` : undefined;
+  async resolveId(name, importer) {
+    if (!DEFERRED.has(name)) return undefined;
+    return `\0deferred:${DEFERRED.get(name)}:${(await this.resolve(name, importer)).id}`;
   },
-  async load(id) {
-    const [, kind, name] = /^\0(package|stub):(.*)/.exec(id) ?? [];
-    if (!name) return undefined;
-    const names = DEFERRED.get(name);
-    if (kind === 'package') {
-      const { id: path } = await this.resolve(name, import.meta.filename);
-      return `export { ${names.map((each) => `${each} as _${each}`)} } from ${JSON.stringify(path)};`;
-    }
-    const stub = (each) =>
-      `const _${each} = (...args) => module.require('./${name}.cjs')._${each}(...args); export { _${each} as ${each} };`;
-    return names.map(stub).join('\n');
+  load(id) {
+    const [, names, path] = /^\0deferred:([\w,]+):(.*)/.exec(id) ?? [];
+    if (!path) return undefined;
+    const stub = (name) =>
+      `const _${name} = (...args) => require(${JSON.stringify(path)}).${name}(...args); export { _${name} as ${name} };`;
+    return names.split(',').map(stub).join('\n');
   },
 };
 
@@ -94,10 +89,9 @@ function isCurrent() {
 export async function bundle() {
   if (isCurrent()) return;
   const { build } = await import('rolldown');
-  const packages = [...DEFERRED.keys()].map((name) => [name, `package:${name}`]);
   const { output } = await build({
     cwd: ROOT,
-    input: { cli: 'dist/cli/main.js', daemon: 'dist/daemon/main.js', ...Object.fromEntries(packages) },
+    input: { cli: 'dist/cli/main.js', daemon: 'dist/daemon/main.js' },
     platform: 'node',
     external: (name) => isBuiltin(name) || EXTERNAL.test(name),
     // The AWS SDK's ES modules, from which the commands that we never send can be dropped.

@@ -1,4 +1,4 @@
-// Reads a command's flags by its option tables. yargs only prints the help: it takes long to load.
+// Adapts a command's option tables to yargs.
 import type { Argv } from 'yargs';
 import { parseOptionList } from '../config/option-list.js';
 import { COMMON_OPTIONS } from '../config/options.js';
@@ -47,7 +47,10 @@ export function declareFlags(parser: Argv, command: Command): Argv {
   return parser;
 }
 
-/** Parts the operands from the flags, and spells each flag as `--name=value`. */
+/**
+ * Parts the operands from the flags, and spells each flag as `--name=value`. Left to itself, yargs lets an unknown flag
+ * swallow the next operand, takes `--read-only=yes` for false, reads `-oro` as three flags, and loses a lone `-`.
+ */
 export function screenArguments(args: string[], command: Command): { flags: string[]; operands: string[] } {
   const known = flagsOf(command);
   const rest = [...args];
@@ -88,10 +91,9 @@ export function screenArguments(args: string[], command: Command): { flags: stri
   return { flags, operands };
 }
 
-/** Takes what `screenArguments` gave. Flags come last, so that they override `-o`. */
-export function assignmentsIn(flags: string[], command: Command): Assignment[] {
-  const textsOf = (name: string) =>
-    flags.filter((flag) => flag.startsWith(`--${name}=`)).map((flag) => flag.slice(`--${name}=`.length));
+/** Flags come last, so that they override `-o`. */
+export function assignmentsIn(parsed: Record<string, unknown>, command: Command): Assignment[] {
+  const textsOf = (name: string) => [parsed[name] ?? []].flat().map(String);
   return [
     ...textsOf('o').flatMap(parseOptionList),
     ...flagsOf(command).flatMap(({ name }) => textsOf(name).map((text) => ({ name, text, prefix }))),

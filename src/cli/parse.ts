@@ -90,13 +90,16 @@ function usageOf(command: Command): string {
 }
 
 function baseParser(): Argv {
-  return yargs()
-    .scriptName('bucketmount')
-    .version(manifest().version)
-    .locale('en')
-    .wrap(Math.min(HELP_WIDTH, process.stdout.columns || HELP_WIDTH))
-    .exitProcess(false)
-    .parserConfiguration({ 'camel-case-expansion': false });
+  return (
+    yargs()
+      .scriptName('bucketmount')
+      .version(manifest().version)
+      .locale('en')
+      .wrap(Math.min(HELP_WIDTH, process.stdout.columns || HELP_WIDTH))
+      .exitProcess(false)
+      // Values reach the option table as they were typed.
+      .parserConfiguration({ 'camel-case-expansion': false, 'parse-numbers': false, 'dot-notation': false })
+  );
 }
 
 function overview(commands: Command[]): Argv {
@@ -159,11 +162,10 @@ export function parseCommandLine(typed: string[], commands = COMMANDS): Invocati
   const command = named ?? mountCommand;
 
   const { flags, operands } = screenArguments(args.slice(named ? wordsOf(named).length : 0), command);
-  if (flags.includes('--help') || flags.includes('--version')) {
-    return void declareFlags(named ? parserFor(forms) : overview(commands), command).parseSync(flags);
-  }
+  const parsed = declareFlags(named ? parserFor(forms) : overview(commands), command).parseSync(flags);
+  if (flags.includes('--help') || flags.includes('--version')) return undefined;
 
-  const assignments = assignmentsIn(flags, command);
+  const assignments = assignmentsIn(parsed, command);
   const form = named === mountCommand && operands.length !== 2 ? mountNamedCommand : command;
   return {
     command: form,
