@@ -1,5 +1,5 @@
 // The pending changes, and the order among them:
-//  1. A key is left alone while a renamed file has yet to be copied from it.
+//  1. A key is left alone while a renamed file has yet to be copied from it, or a copy from it may be under way.
 //  2. A file is sent to one key at a time, since each stored object becomes the origin of the next upload.
 //  3. A directory's marker is deleted after its entries are, and a `keep` is judged after all of them are sent.
 //  4. A key is left alone while it is held, for the download of an open file that has lost its name.
@@ -20,6 +20,9 @@ export class ChangeTable {
   private readonly occupied = new Groups<string>();
   private readonly sourceOf = new Map<Change, string>();
   private readonly claims = new Map<FileState, Change>();
+  /** By key, the claimed files that are being copied from it. Such a copy goes on even if its file is removed. */
+  private readonly copies = new Groups<FileState>();
+  private readonly copiedFrom = new Map<FileState, string>();
   private readonly spared = new Map<string, string>();
   private readonly holds = new Set<{ key: string }>();
 
@@ -129,17 +132,27 @@ export class ChangeTable {
   claim(file: FileState, change: Change): void {
     this.claims.set(file, change);
     change.claimed.push(file);
+    const source = file.origin?.key;
+    if (source === undefined || source === change.key || this.copiedFrom.has(file)) return;
+    this.copies.add(source, file);
+    this.copiedFrom.set(file, source);
   }
 
   releaseClaims(change: Change): void {
     for (const file of change.claimed.splice(0)) {
       this.claims.delete(file);
       if (file.key !== change.key) this.unblock(file.key);
+      const source = this.copiedFrom.get(file);
+      if (source === undefined) continue;
+      this.copiedFrom.delete(file);
+      this.copies.delete(source, file);
+      this.unblock(source);
     }
   }
 
   isBlocked(change: Change): boolean {
     if (change.inDoubt) return false;
+    if (this.copies.get(change.key)) return true;
     if (this.bySource.get(change.key) || (!isDirectoryKey(change.key) && this.isHeld(change.key))) return true;
     switch (change.intent.kind) {
       case 'store':
@@ -153,7 +166,8 @@ export class ChangeTable {
 
   /** The changes that wait for this one. */
   blockedBy(change: Change): Change[] {
-    const keys = [this.sourceOf.get(change), parentOf(change.key), ...change.claimed.map((file) => file.key)];
+    const claimedKeys = change.claimed.flatMap((file) => [file.key, this.copiedFrom.get(file)]);
+    const keys = [this.sourceOf.get(change), parentOf(change.key), ...claimedKeys];
     const others = keys.flatMap((key) => (key === undefined ? [] : (this.changes.get(key) ?? [])));
     return others.filter((other) => other !== change && !other.running && this.isBlocked(other));
   }
