@@ -23,6 +23,17 @@ export async function hasEntries(store: Driver, prefix: string, call?: Call): Pr
   return found || (partial && (await firstEntry(store, prefix, { ...call, authoritative: true })).found);
 }
 
+/** Unlike `hasEntries`, it takes no listed prefix on trust. */
+export async function hasObjects(store: Driver, prefix: string): Promise<boolean> {
+  let cursor: string | undefined;
+  do {
+    const page = await store.list({ prefix, recursive: true, limit: 1, cursor }, { authoritative: true });
+    if (page.objects.length > 0) return true;
+    cursor = page.cursor;
+  } while (cursor);
+  return false;
+}
+
 /** Every object below the prefix, a page at a time. */
 export async function* pagesBelow(store: Driver, prefix: string, call?: Call): AsyncGenerator<ObjectInfo[]> {
   let cursor: string | undefined;

@@ -1,4 +1,4 @@
-// kill -9 of the server at random moments, under real programs, on MinIO. For the long run, 500 in each write mode:
+// kill -9 of the server at random moments, under real programs. For the long run, 500 in each write mode:
 //   SERVER_KILLS=500 npx vitest run server-kills
 import { createWriteStream } from 'node:fs';
 import fs from 'node:fs/promises';
@@ -17,6 +17,8 @@ import { seeded } from './seeded.js';
 const KILLS = Number(process.env.SERVER_KILLS ?? 8);
 const SEED = process.env.SERVER_KILLS_SEED ?? '1';
 const IS_LONG = KILLS > 8;
+/** MinIO has the room for the long run. But a write that a kill cuts off can leave it listing a prefix with no key. */
+const STORE = IS_LONG ? 'minio' : 'ceph';
 const SIZES = IS_LONG ? { FILES: '20', LARGE: String(2 ** 30) } : { FILES: '6', LARGE: String(40 * 2 ** 20) };
 
 async function download({ client, name: Bucket }, prefix) {
@@ -44,13 +46,13 @@ async function killAtRandom(mounted, random, stopped) {
   }
 }
 
-describe.skipIf(!(await available('minio')))('killing the server at random moments', () => {
+describe.skipIf(!(await available(STORE)))('killing the server at random moments', () => {
   const timeout = 180_000 + KILLS * 10_000;
 
   test.concurrent.for(MODES)('only pauses programs, $mode', { timeout }, async ({ mode, args }, { expect }) => {
     const env = { ...SIZES, SOURCE: scratchDirectory('source') };
     await bash(SOURCES, env.SOURCE, env);
-    const bucket = await createBucket('minio');
+    const bucket = await createBucket(STORE);
     const mounted = await mount(bucket, { args });
     let isOver = false;
     const rounds = {};

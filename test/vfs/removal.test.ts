@@ -4,7 +4,7 @@ import { forwardTo } from '../../src/store/wrappers/forward.js';
 import { deferred } from '../../src/support/promises.js';
 import { MiB } from '../../src/support/units.js';
 import { noise } from '../store/helpers.js';
-import { Client, putOutside, textsIn } from './client.js';
+import { Client, errnoFrom, putOutside, textsIn } from './client.js';
 
 test.each([
   { call: 'unlink', remove: (client) => client.unlink('d/large').then(() => client.rmdir('d')), left: { new: 'new' } },
@@ -38,4 +38,44 @@ test('the deletions in a directory wait for no timer once it is removed, and go 
   for (const key of ['d/a', 'd/b']) await client.unlink(key);
   await client.rmdir('d');
   expect(await sent.promise).toEqual(['d/a', 'd/b']);
+});
+
+test('a listed prefix with no key below it does not keep its directory from being removed', async () => {
+  const bucket = createMemoryDriver();
+  for (const key of ['empty/', 'full/', 'full/a/b/file']) await putOutside(bucket, key, '');
+  async function list(request, call) {
+    const page = await bucket.list(request, call);
+    const hasGhost = !request.recursive && ['empty/', 'full/'].includes(request.prefix);
+    return hasGhost ? { ...page, prefixes: [...page.prefixes, `${request.prefix}ghost/`] } : page;
+  }
+  const client = await Client.open({ ...forwardTo(bucket), list }, { metadataTtl: 0 });
+  expect(await client.list('empty')).toEqual(['ghost']);
+  expect([await errnoFrom(client.rmdir('empty')), await errnoFrom(client.rmdir('full'))]).toEqual([
+    undefined,
+    'ENOTEMPTY',
+  ]);
+  expect(Object.keys(await textsIn(bucket))).toEqual(['full/', 'full/a/b/file']);
+});
+
+test('the source of a copy under way is not written, even once the renamed file is removed', async () => {
+  const [bucket, began, link] = [createMemoryDriver(), deferred(), deferred()];
+  await putOutside(bucket, 'log', 'old');
+  const order = [];
+  async function copy(...request) {
+    began.resolve();
+    await link.promise;
+    return bucket.copy(...request).finally(() => order.push('copy'));
+  }
+  const put = (key, ...rest) => (order.push(key), bucket.put(key, ...rest));
+  const client = await Client.open({ ...forwardTo(bucket), copy, put }, { writeBack: true });
+  await client.rename('log', 'log.1');
+  await began.promise;
+  await client.unlink('log.1');
+  await client.writeFile('log', 'new');
+  // Once a later file is stored, the earlier one has had its turn.
+  await client.writeFile('later', '');
+  await vi.waitUntil(() => order.includes('later'), { timeout: 20_000 });
+  link.resolve();
+  await client.sync();
+  expect([order, await textsIn(bucket)]).toEqual([['later', 'copy', 'log'], { later: '', log: 'new' }]);
 });

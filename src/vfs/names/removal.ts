@@ -2,6 +2,8 @@
 import { FOLDER_SUFFIX, hasFolderSuffix, isTypedAsDirectory } from '../../cache/metadata/markers.js';
 import type { MetadataCache } from '../../cache/metadata/metadata-cache.js';
 import type { Driver, ObjectInfo } from '../../store/driver.js';
+import { isDirectoryKey } from '../../store/keys.js';
+import { hasObjects } from '../../store/listing.js';
 import type { Locks } from '../../support/locks.js';
 import { type Ticket, type Writeback } from '../../writeback/api.js';
 import type { FileState } from '../../writeback/file-state.js';
@@ -106,7 +108,7 @@ export class Removal {
         const deleted = writeback.pending.get(directory.key + entryName)?.intent.kind === 'delete';
         return !deleted && metadataCache.table.get(directory.key, entryName)?.present !== false;
       });
-      if (left.length === 0) continue;
+      if (await this.areOnlyPrefixes(left.map((entryName) => directory.key + entryName))) continue;
       const hidden = left.every((entryName) => !isNameable(entryName.replace(/\/$/, '')));
       const reason = `${directory.key} holds keys that no path can name: delete them with the provider's own tools`;
       throw new FsError('ENOTEMPTY', hidden ? reason : undefined);
@@ -128,6 +130,17 @@ export class Removal {
       ...(typed && isTypedAsDirectory(typed) ? [typed] : []),
       ...(suffixed && hasFolderSuffix(suffixed) ? [suffixed] : []),
     ];
+  }
+
+  /** After a write whose client has gone, MinIO can list a prefix that has no key below it, and nothing can delete. */
+  private async areOnlyPrefixes(keys: string[]): Promise<boolean> {
+    const { metadataCache, store } = this.deps;
+    const hasKnownKey = (key: string) =>
+      metadataCache.entryAt(key)?.present === true || metadataCache.table.page(key, '', 1)[0]?.object !== undefined;
+    if (keys.some((key) => !isDirectoryKey(key) || store.capabilities.realDirectories || hasKnownKey(key)))
+      return false;
+    for (const key of keys) if (await hasObjects(store, key).catch(() => true)) return false;
+    return true;
   }
 
   /** `attempt` gives undefined if the name came to mean something else while it waited, and is then tried again. */
