@@ -20,6 +20,8 @@ export interface Attempt extends Milestone {
   size?: number;
   /** For an append, our name in the object's lineage. */
   writer?: string;
+  /** It copies an object that stays where it is. */
+  isClone?: boolean;
   /** For an append: the store said no to every try. */
   wasRefused?: boolean;
   file: FileState | undefined;

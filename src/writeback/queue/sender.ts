@@ -162,7 +162,7 @@ export class Sender {
     );
     const token = updated ? tokenOfUpdate(updated, options.details.metadata) : newToken();
     const last = isAppend && !repeated ? this.writerNames.take(change.key, current) : undefined;
-    const attempt = repeated ?? { ...milestone, token, writer: last?.writer };
+    const attempt = repeated ?? { ...milestone, token, writer: last?.writer, isClone: cloneSource && true };
     const { writer } = attempt;
     const lineage = writer ? lineageAfter(current, { writer, end: size }) : updated && lineageOf(current);
     const signed = this.composer.withLineage(

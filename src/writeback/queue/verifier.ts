@@ -83,8 +83,10 @@ export class Verifier {
     const { store, call } = this.context;
     const { size = object.size, token } = attempt;
     const source = attempt.file?.origin;
-    // With no conditions, a copy can put our token on another writer's bytes. Only an empty object is ours to replace.
-    const unproven: Outcome = { kind: object.size === 0 ? 'unfinished' : 'observed', found: object };
+    // With no conditions, a copy can put our token on another writer's bytes. They are ours to replace only after a
+    // clone, which has not taken them from that writer.
+    const isOurs = object.size === 0 || (attempt.isClone === true && !store.capabilities.conditions.copySource);
+    const unproven: Outcome = { kind: isOurs ? 'unfinished' : 'observed', found: object };
     if (!source || source.key === change.key)
       return object.size === size ? { kind: 'landed', attempt, object } : unproven;
     const mark = object.details?.metadata[TOKEN_NAME] === token ? { name: TOKEN_NAME, value: token } : undefined;
