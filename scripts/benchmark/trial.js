@@ -22,6 +22,8 @@ export class Trial {
   result = {};
   /** What the job reads and visits, from which waste.js counts wasted requests. */
   needs = {};
+  /** For each later mount. */
+  flags = [];
   #job;
   #cap;
   #cache;
@@ -76,7 +78,7 @@ export class Trial {
       bucket,
       directory,
       scratch: this.#cache,
-      flags: [...contender.flags, ...tuning, ...flags],
+      flags: [...contender.flags, ...tuning, ...this.flags, ...flags],
     });
     this.#daemon = await Daemon.start(command, directory);
     await bucket.takeRequests?.();

@@ -5,22 +5,12 @@ import { bytes, count, GiB, times } from '../units.js';
 import * as workloads from './workloads.js';
 
 const COMPOSITES = { tiered: 'tiers', mirror: 'a mirror', pool: 'a pool' };
-/** A ratio of two single runs is mostly noise. */
-const ROUNDS = 5;
-
-const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
-
 async function compare(trial, type, workload, tree) {
-  const runs = new Map([trial.bucket, await trial.bucket.composite(type)].map((bucket) => [bucket, []]));
-  for (let round = 0; round < ROUNDS; round++) {
-    for (const [bucket, seconds] of runs) {
-      trial.bucket = bucket;
-      await workload(trial, tree);
-      seconds.push(trial.result.seconds);
-    }
-  }
-  const [plain, composite] = [...runs.values()].map(median);
-  Object.assign(trial.result, { seconds: composite, cost: composite / plain });
+  const buckets = [trial.bucket, await trial.bucket.composite(type)];
+  await workloads.compareInTurn(trial, 5, (side) => {
+    trial.bucket = buckets[side];
+    return workload(trial, tree);
+  });
 }
 
 export function compositeJobs({ largeFile, smallFiles }) {

@@ -12,7 +12,7 @@ import { costJobs } from './cost.js';
 import { fileManagerJobs } from './file-manager.js';
 import { floorJobs } from './floors.js';
 import { memoryJobs, responseJobs, scaleJobs } from './limits.js';
-import { restartJobs } from './restarts.js';
+import { restartJobs, supervisionJobs } from './restarts.js';
 import { serveMemoryJobs } from './serve.js';
 import { speedJobs } from './speed.js';
 import { syncJobs, syncScaleJobs } from './sync.js';
@@ -25,6 +25,7 @@ const GROUPS = {
   cost: costJobs,
   copy: (trees) => [...copyJobs(trees), ...syncJobs(trees)],
   layers: compositeJobs,
+  supervision: supervisionJobs,
   ceiling: ceilingJobs,
   floors: floorJobs,
   response: (trees) => [...responseJobs(trees), ...restartJobs(trees)],

@@ -12,6 +12,21 @@ export async function seedAndMount(trial, tree, mountOptions) {
   await trial.mount(mountOptions);
 }
 
+const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
+
+/** Records the `cost` of side 1, as its median time over side 0's. A ratio of two single runs is mostly noise. */
+export async function compareInTurn(trial, rounds, run) {
+  const times = [[], []];
+  for (let round = 0; round < rounds; round++) {
+    for (const side of round % 2 === 0 ? [0, 1] : [1, 0]) {
+      await run(side, round);
+      times[side].push(trial.result.seconds);
+    }
+  }
+  const [base, seconds] = times.map(median);
+  Object.assign(trial.result, { seconds, cost: seconds / base });
+}
+
 function verifyLines(what, actual, expected) {
   if (isDeepStrictEqual(actual.sort(), expected)) return;
   const missing = expected.find((line, i) => line !== actual[i]);

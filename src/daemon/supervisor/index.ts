@@ -1,6 +1,6 @@
 // The supervisor holds a mount's descriptors and keeps a server running on them. It reads no request, and loads all
 // that it needs at once, since an upgrade may replace the files.
-import { existsSync } from 'node:fs';
+import { existsSync, readlinkSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Device } from '../../fuse/kernel/device.js';
 import { refuseConnection } from '../../fuse/kernel/refusal.js';
@@ -29,7 +29,7 @@ class Supervisor {
   private readonly log: SupervisorLog;
   private readonly backoff = new Backoff();
   private readonly since = new Date().toISOString();
-  private readonly cwd = process.cwd();
+  private readonly cwd = readlinkSync('/proc/self/cwd');
   private readonly interrupted = new AbortController();
   private restarts: RestartReport = NO_RESTARTS;
   private epoch = 0;
