@@ -374,8 +374,10 @@ export class User {
         ledger.versionsAt(path).forEach((one) => ledger.isGone(one, path) || ledger.remove(one, new Effect()));
       const onDeath = () => (versions.forEach((one) => ledger.remove(one, effect)), node && guess());
       process.atExit.add(onDeath);
+      let hasSucceeded = false;
       try {
         await call(node !== undefined);
+        hasSucceeded = true;
       } finally {
         process.atExit.delete(onDeath);
         if (!process.isAlive) throw new Killed(); // eslint-disable-line no-unsafe-finally
@@ -389,12 +391,11 @@ export class User {
         // A name that nothing had while the call ran excuses no loss.
         const wasTaken = node || held.some(Boolean) || ledger.wasStoredSince(path, began);
         if (wasTaken && (!isDisplaced || (isUnlink && mount.retries > retries))) {
-          // The name came to mean a newer version meanwhile, which the call then took.
+          // The name came to mean another version meanwhile, which the call then took. A refusal of the open file's
+          // upload brings its stored version back.
+          const isReverted = (one) => ledger.mayRefuse && (isUnlink || (hasSucceeded && one.file === state?.file));
           for (const one of ledger.versionsAt(path))
-            if (
-              (ledger.isShared(one.file) || (isUnlink && ledger.mayRefuse)) &&
-              one.file.moves.at(-1)?.effect !== effect
-            )
+            if ((ledger.isShared(one.file) || isReverted(one)) && one.file.moves.at(-1)?.effect !== effect)
               ledger.remove(one, new Effect());
         }
         if (node) fs.forget(node, 1);
