@@ -7,6 +7,7 @@ import { ReadAhead } from '../cache/prefetch/read-ahead.js';
 import type { Driver } from '../store/driver.js';
 import { isDirectoryKey, nameOf, parentOf } from '../store/keys.js';
 import { sameBytes } from '../store/versions.js';
+import { withoutEmptyPrefixes } from '../store/wrappers/empty-prefixes.js';
 import { Locks } from '../support/locks.js';
 import type { Log } from '../support/log.js';
 import { ignore } from '../support/promises.js';
@@ -25,7 +26,7 @@ import { TreeMover } from './names/tree-mover.js';
 import { NodeTable } from './node-table.js';
 import type { Node } from './node.js';
 import { assembleParts, type FileSystemDeps } from './parts.js';
-import { keepNumbering, resumeParts } from './resume.js';
+import { cutWrites, keepNumbering, resumeParts } from './resume.js';
 import type { Problem, Volume, VolumeEvent, VolumeSettings } from './volume-api.js';
 
 /** After a refusal or a conflict, makes the name show what the bucket has, here and in the kernel. */
@@ -64,7 +65,7 @@ export async function openVolume(
   const leases = store.guard?.fileLeases;
 
   const { database, disk, shares, metadataCache, blocks, prefetcher } = openCaches(
-    store,
+    withoutEmptyPrefixes(store, cutWrites(claimed.contents, state)),
     settings,
     claimed.number,
     log,

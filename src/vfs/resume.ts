@@ -4,10 +4,22 @@ import type { InodeNumbers } from '../cache/metadata/inode-numbers.js';
 import { isDirectoryKey } from '../store/keys.js';
 import type { StateLog } from '../support/state-log.js';
 import { ticketOf, type Writeback } from '../writeback/api.js';
+import type { JournalContents } from '../writeback/journal/journal.js';
 import type { Effect } from './api.js';
 import { errnoOf, FsError, quietly } from './errors.js';
 import type { Node } from './node.js';
 import type { Parts } from './parts.js';
+
+const MOST_CUT_WRITES = 1000;
+
+/** The latest files whose uploads were under way when one of this mount's servers was killed. */
+export function cutWrites({ changes }: JournalContents, state: StateLog): string[] {
+  const earlier = (state.fact('cutWrites') as string[] | undefined) ?? [];
+  const cut = changes.filter(({ key, record }) => record.attempts.length > 0 && !isDirectoryKey(key));
+  const keys = [...new Set([...cut.map(({ key }) => key), ...earlier])].slice(0, MOST_CUT_WRITES);
+  if (cut.length > 0) state.noteFact('cutWrites', keys);
+  return keys;
+}
 
 /** The cache may have lost its numbers, and the kernel has not. */
 export function keepNumbering(numbers: InodeNumbers, nodes: Iterable<Node>, state: StateLog): void {

@@ -17,8 +17,7 @@ import { seeded } from './seeded.js';
 const KILLS = Number(process.env.SERVER_KILLS ?? 8);
 const SEED = process.env.SERVER_KILLS_SEED ?? '1';
 const IS_LONG = KILLS > 8;
-/** Not MinIO: a write that a kill cuts off can leave it listing a directory where a file was deleted. */
-const STORE = 'ceph';
+const STORE = process.env.SERVER_KILLS_STORE ?? 'ceph';
 const SIZES = IS_LONG ? { FILES: '20', LARGE: String(2 ** 30) } : { FILES: '6', LARGE: String(40 * 2 ** 20) };
 
 async function download({ client, name: Bucket }, prefix) {

@@ -1,5 +1,7 @@
+import { once } from 'node:events';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { createMemoryDriver } from '../../src/drivers/memory.js';
+import { StoreError } from '../../src/store/errors.js';
 import { forwardTo } from '../../src/store/wrappers/forward.js';
 import { deferred } from '../../src/support/promises.js';
 import { MiB } from '../../src/support/units.js';
@@ -79,3 +81,33 @@ test('the source of a copy under way is not written, even once the renamed file 
   await client.sync();
   expect([order, await textsIn(bucket)]).toEqual([['later', 'copy', 'log'], { later: '', log: 'new' }]);
 });
+
+test.each([0, 10_000])(
+  'the prefix that a cut overwrite leaves does not take its name, with a TTL of %i',
+  async (metadataTtl) => {
+    const [bucket, sent] = [createMemoryDriver(), deferred()];
+    await putOutside(bucket, 'journal', 'one');
+    async function put(key, body, options, { signal }) {
+      await bucket.put(key, body, options);
+      sent.resolve();
+      await once(signal, 'abort');
+      throw new StoreError('aborted', 'the client has gone');
+    }
+    const client = await Client.open({ ...forwardTo(bucket), put }, { writeBack: true, metadataTtl, timeout: 400 });
+    await client.writeFile('journal', 'two');
+    await sent.promise;
+    await client.stop();
+
+    const ghosts = { '': ['journal/'], 'journal/': ['journal/old/'] };
+    const list = async (request, call) => ({
+      ...(await bucket.list(request, call)),
+      prefixes: (!request.recursive && ghosts[request.prefix]) || [],
+    });
+    client.store = { ...forwardTo(bucket), list };
+    await client.start();
+    await client.unlink('journal');
+    await client.sync();
+    await client.volume.refresh('');
+    expect([await errnoFrom(client.stat('journal')), await client.list('')]).toEqual(['ENOENT', []]);
+  },
+);
