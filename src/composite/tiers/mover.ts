@@ -80,6 +80,9 @@ export class Mover {
       const pending = await this.turns.run(() => this.begin(key, order, call));
       if (typeof pending === 'string') return pending;
       await unlessAborted(() => this.timing.wait(this.layout.overlap), call.signal);
+      // Without conditions another mover's late copy can replace ours, and it would withdraw that if the source were gone.
+      const { put, completeUpload } = pending.target.driver.capabilities.conditions;
+      if (!put || !completeUpload) await this.intents.awaitMoves([key], call);
       return await this.turns.run(() => this.finish(pending, call));
     } catch (error) {
       if (isStoreError(error, 'precondition', 'source-changed', 'not-found')) return 'overtaken';
