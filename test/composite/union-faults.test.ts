@@ -310,3 +310,19 @@ test("a move's deletion that lands after it was cut off does not take a rewrite 
   expect(await filesOn([hot, cold])).toEqual([[], ['a']]);
   expect(await text(driver, 'a')).toBe('precious');
 });
+
+test("a move's late copy does not take the file with it, where it can replace another move's", async () => {
+  const [hot, cold] = [bucket(), bucket({ conditions: { put: false } })];
+  await put(hot.direct, 'a', 'contents');
+  const waiting = deferred();
+  const wait = async (time) => (time < 1000 ? (waiting.resolve(), sleep(5)) : undefined);
+  let second;
+  justBefore(
+    cold,
+    (name, key) => name === 'put' && key === 'a',
+    () => Promise.race([(second = tiersOf(hot, cold, { wait }).move('a', 'cold')), waiting.promise]),
+  );
+  await tiersOf(hot, cold).move('a', 'cold');
+  await second;
+  expect([await hot.files(), await cold.files()]).toEqual([[], ['a']]);
+});
