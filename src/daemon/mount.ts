@@ -44,7 +44,7 @@ export class Mount {
 
     if (link) store.meters.push({ began: ignore, moved: () => link.progressed(), ended: ignore });
 
-    const volume = await openVolume(store.driver, settings, log, link?.state);
+    const volume = await openVolume(store.driver, { ...settings, pid: link?.pid }, log, link?.state);
     try {
       link?.reserve(reservationOf(volume.journalDirectory));
       const place = { directory, descriptor: descriptorOf(directory), label, volname, supervision: link };

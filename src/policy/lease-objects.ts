@@ -33,11 +33,11 @@ export interface StoredLease {
   expires: number;
 }
 
-export const newOwner = (): LeaseOwner => ({ id: randomUUID(), taken: 0 });
+export const newOwner = (): LeaseOwner => ({ id: randomUUID(), pid: process.pid, taken: 0 });
 
 /** `term` is how many milliseconds the lease lasts unless it is renewed. */
-export function signatureFor(term: number): Signature {
-  return { host: hostname(), pid: process.pid, since: new Date().toISOString(), seconds: term / 1000 };
+export function signatureFor(term: number, { pid }: LeaseOwner): Signature {
+  return { host: hostname(), pid, since: new Date().toISOString(), seconds: term / 1000 };
 }
 
 function parseRecord(text: string): StoredLease['record'] | undefined {

@@ -35,7 +35,7 @@ export class Leases {
 
   /** `term` is how many milliseconds the lease lasts unless it is renewed. */
   async take(trees: string[], term: number): Promise<Lease> {
-    const record = { trees, ...signatureFor(term) };
+    const record = { trees, ...signatureFor(term, this.owner) };
     for (let ties = 0; ; ties++) {
       const key = `${this.ownPrefix}${++this.owner.taken}.json`;
       await this.objects.write(key, record);

@@ -13,6 +13,8 @@ export interface Lease {
 /** The servers of one mount take their leases under one id, so that a dead one's do not hold up the next. */
 export interface LeaseOwner {
   id: string;
+  /** The process that its leases name. */
+  pid: number;
   /** Leases are numbered from here on. */
   taken: number;
 }

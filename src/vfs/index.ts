@@ -50,7 +50,7 @@ export async function openVolume(
   log: Log,
   state = new StateLog(),
 ): Promise<Volume> {
-  store.guard?.takeOver(leaseOwnerOf(state));
+  store.guard?.takeOver(leaseOwnerOf(state, given.pid));
   const settings = { ...given, readOnly: given.readOnly || !store.capabilities.writable };
   const { stateDir, writeBack, timeout } = settings;
   const isShared = settings.locks === 'bucket';

@@ -11,6 +11,8 @@ export interface VolumeSettings {
   mountPoint?: string;
   /** Directories that the root is likely to have. The first lookup of one then takes one round trip less. */
   topDirectories?: readonly string[];
+  /** The mount's supervisor, which its leases name in place of this process. */
+  pid?: number;
   readOnly: boolean;
   writeBack: boolean;
   uid: number;

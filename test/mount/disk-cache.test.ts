@@ -9,6 +9,7 @@ import { BUCKETMOUNT, signal, start } from '../support/cli.js';
 import { bytesFetched, createProxiedBucket } from '../support/fault-proxy.js';
 import { cli, FRONT_ENDS, mount, scratchDirectory } from '../support/mount.js';
 import { waitFor } from '../support/servers/tools.js';
+import { childrenOf, serverOf } from './restarts/servers.js';
 
 const CAPACITY = 8 * MiB;
 const TREE = { 'tree/a': 3 * MiB + 1, 'tree/deep/b': 20 * KiB, 'tree/empty': 0 };
@@ -95,7 +96,7 @@ describe.skipIf(!(await available('ceph')))('a mount with a disk cache', () => {
   test('refresh reaches the kernel after the process that writes its notices was killed', async () => {
     await cli(['refresh', mounted.path('tree/deep')]);
     await fetchedToRead(['tree/deep/b']);
-    const writer = Number(fs.readFileSync(`/proc/${mounted.pid}/task/${mounted.pid}/children`, 'utf8'));
+    const [writer] = childrenOf(await serverOf(mounted));
     expect(fs.readFileSync(`/proc/${writer}/cmdline`, 'utf8')).toContain('invalidation-writer');
     signal(writer, 'SIGKILL');
     await cli(['refresh', mounted.path('tree/deep')]);

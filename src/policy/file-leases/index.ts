@@ -5,7 +5,7 @@ import { covers, type FileLease, type FileLeases, type LockMode } from '../../st
 import { FILE_LOCKS_PREFIX, LOCKS_PREFIX } from '../../store/formats/reserved.js';
 import { guaranteesOf } from '../../store/guarantees.js';
 import type { Log } from '../../support/log.js';
-import { LeaseObjects, newOwner } from '../lease-objects.js';
+import { LeaseObjects, newOwner, signatureFor, type Signature } from '../lease-objects.js';
 import { Contender } from './contender.js';
 import { OwnLease } from './own-lease.js';
 import { Rivals } from './rivals.js';
@@ -48,7 +48,7 @@ export class StoredFileLeases implements FileLeases {
     const file = held?.key ?? key;
     const contender = this.contenderFor(
       file,
-      new OwnLease(this.objects, key, held?.key ?? 'a file', this.term(), stance),
+      new OwnLease(this.objects, key, held?.key ?? 'a file', this.signature(), stance),
     );
     this.active.set(contender, file);
     return contender;
@@ -65,6 +65,10 @@ export class StoredFileLeases implements FileLeases {
     for (const contender of this.active.keys()) contender.close();
   }
 
+  private signature(): Signature {
+    return signatureFor(this.term(), this.owner);
+  }
+
   private rivalsFor(key: string): Rivals {
     return new Rivals(this.objects, key, this.owner.id);
   }
@@ -74,7 +78,7 @@ export class StoredFileLeases implements FileLeases {
     const contender: Contender = new Contender(
       {
         rivals,
-        newLease: () => new OwnLease(this.objects, `${rivals.ownPrefix}${++this.owner.taken}`, key, this.term()),
+        newLease: () => new OwnLease(this.objects, `${rivals.ownPrefix}${++this.owner.taken}`, key, this.signature()),
         sibling: (mode) => [...this.active].find(([other, file]) => file === key && covers(other.mode, mode))?.[0],
         onActive: (isActive) => (isActive ? this.active.set(contender, key) : this.active.delete(contender)),
       },

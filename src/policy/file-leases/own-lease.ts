@@ -4,7 +4,7 @@ import { ifFound, isStoreError } from '../../store/errors.js';
 import { LeaseLost, type LockMode } from '../../store/file-leases.js';
 import { newToken } from '../../store/formats/write-token.js';
 import { Locks } from '../../support/locks.js';
-import { signatureFor, type LeaseObjects, type Signature } from '../lease-objects.js';
+import type { LeaseObjects, Signature } from '../lease-objects.js';
 
 /** What a process tells the others. docs/formats.md gives the rules. */
 export interface Stance {
@@ -25,7 +25,7 @@ export class OwnLease {
   private validity = new AbortController();
   private expiry: NodeJS.Timeout | undefined;
   private isClosed = false;
-  private readonly signature: Signature;
+
   private readonly turns = new Locks<this>();
   private readonly stopRenewing: () => Promise<unknown>;
 
@@ -34,12 +34,12 @@ export class OwnLease {
     private readonly objects: LeaseObjects,
     readonly key: string,
     private readonly file: string,
-    private readonly term: number,
+    private readonly signature: Signature,
     stance?: Stance,
   ) {
     this.stance = stance;
     this.version = stance ? undefined : null;
-    this.signature = signatureFor(term);
+
     this.stopRenewing = objects.keepRenewed(file, this.signature, () => this.turns.run([this], () => this.write()));
   }
 
@@ -87,7 +87,7 @@ export class OwnLease {
       const record = { file: this.file, ...this.stance, ...this.signature, nonce: newToken() };
       try {
         this.version = (await this.objects.write(this.key, record, this.version)).version;
-        this.extend(sentAt + this.term);
+        this.extend(sentAt + this.signature.seconds * 1000);
         return;
       } catch (error) {
         if (!isStoreError(error, 'precondition', 'not-found')) throw error;

@@ -15,9 +15,9 @@ const OUTAGE_PAUSE = 1000;
 /** The most leases that one server takes. */
 const LEASES_PER_EPOCH = 2 ** 32;
 
-export function leaseOwnerOf(state: StateLog): LeaseOwner {
+export function leaseOwnerOf(state: StateLog, pid = process.pid): LeaseOwner {
   if (!state.isResumed) state.noteFact('leaseOwner', randomUUID());
-  return { id: state.fact('leaseOwner') as string, taken: state.epoch * LEASES_PER_EPOCH };
+  return { id: state.fact('leaseOwner') as string, pid, taken: state.epoch * LEASES_PER_EPOCH };
 }
 
 export async function requireFileLeases(store: Driver): Promise<void> {

@@ -166,7 +166,7 @@ export class TreeMover {
       entry?.object?.version === object.version && entry.described && entry.checked >= metadataCache.horizon();
     return new FileState(object.key, {
       ...object,
-      details: object.details ?? (current ? entry.object?.details : undefined),
+      details: object.details ?? (current ? entry.object.details : undefined),
     });
   }
 
