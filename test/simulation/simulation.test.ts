@@ -27,7 +27,7 @@ test.each(Object.keys(MUTANTS))('the fix %s can be taken out', (name) => {
 });
 
 test('without a fix a seed fails, and shrinks to a short script that fails only without it', { timeout }, async () => {
-  const { code, stdout } = await simulate('--without', 'journal-sync', '--shrink', '--shrink-time', '4');
+  const { code, stdout } = await simulate('--without', 'report', '--shrink', '--shrink-time', '4');
   expect(code).toBe(1);
   const scenario = stdout.slice(0, stdout.indexOf('\n]}') + 3);
   expect(JSON.parse(scenario).script.length).toBeGreaterThan(0);
@@ -36,6 +36,6 @@ test('without a fix a seed fails, and shrinks to a short script that fails only 
   onTestFinished(() => rmSync(directory, { recursive: true }));
   const file = join(directory, 'scenario.json');
   writeFileSync(file, scenario);
-  expect(await simulate('--replay', file, '--without', 'journal-sync')).toMatchObject({ code: 1 });
+  expect(await simulate('--replay', file, '--without', 'report')).toMatchObject({ code: 1 });
   expect(await simulate('--replay', file)).toMatchObject({ code: 0 });
 });
