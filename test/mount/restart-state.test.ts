@@ -26,7 +26,10 @@ describe.skipIf(!(await available('minio')))('after kill -9 of the server', () =
     const mounted = await mount(bucket, { args: ['--hard-links=copy', '--metadata-ttl=0'] });
     const [program, rival] = [await pythonIn(mounted), await pythonIn(mounted)];
     const facts = `result = [[s.st_ino, s.st_size, s.st_mode, s.st_nlink, str(s.st_mtime_ns)]
-      for s in map(os.stat, ['/proc/self/cwd/..', 'new', 'empty', 'patched', 'link', gone, temporary])]`.replace('\n', '');
+      for s in map(os.stat, ['/proc/self/cwd/..', 'new', 'empty', 'patched', 'link', gone, temporary])]`.replace(
+      '\n',
+      '',
+    );
     const before = await program(`
 os.chmod('.', 0o711); os.chdir('d')
 new = os.open('new', os.O_RDWR | os.O_CREAT, 0o600); os.write(new, b'never flushed'); os.utime(new, (5, 5))
@@ -47,19 +50,22 @@ ${facts}`);
 
     expect(await program(facts)).toEqual(before);
     expect(await program('result = os.getcwd()')).toBe(mounted.path('e'));
-    const uncached = (fd) => program(`os.posix_fadvise(${fd}, 0, 0, os.POSIX_FADV_DONTNEED); result = os.pread(${fd}, 99, 0)`);
-    expect([await uncached('new'), await uncached('patched'), await uncached('gone'), await uncached('temporary')]).toEqual([
-      'never flushed',
-      '012x4y67',
-      'unlinked bytes',
-      'nameless',
-    ]);
+    const uncached = (fd) =>
+      program(`os.posix_fadvise(${fd}, 0, 0, os.POSIX_FADV_DONTNEED); result = os.pread(${fd}, 99, 0)`);
+    expect([
+      await uncached('new'),
+      await uncached('patched'),
+      await uncached('gone'),
+      await uncached('temporary'),
+    ]).toEqual(['never flushed', '012x4y67', 'unlinked bytes', 'nameless']);
     expect(await uncached('pinned'), 'never the other version').toBe('ESTALE');
     expect(await rival('flock(fd, LOCK_EX | LOCK_NB)')).toBe('EAGAIN');
     expect(await rival('result = probe(fd, F_WRLCK)')).toEqual([1, 10, 5, program.child.pid]);
 
     const waiting = rival('flock(fd, LOCK_EX); result = "granted"');
-    await expect.poll(() => fs.readFile(`/proc/${rival.child.pid}/wchan`, 'utf8'), PATIENCE).toBe('request_wait_answer');
+    await expect
+      .poll(() => fs.readFile(`/proc/${rival.child.pid}/wchan`, 'utf8'), PATIENCE)
+      .toBe('request_wait_answer');
     await crash(mounted);
     expect(await program(`mapping[3:4] = b'D'; mapping.flush(); mapping.close(); os.write(new, b'!')`)).toBe(null);
     expect(await program('for fd in new, empty, patched, gone, temporary, pinned, locked: os.close(fd)')).toBe(null);
@@ -91,7 +97,9 @@ ${facts}`);
 
 test('a listing goes on where it was, while its entries are being removed', async () => {
   const names = Array.from({ length: 2500 }, (_, n) => `f${n}`);
-  const mounted = await mount(await modelBucket(Object.fromEntries(names.map((name) => [name, '']))), { args: ['--write-back'] });
+  const mounted = await mount(await modelBucket(Object.fromEntries(names.map((name) => [name, '']))), {
+    args: ['--write-back'],
+  });
   const program = await pythonIn(mounted);
   await program(`listing = os.scandir(); seen = [next(listing).name for _ in range(1100)]`);
   await program('for name in seen[::50]: os.unlink(name)');
@@ -171,16 +179,27 @@ log = os.open('log', os.O_WRONLY | os.O_APPEND); os.write(log, b'two'); os.close
 os.setxattr('d/new', 'user.a', b'1', os.XATTR_CREATE); os.removexattr('d/new', 'user.a')
 os.rename('d/new', 'old'); os.rename('d', 'e'); os.unlink('doomed'); os.rmdir('empty'); os.chdir('/')`);
     expect(result).toBe(null);
-    expect((await calls()).join(' ')).toBe('link mkdir symlink mknod create open write setxattr removexattr rename rename unlink rmdir');
+    expect((await calls()).join(' ')).toBe(
+      'link mkdir symlink mknod create open write setxattr removexattr rename rename unlink rmdir',
+    );
     await expect.poll(async () => (await statusOf(mounted)).counters.openFiles, PATIENCE).toBe(0);
     await mounted.unmount();
-    expect(bucket.texts()).toEqual({ copy: 'one,', log: 'one,two', old: '', 'e/': '', 'e/link': 'target', 'e/pipe': '' });
+    expect(bucket.texts()).toEqual({
+      copy: 'one,',
+      log: 'one,two',
+      old: '',
+      'e/': '',
+      'e/link': 'target',
+      'e/pipe': '',
+    });
   });
 
   test('is not made again if its reply had gone', async () => {
     const bucket = await modelBucket({ log: 'one,' });
     const { program, calls } = await trapped(bucket, 'after', []);
-    expect(await program(`fd = os.open('log', os.O_WRONLY | os.O_APPEND); os.write(fd, b'two'); os.close(fd)`)).toBe(null);
+    expect(await program(`fd = os.open('log', os.O_WRONLY | os.O_APPEND); os.write(fd, b'two'); os.close(fd)`)).toBe(
+      null,
+    );
     expect([await calls(), bucket.texts()]).toEqual([['open', 'write'], { log: 'one,two' }]);
   });
 
@@ -188,7 +207,10 @@ os.rename('d/new', 'old'); os.rename('d', 'e'); os.unlink('doomed'); os.rmdir('e
     const bucket = await modelBucket({ kept: 'one' });
     const { program, calls } = await trapped(bucket, 'before', []);
     bucket.s3.inject('deny', WRITES);
-    expect([await program(`os.unlink('kept')`), await program(`os.rename('kept', 'moved')`)]).toEqual(['EACCES', 'EACCES']);
+    expect([await program(`os.unlink('kept')`), await program(`os.rename('kept', 'moved')`)]).toEqual([
+      'EACCES',
+      'EACCES',
+    ]);
     expect([await calls(), await program('result = os.listdir()')]).toEqual([['unlink', 'rename'], ['kept']]);
   });
 
@@ -204,6 +226,9 @@ os.rename('d/new', 'old'); os.rename('d', 'e'); os.unlink('doomed'); os.rmdir('e
     await expect.poll(async () => (await statusOf(mounted)).pending.changes, PATIENCE).toBeGreaterThan(0);
     await killServer(mounted);
     bucket.s3.heal();
-    expect(await Promise.all(answers)).toEqual([[null, false], [null, false]]);
+    expect(await Promise.all(answers)).toEqual([
+      [null, false],
+      [null, false],
+    ]);
   });
 });

@@ -22,7 +22,9 @@ function localBucket() {
 
 async function writingTo(mounted) {
   const program = python();
-  await program(`fd = os.open(${JSON.stringify(mounted.path('held'))}, os.O_WRONLY | os.O_CREAT); os.write(fd, b'one')`);
+  await program(
+    `fd = os.open(${JSON.stringify(mounted.path('held'))}, os.O_WRONLY | os.O_CREAT); os.write(fd, b'one')`,
+  );
   return () => program(`os.write(fd, b' two'); os.close(fd)`);
 }
 
@@ -52,7 +54,8 @@ test('status, the metrics and the log show each restart and its cause, and an un
   bucket.s3.heal();
   const last = { cause: 'killed', reason: 'it was ended by SIGKILL' };
   expect(status).toMatchObject({ pid: mounted.pid, since: first.since, restarts: { count: 2, last } });
-  for (const cause of ['crashed', 'killed']) expect(metrics).toContain(`bucketmount_restarts_total{cause="${cause}"} 1\n`);
+  for (const cause of ['crashed', 'killed'])
+    expect(metrics).toContain(`bucketmount_restarts_total{cause="${cause}"} 1\n`);
   expect(linesOf(mounted).flatMap(({ cause }) => cause ?? [])).toEqual(['crashed', 'killed']);
   expect((await cli(['status', mounted.directory])).stdout).toContain(`pid ${status.serverPid}, 2 restarts`);
 
@@ -157,7 +160,11 @@ test('an unmount whose server is killed while it drains still waits for the buck
 test("a program's mount keeps its credentials and its events", async () => {
   const { url, s3 } = await modelBucket();
   const credentials = () => ({ accessKeyId: 'lent', secretAccessKey: 'secret' });
-  const handle = await mountFromProgram(url, scratchDirectory('mount'), { endpoint: s3.endpoint, credentials, cacheDir: scratchDirectory() });
+  const handle = await mountFromProgram(url, scratchDirectory('mount'), {
+    endpoint: s3.endpoint,
+    credentials,
+    cacheDir: scratchDirectory(),
+  });
   const events = [];
   handle.on('stored', ({ path }) => events.push(path)).on('close', (error) => events.push(error ?? 'closed'));
   await crash(handle);
@@ -172,7 +179,8 @@ describe('bucketmount restart', () => {
   /** Another installation, in which `edit` has changed the bundle. Gives its command. */
   function install(edit) {
     const root = scratchDirectory('release');
-    for (const path of ['bin', 'package.json', 'dist/bundle', 'dist/fuse/kernel']) cpSync(join(ROOT, path), join(root, path), { recursive: true });
+    for (const path of ['bin', 'package.json', 'dist/bundle', 'dist/fuse/kernel'])
+      cpSync(join(ROOT, path), join(root, path), { recursive: true });
     symlinkSync(join(ROOT, 'node_modules'), join(root, 'node_modules'));
     const chunks = readdirSync(join(root, 'dist/bundle')).map((name) => join(root, 'dist/bundle', name));
     for (const chunk of chunks) writeFileSync(chunk, edit(readFileSync(chunk, 'utf8')));
@@ -186,7 +194,10 @@ describe('bucketmount restart', () => {
 
     const unreadable = install((code) => code.replace(/format !== (1|STATE_FORMAT)\b/, 'format !== 99'));
     const broken = install((code) => code.replace('async function runServer(', 'throw new Error("bad"); $&'));
-    for (const [command, reason] of [[unreadable, "The mount's state has format 1"], [broken, 'it exited with code 1']]) {
+    for (const [command, reason] of [
+      [unreadable, "The mount's state has format 1"],
+      [broken, 'it exited with code 1'],
+    ]) {
       const stderr = expect.stringContaining(`so the old one carries on: ${reason}`);
       expect(await run(command, ['restart', mounted.directory])).toMatchObject({ code: 1, stderr });
     }
@@ -194,7 +205,11 @@ describe('bucketmount restart', () => {
 
     const upgrade = install((code) => code.replace('Serving again', 'Serving anew'));
     const { code, stdout } = await run(upgrade, ['restart', mounted.directory]);
-    expect([code, stdout, isRunning(old)]).toEqual([0, expect.stringContaining(`(pid ${await serverOf(mounted)})`), false]);
+    expect([code, stdout, isRunning(old)]).toEqual([
+      0,
+      expect.stringContaining(`(pid ${await serverOf(mounted)})`),
+      false,
+    ]);
     await crash(mounted);
     expect([await finish(), await bucket.text('held')]).toEqual([null, 'one two']);
     expect(mounted.log().match(/Serving a\w+/g)).toEqual(['Serving anew', 'Serving anew']);
